@@ -1,0 +1,34 @@
+/** For a rejection that is reported elsewhere, or that nobody can act on. */
+export function ignore(): void {}
+
+/** Stops waiting for a promise, with the signal's reason, once it aborts. */
+export function abortable<T>(
+  promise: Promise<T>,
+  signal: AbortSignal | undefined,
+): Promise<T> {
+  if (signal === undefined) return promise;
+  return new Promise((resolve, reject) => {
+    const onAbort = () => reject(signal.reason);
+    if (signal.aborted) onAbort();
+    else signal.addEventListener("abort", onAbort, { once: true });
+    promise.then(resolve, reject)
+      .finally(() => signal.removeEventListener("abort", onAbort));
+  });
+}
+
+/** Whatever was thrown, as an `Error`. */
+export function toError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown;
+  const message = typeof thrown === "string" ? thrown : Deno.inspect(thrown);
+  return new Error(message, { cause: thrown });
+}
+
+/** `setTimeout` that never fires for a delay too long for a timer. */
+export function startTimer(
+  callback: () => void,
+  milliseconds: number,
+): ReturnType<typeof setTimeout> | undefined {
+  return milliseconds < 2 ** 31
+    ? setTimeout(callback, milliseconds)
+    : undefined;
+}

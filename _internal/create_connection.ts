@@ -1,0 +1,98 @@
+import type {
+  Address,
+  Connection,
+  ConnectionInfo,
+  TlsInfo,
+  Transport,
+} from "./connection.ts";
+
+/** Completes a transport with its facts and, when asked for, Web Streams. */
+export function createConnection(
+  transport: Transport,
+  info: ConnectionInfo,
+): Connection {
+  return new TransportConnection(transport, info);
+}
+
+class TransportConnection implements Connection {
+  readonly localAddr: Address;
+  readonly remoteAddr: Address;
+  readonly tls: TlsInfo | undefined;
+  readonly #transport: Transport;
+  #readable: ReadableStream<Uint8Array> | undefined;
+  #writable: WritableStream<Uint8Array> | undefined;
+  #streamsEnded = 0;
+
+  constructor(transport: Transport, info: ConnectionInfo) {
+    this.#transport = transport;
+    this.localAddr = info.localAddr;
+    this.remoteAddr = info.remoteAddr;
+    this.tls = info.tls;
+  }
+
+  get readable(): ReadableStream<Uint8Array> {
+    return this.#readable ??= new ReadableStream({
+      pull: async (controller) => {
+        const bytes = await this.#closeOnFailure(this.read());
+        if (bytes !== null) return controller.enqueue(new Uint8Array(bytes));
+        controller.close();
+        this.#endStream();
+      },
+      cancel: () => this.close(),
+    }, { highWaterMark: 0 });
+  }
+
+  get writable(): WritableStream<Uint8Array> {
+    return this.#writable ??= new WritableStream({
+      write: (bytes) => this.#closeOnFailure(this.write(bytes)),
+      close: async () => {
+        await this.#closeOnFailure(this.closeWrite());
+        this.#endStream();
+      },
+      abort: () => this.close(),
+    });
+  }
+
+  read(): Promise<Uint8Array | null> {
+    return this.#transport.read();
+  }
+
+  write(bytes: Uint8Array): Promise<void> {
+    return this.#transport.write(bytes);
+  }
+
+  closeWrite(): Promise<void> {
+    return this.#transport.closeWrite();
+  }
+
+  close(): void {
+    this.#transport.close();
+  }
+
+  ref(): void {
+    this.#transport.ref?.();
+  }
+
+  unref(): void {
+    this.#transport.unref?.();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+    return Promise.resolve();
+  }
+
+  /** One who pipes both streams to their end has no other moment to close. */
+  #endStream(): void {
+    if (++this.#streamsEnded === 2) this.close();
+  }
+
+  async #closeOnFailure<T>(operation: Promise<T>): Promise<T> {
+    try {
+      return await operation;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+}

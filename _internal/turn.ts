@@ -1,0 +1,38 @@
+/**
+ * Runs jobs at the end of this turn of the event loop, after every promise
+ * that can settle without I/O has. That is what lets all that one turn
+ * produces go out in one write. One immediate serves all connections.
+ *
+ * @module
+ */
+import { setImmediate } from "node:timers";
+
+/** An object rather than a function, to save a closure for each request. */
+export interface TurnJob {
+  /** Must not throw. */
+  onTurnEnd(): void;
+}
+
+const jobs: TurnJob[] = [];
+
+/** Queues a job. One queued by another job runs in the same turn. */
+export function atTurnEnd(job: TurnJob): void {
+  if (jobs.push(job) === 1) setImmediate(runJobs);
+}
+
+function runJobs(): void {
+  for (let i = 0; i < jobs.length; i++) {
+    try {
+      jobs[i].onTurnEnd();
+    } catch (error) {
+      // A fault of ours in one job must not strand the other connections.
+      queueMicrotask(() => reportError(error));
+    }
+  }
+  jobs.length = 0;
+}
+
+/** Resolves at the end of this turn. */
+export function nextTurn(): Promise<void> {
+  return new Promise((onTurnEnd) => atTurnEnd({ onTurnEnd }));
+}

@@ -1,0 +1,147 @@
+/**
+ * Joins an exchange to the body stream of a `Request` or `Response`.
+ *
+ * @module
+ */
+import { ignore, toError } from "../_internal/async.ts";
+import { nextTurn } from "../_internal/turn.ts";
+import {
+  getTrailerSource,
+  setTrailerSource,
+  type TrailerSource,
+} from "./_trailer_store.ts";
+import { InterruptedError } from "./errors.ts";
+import type { Exchange } from "./exchange.ts";
+import { toFields, toHeaders } from "./fields.ts";
+
+/**
+ * The peer's body as a stream, with its trailers for `readTrailers`. It reads
+ * only when it is read, and cancelling it discards the rest.
+ */
+export function receiveBody(exchange: Exchange): ReadableStream<Uint8Array> {
+  const source = new BodySource(exchange);
+  const body = new ReadableStream(source, { highWaterMark: 0 });
+  setTrailerSource(body, source);
+  return body;
+}
+
+class BodySource implements UnderlyingDefaultSource<Uint8Array>, TrailerSource {
+  readonly promised = false;
+  readonly #exchange: Exchange;
+  #over = false;
+  #failure: unknown;
+  #waiter: PromiseWithResolvers<void> | undefined;
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  pull(
+    controller: ReadableStreamDefaultController<Uint8Array>,
+  ): void | Promise<void> {
+    const chunk = this.#exchange.poll();
+    if (chunk !== undefined) return this.#deliver(controller, chunk);
+    return this.#exchange.read().then(
+      (chunk) => this.#deliver(controller, chunk),
+      (error) => {
+        this.#finish(error);
+        throw error;
+      },
+    );
+  }
+
+  cancel(): void {
+    this.#finish(
+      new InterruptedError("closed", "The body was cancelled before its end"),
+    );
+    this.#exchange.discard();
+  }
+
+  async read(): Promise<Headers> {
+    const exchange = this.#exchange;
+    if (!this.#over && !exchange.received) {
+      if (exchange.error) throw exchange.error;
+      await (this.#waiter ??= Promise.withResolvers()).promise;
+    }
+    if (!exchange.received) throw this.#failure;
+    return toHeaders(exchange.trailers);
+  }
+
+  #deliver(
+    controller: ReadableStreamDefaultController<Uint8Array>,
+    chunk: Uint8Array | null,
+  ): void {
+    if (this.#over) return;
+    if (chunk !== null) return controller.enqueue(chunk);
+    this.#finish(undefined);
+    controller.close();
+  }
+
+  #finish(failure: unknown): void {
+    this.#over = true;
+    this.#failure ??= failure;
+    this.#waiter?.resolve();
+  }
+}
+
+/**
+ * Writes a message's body and trailers to an exchange whose head is sent, as
+ * fast as the peer takes them. If the exchange closes first, the body is
+ * cancelled. If the body fails, the exchange is aborted and this rejects.
+ */
+export async function sendBody(
+  exchange: Exchange,
+  message: Request | Response,
+): Promise<void> {
+  const trailers = getTrailerSource(message);
+  const reader = message.body?.getReader();
+  if (reader === undefined) return exchange.end();
+  const { onClose } = exchange;
+  exchange.onClose = (error) => {
+    reader.cancel(error).catch(ignore);
+    onClose?.(error);
+  };
+  await pumpBody(exchange, reader, reader.read(), trailers);
+}
+
+/** The loop of {@linkcode sendBody}, from a read that is under way. */
+export async function pumpBody(
+  exchange: Exchange,
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+  firstRead: Promise<ReadableStreamReadResult<Uint8Array>>,
+  trailers: TrailerSource | undefined,
+): Promise<void> {
+  try {
+    let read = firstRead;
+    while (!exchange.closed) {
+      const { done, value } = await read;
+      if (exchange.closed) break;
+      if (done) {
+        return exchange.end(trailers && toFields(await trailers.read()));
+      }
+      if (!exchange.write(checkChunk(value)) || value.length === 0) {
+        // An endless run of empty chunks fills no buffer, yet must not starve
+        // the event loop.
+        await (value.length === 0 ? nextTurn() : exchange.drained())
+          .catch(ignore);
+      }
+      read = reader.read();
+    }
+    read.catch(ignore);
+    reader.cancel(exchange.error).catch(ignore);
+    exchange.abort();
+  } catch (error) {
+    const interrupted = exchange.closed;
+    reader.cancel(error).catch(ignore);
+    exchange.abort(toError(error));
+    if (!interrupted) throw error;
+  }
+}
+
+/** Checks what a body stream gave. */
+export function checkChunk(chunk: unknown): Uint8Array {
+  if (chunk instanceof Uint8Array) return chunk;
+  throw new TypeError(
+    `Cannot send body: a chunk is of type ${typeof chunk}, not Uint8Array`,
+  );
+}
