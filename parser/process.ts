@@ -105,10 +105,10 @@ function toMarked(chunk: SourceChunk): { bytes: Uint8Array; last: boolean } {
   );
 }
 
+type Read = { done: true } | { done?: false; value: SourceChunk };
+
 interface Chunks {
-  next():
-    | IteratorResult<SourceChunk, unknown>
-    | Promise<IteratorResult<SourceChunk, unknown>>;
+  next(): Read | Promise<Read>;
   close(): Promise<unknown>;
 }
 
