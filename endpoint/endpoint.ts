@@ -1,5 +1,16 @@
 import type { Address, Connection } from "../_internal/connection.ts";
 
+/**
+ * Stands around each accept of each listening socket, beneath any TLS. Until it
+ * calls `accept`, new connections stay in the kernel's backlog. It may return
+ * the connection wrapped, or close it and call `accept` again. `accept` gives
+ * `null`, and `signal` aborts, once the listener is closed.
+ */
+export type AcceptWrapper = (
+  accept: () => Promise<Connection | null>,
+  signal: AbortSignal,
+) => Promise<Connection | null>;
+
 /** Options of {@linkcode Endpoint.bind}. */
 export interface BindOptions {
   /** Gives up binding. */
@@ -8,6 +19,15 @@ export interface BindOptions {
   alpn?: readonly string[];
   /** Milliseconds that a TLS handshake may take. Default 30,000. */
   handshakeTimeout?: number;
+  /**
+   * TLS handshakes that may be under way at once. Default 1,024. At the limit
+   * accepting pauses, and the oldest gets a tenth of `handshakeTimeout`.
+   */
+  maxHandshakes?: number;
+  /** Decides when to accept, and sees each connection first. */
+  wrapAccept?: AcceptWrapper;
+  /** Hears of what the listener survives: a failed accept or handshake. */
+  onError?: (error: Error) => void;
 }
 
 /** Options of {@linkcode Endpoint.connect}. */
@@ -16,7 +36,7 @@ export interface ConnectOptions {
   signal?: AbortSignal;
   /** Protocols to offer by ALPN, best first, unless the endpoint has its own. */
   alpn?: readonly string[];
-  /** Milliseconds that connecting may take, with any handshake. */
+  /** Milliseconds to connect, with any handshake. Default 30,000. */
   connectTimeout?: number;
 }
 
@@ -39,6 +59,8 @@ export interface Listener extends AsyncIterable<Connection>, AsyncDisposable {
 
 /** A value that says where bytes come from. */
 export interface Endpoint {
+  /** The host that it reaches, which TLS expects in the peer's certificate. */
+  readonly hostname?: string;
   /** Starts listening there. */
   bind(options?: BindOptions): Promise<Listener>;
   /** Opens a connection to there. */

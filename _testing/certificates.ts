@@ -1,0 +1,168 @@
+/**
+ * Certificates for tests, made anew in each process so that no private key is
+ * committed. Give them to a subprocess in files or arguments.
+ *
+ * @module
+ */
+import { concat } from "../_internal/bytes.ts";
+
+/** A certificate and its private key in PEM, and what is needed to sign more. */
+export interface Issued {
+  readonly cert: string;
+  readonly key: string;
+  readonly name: string;
+  readonly privateKey: CryptoKey;
+}
+
+/** What to put in a certificate. */
+export interface IssueOptions {
+  /** Signs it. By default it signs itself. */
+  issuer?: Issued;
+  /** Makes it an authority. */
+  authority?: boolean;
+  /** DNS names, IPv4 addresses and `::1`. */
+  hosts?: string[];
+  /** The one role that it may play. */
+  usage?: "server" | "client";
+  expired?: boolean;
+  /** Makes it of X.509 version 1, which has no extensions. */
+  version1?: boolean;
+}
+
+const DAY = 24 * 60 * 60 * 1000;
+const encoder = new TextEncoder();
+
+function der(
+  tag: number,
+  ...parts: (Uint8Array | number[])[]
+): Uint8Array<ArrayBuffer> {
+  const body = concat(parts.map((part) => Uint8Array.from(part)));
+  const size = body.length;
+  const length = size < 0x80
+    ? [size]
+    : size < 0x100
+    ? [0x81, size]
+    : [0x82, size >> 8, size & 0xff];
+  return concat([Uint8Array.of(tag, ...length), body]);
+}
+
+const sequence = (...parts: Uint8Array[]) => der(0x30, ...parts);
+const oid = (hex: string) => der(0x06, Uint8Array.fromHex(hex));
+const TRUE = der(0x01, [0xff]);
+const ECDSA_SHA256 = sequence(oid("2a8648ce3d040302"));
+
+function integer(bytes: Uint8Array): Uint8Array {
+  while (bytes.length > 1 && bytes[0] === 0) bytes = bytes.subarray(1);
+  return der(0x02, bytes[0] < 0x80 ? [] : [0], bytes);
+}
+
+function commonName(name: string): Uint8Array {
+  const attribute = sequence(oid("550403"), der(0x0c, encoder.encode(name)));
+  return sequence(der(0x31, attribute));
+}
+
+function time(daysFromNow: number): Uint8Array {
+  const date = new Date(Date.now() + daysFromNow * DAY).toISOString();
+  return der(0x17, encoder.encode(`${date.replace(/\D/g, "").slice(2, 14)}Z`));
+}
+
+function altName(host: string): Uint8Array {
+  if (host === "::1") return der(0x87, new Uint8Array(15), [1]);
+  if (/^[\d.]+$/.test(host)) return der(0x87, host.split(".").map(Number));
+  return der(0x82, encoder.encode(host));
+}
+
+/** RFC 5280 §4.2.1: basic constraints, key usage, its extension, and names. */
+function extensions({ authority, usage, hosts }: IssueOptions): Uint8Array {
+  const list = [
+    [oid("551d13"), TRUE, der(0x04, authority ? sequence(TRUE) : sequence())],
+    [oid("551d0f"), TRUE, der(0x04, der(0x03, authority ? [1, 6] : [7, 0x80]))],
+  ];
+  if (usage !== undefined) {
+    const purpose = oid(`2b060105050703${usage === "server" ? "01" : "02"}`);
+    list.push([oid("551d25"), der(0x04, sequence(purpose))]);
+  }
+  if (hosts !== undefined) {
+    list.push([oid("551d11"), der(0x04, sequence(...hosts.map(altName)))]);
+  }
+  return der(0xa3, sequence(...list.map((parts) => sequence(...parts))));
+}
+
+function pem(label: string, bytes: Uint8Array): string {
+  const lines = bytes.toBase64().replace(/.{1,64}/g, "$&\n");
+  return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
+}
+
+/** Makes a P-256 key and a certificate for it with this common name. */
+export async function issue(
+  name: string,
+  options: IssueOptions = {},
+): Promise<Issued> {
+  const { subtle } = crypto;
+  const { publicKey, privateKey } = await subtle.generateKey(
+    { name: "ECDSA", namedCurve: "P-256" },
+    true,
+    ["sign"],
+  );
+  const issuer = options.issuer ?? { name, privateKey };
+  const body = sequence(
+    ...options.version1 ? [] : [der(0xa0, der(0x02, [2]))],
+    integer(crypto.getRandomValues(new Uint8Array(12))),
+    ECDSA_SHA256,
+    commonName(issuer.name),
+    sequence(time(-2), time(options.expired ? -1 : 30)),
+    commonName(name),
+    new Uint8Array(await subtle.exportKey("spki", publicKey)),
+    ...options.version1 ? [] : [extensions(options)],
+  );
+  const raw = new Uint8Array(
+    await subtle.sign(
+      { name: "ECDSA", hash: "SHA-256" },
+      issuer.privateKey,
+      body,
+    ),
+  );
+  const signature = sequence(
+    integer(raw.subarray(0, 32)),
+    integer(raw.subarray(32)),
+  );
+  const pkcs8 = new Uint8Array(await subtle.exportKey("pkcs8", privateKey));
+  return {
+    cert: pem(
+      "CERTIFICATE",
+      sequence(body, ECDSA_SHA256, der(0x03, [0], signature)),
+    ),
+    key: pem("PRIVATE KEY", pkcs8),
+    name,
+    privateKey,
+  };
+}
+
+/** The authority behind `certificates.ca`, for issuing more. */
+export const authority: Issued = await issue("Tercel Test CA", {
+  authority: true,
+});
+
+const stranger = await issue("Foreign Test CA", { authority: true });
+const pair = ({ cert, key }: Issued) => ({ cert, key });
+
+/** A private authority with a server and a client, and a foreign one. In PEM. */
+export const certificates = {
+  ca: authority.cert,
+  server: pair(
+    await issue("localhost", {
+      issuer: authority,
+      usage: "server",
+      hosts: ["localhost", "127.0.0.1", "::1"],
+    }),
+  ),
+  client: pair(
+    await issue("test-client", { issuer: authority, usage: "client" }),
+  ),
+  foreign: {
+    ca: stranger.cert,
+    ...pair(
+      await issue("foreign-client", { issuer: stranger, usage: "client" }),
+    ),
+  },
+};

@@ -1,0 +1,88 @@
+import { acquireBuffer, releaseBuffer } from "../_internal/buffer_pool.ts";
+import { EMPTY } from "../_internal/bytes.ts";
+import type {
+  Address,
+  Connection,
+  Transport,
+} from "../_internal/connection.ts";
+import { createConnection } from "../_internal/create_connection.ts";
+
+const SMALL = 2 * 1024;
+const MEDIUM = 16 * 1024;
+const LARGE = 64 * 1024;
+
+/** A connection that reads and writes a socket directly. */
+export function socketConnection(socket: Deno.Conn): Connection {
+  return createConnection(new SocketTransport(socket), {
+    localAddr: toAddress(socket.localAddr),
+    remoteAddr: toAddress(socket.remoteAddr),
+    tls: undefined,
+  });
+}
+
+function toAddress(address: Deno.Addr): Address {
+  // Against its own types, Deno gives `null` for a Unix socket with no name.
+  return address.transport === "unix"
+    ? { transport: "unix", path: address.path ?? "" }
+    : address as Address;
+}
+
+class SocketTransport implements Transport {
+  readonly #socket: Deno.Conn;
+  #buffer = EMPTY;
+  #nextSize = SMALL;
+
+  constructor(socket: Deno.Conn) {
+    this.#socket = socket;
+  }
+
+  read(): Promise<Uint8Array | null> {
+    if (this.#buffer.length !== this.#nextSize) {
+      releaseBuffer(this.#buffer);
+      this.#buffer = acquireBuffer(this.#nextSize);
+    }
+    return this.#socket.read(this.#buffer).then(this.#onRead);
+  }
+
+  // A field, to save a closure for each read.
+  readonly #onRead = (count: number | null): Uint8Array | null => {
+    const buffer = this.#buffer;
+    if (count === null) {
+      // Not in `close`, when the last bytes may still be on loan.
+      releaseBuffer(buffer);
+      this.#buffer = EMPTY;
+      this.#nextSize = SMALL;
+      return null;
+    }
+    // A read that leaves room has drained the socket. The next may wait for
+    // long, and its buffer cannot be taken back meanwhile, so shrink now.
+    if (count < SMALL) this.#nextSize = SMALL;
+    else if (count === buffer.length && count > SMALL) this.#nextSize = LARGE;
+    else this.#nextSize = MEDIUM;
+    return buffer.subarray(0, count);
+  };
+
+  async write(bytes: Uint8Array): Promise<void> {
+    let written = await this.#socket.write(bytes);
+    while (written < bytes.length) {
+      written += await this.#socket.write(bytes.subarray(written));
+    }
+  }
+
+  closeWrite(): Promise<void> {
+    return this.#socket.closeWrite();
+  }
+
+  close(): void {
+    // Unlike `close`, this does not throw the second time.
+    this.#socket[Symbol.dispose]();
+  }
+
+  ref(): void {
+    this.#socket.ref();
+  }
+
+  unref(): void {
+    this.#socket.unref();
+  }
+}

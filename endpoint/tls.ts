@@ -1,0 +1,145 @@
+import type { Connection } from "../_internal/connection.ts";
+import {
+  checkDuration,
+  checkEndpoint,
+  checkInteger,
+  explain,
+  withConnectTimeout,
+} from "./_support.ts";
+import { Credentials } from "./_tls_credentials.ts";
+import { acceptTls, connectTls, encodeAlpn } from "./_tls_handshake.ts";
+import { tlsListener } from "./_tls_listener.ts";
+import type {
+  BindOptions,
+  ConnectOptions,
+  Endpoint,
+  Listener,
+} from "./endpoint.ts";
+import type { TlsCredentials, TlsOptions } from "./tls_options.ts";
+
+/** An endpoint under TLS. */
+export interface TlsEndpoint extends Endpoint {
+  /**
+   * Replaces the credentials given, for every later handshake of its listeners
+   * and connections. Bad ones throw a `TypeError` and change nothing.
+   */
+  update(credentials: TlsCredentials): void;
+}
+
+/**
+ * TLS around another endpoint. To bind it needs `cert` and `key`; to connect
+ * they are the client certificate.
+ *
+ * @example
+ * ```ts
+ * import { tcp, tls } from "@tercel/net/endpoint";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const endpoint = tls(tcp("localhost", 8443), { alpn: ["h2"] });
+ * assertEquals(`${endpoint}`, "tls+tcp://localhost:8443");
+ * ```
+ */
+export function tls(inner: Endpoint, options: TlsOptions = {}): TlsEndpoint {
+  checkEndpoint(inner, "the first argument");
+  checkChoice("clientAuth", options.clientAuth, [
+    "none",
+    "optional",
+    "required",
+  ]);
+  checkChoice("minVersion", options.minVersion, ["TLSv1.2", "TLSv1.3"]);
+  if (options.serverName === "") {
+    throw new TypeError("Cannot use serverName: it is empty");
+  }
+  return new SecureEndpoint(inner, { ...options });
+}
+
+function checkChoice(
+  name: string,
+  value: string | undefined,
+  choices: string[],
+): void {
+  if (value === undefined || choices.includes(value)) return;
+  throw new TypeError(
+    `Cannot use ${name} ${Deno.inspect(value)}: it must be one of ${
+      choices.join(", ")
+    }`,
+  );
+}
+
+class SecureEndpoint implements TlsEndpoint {
+  readonly hostname: string | undefined;
+  readonly inner: Endpoint;
+  readonly #alpn: Uint8Array | undefined;
+  #options: TlsOptions;
+  #credentials: Credentials;
+
+  constructor(inner: Endpoint, options: TlsOptions) {
+    this.hostname = (options.serverName ?? inner.hostname)
+      ?.replace(/^\[(.+)\]$/, "$1");
+    this.inner = inner;
+    this.#alpn = encodeAlpn(options.alpn);
+    this.#options = options;
+    this.#credentials = new Credentials(options, options);
+  }
+
+  update(credentials: TlsCredentials): void {
+    const {
+      cert = this.#options.cert,
+      key = this.#options.key,
+      certificates = this.#options.certificates,
+      ca = this.#options.ca,
+    } = credentials;
+    const options = { ...this.#options, cert, key, certificates, ca };
+    const next = new Credentials(options, options);
+    if (
+      next.identities.length === 0 && this.#credentials.identities.length > 0
+    ) {
+      throw new TypeError("Cannot remove the last certificate");
+    }
+    this.#options = options;
+    this.#credentials = next;
+  }
+
+  async bind(options: BindOptions = {}): Promise<Listener> {
+    if (this.#credentials.identities.length === 0) {
+      throw new TypeError(`Cannot bind ${this}: it needs cert and key`);
+    }
+    checkDuration("handshakeTimeout", options.handshakeTimeout);
+    checkInteger("maxHandshakes", options.maxHandshakes, 1, 2 ** 31 - 1);
+    const alpn = this.#offer(options.alpn);
+    const { clientAuth = "none" } = this.#options;
+    const listener = await this.inner.bind({ ...options, alpn: undefined });
+    return tlsListener(listener, options, (connection, signal) => {
+      const credentials = this.#credentials;
+      return acceptTls(connection, { credentials, alpn, signal }, clientAuth);
+    });
+  }
+
+  connect(options: ConnectOptions = {}): Promise<Connection> {
+    return withConnectTimeout(this, options, async (signal) => {
+      const verify = this.#options.verify !== false;
+      if (this.hostname === undefined && verify) {
+        throw new TypeError(`Cannot connect to ${this}: it needs a serverName`);
+      }
+      const alpn = this.#offer(options.alpn);
+      const { connectTimeout } = options;
+      const connection = await this.inner.connect({ signal, connectTimeout });
+      const settings = { credentials: this.#credentials, alpn, signal };
+      try {
+        const host = this.hostname ?? "localhost";
+        return await connectTls(connection, settings, host, verify);
+      } catch (error) {
+        signal.throwIfAborted();
+        throw explain(error, `Cannot connect to ${this}`);
+      }
+    });
+  }
+
+  toString(): string {
+    return `tls+${this.inner}`;
+  }
+
+  #offer(fallback: readonly string[] | undefined): Uint8Array | undefined {
+    return this.#options.alpn === undefined ? encodeAlpn(fallback) : this.#alpn;
+  }
+}
