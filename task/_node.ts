@@ -1,0 +1,289 @@
+/**
+ * The state of a task and its place in the tree. The tree is walked with loops
+ * rather than recursion, because tasks that spawn their successors make it deep.
+ *
+ * @module
+ */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { ignore } from "../_internal/async.ts";
+import { atTurnEnd } from "../_internal/turn.ts";
+import { watchSignal } from "./_signals.ts";
+import { TaskStateError } from "./errors.ts";
+
+/**
+ * Holds a task back until it calls `proceed`. It frees what it took through
+ * `node.on("leave")`. If it throws, the task fails.
+ */
+export type Gate = (node: TaskNode, proceed: () => void) => void;
+
+/** The key under which gates travel up a chain of parents, in the options. */
+export const GATES = Symbol("gates");
+
+/** In order: the body begins, the body ends, the children have ended too. */
+export type Phase = "start" | "leave" | "finish";
+
+const PHASES = { start: 1, leave: 2, finish: 3 } as const;
+
+/** Answers whether it will hand a failure to someone, so no report is due. */
+export type Keeper = (node: TaskNode) => boolean;
+
+export interface NodeInit {
+  /** The public face, which the body and `onError` are given. */
+  task: unknown;
+  body(task: unknown): unknown;
+  parent: TaskNode | undefined;
+  transient: boolean;
+  onError: ((error: unknown, task: unknown) => void) | undefined;
+}
+
+const context = new AsyncLocalStorage<TaskNode>();
+
+/** A callback can outlive the task that set it up, and then belongs to none. */
+export function currentNode(): TaskNode | undefined {
+  const node = context.getStore();
+  return node?.finished ? undefined : node;
+}
+
+export class TaskNode {
+  readonly task: unknown;
+  readonly transient: boolean;
+  parent: TaskNode | undefined;
+  children: Set<TaskNode> | undefined;
+  status: "initialized" | "running" | "completed" | "failed" | "stopped" =
+    "initialized";
+  /** The body's result or failure. */
+  outcome: unknown;
+  /** Whether anyone was given the failure. */
+  observed = false;
+  keepers: Set<Keeper> | undefined;
+  /** Has the last chance to take a failure before it is reported. */
+  rescue: Keeper | undefined;
+  /** Whether a stop has taken effect. A deferred one has not. */
+  aborted = false;
+  reason: unknown;
+
+  readonly #onError: NodeInit["onError"];
+  #body: NodeInit["body"] | undefined;
+  #launched = false;
+  #failed = false;
+  #reported = false;
+  #stopAsked = false;
+  #deferrals = 0;
+  #lastingChildren = 0;
+  #controller: AbortController | undefined;
+  #reached = 0;
+  #listeners: Partial<Record<Phase | "abort", Set<() => void>>> = {};
+
+  constructor({ task, body, parent, transient, onError }: NodeInit) {
+    this.task = task;
+    this.#body = body;
+    this.parent = parent;
+    this.transient = transient;
+    this.#onError = onError ?? (parent && parent.#onError);
+  }
+
+  get finished(): boolean {
+    return this.#reached === PHASES.finish;
+  }
+
+  /** Made on demand: the waits of this module need none. */
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.aborted) this.#controller.abort(this.reason);
+    return this.#controller.signal;
+  }
+
+  /** Calls back at a phase, at once if it is past. Gives a way to cancel. */
+  on(event: Phase | "abort", callback: () => void): () => void {
+    if (event === "abort" ? this.aborted : this.#reached >= PHASES[event]) {
+      callback();
+      return ignore;
+    }
+    const callbacks = this.#listeners[event] ??= new Set();
+    callbacks.add(callback);
+    return () => callbacks.delete(callback);
+  }
+
+  /** Joins the parent, and runs the body once every gate lets it through. */
+  launch(gates: readonly Gate[], signal: AbortSignal | undefined): void {
+    const { parent } = this;
+    if (this.#launched || this.finished) {
+      const why = this.#launched ? "has been run already" : "is stopped";
+      throw new TaskStateError(`Cannot run task: it ${why}`);
+    }
+    if (parent?.finished) {
+      throw new TaskStateError(
+        `Cannot spawn task: its parent is finished (${parent.status})`,
+      );
+    }
+    this.#launched = true;
+    if (parent) {
+      (parent.children ??= new Set()).add(this);
+      if (!this.transient) parent.#lastingChildren++;
+    }
+    if (parent?.aborted) return TaskNode.stop([this], parent.reason);
+    if (signal?.aborted) return TaskNode.stop([this], signal.reason);
+    if (signal) {
+      const stop = (reason: unknown) => TaskNode.stop([this], reason);
+      this.on("finish", watchSignal(signal, stop));
+    }
+    if (gates.length === 0) return this.#start();
+
+    // The body must see the async context of its spawner, not that of whoever
+    // opens the gate.
+    const restore = AsyncLocalStorage.snapshot();
+    let passed = 0;
+    const proceed = () => {
+      if (this.aborted) return;
+      if (passed === gates.length) return restore(() => this.#start());
+      try {
+        gates[passed++](this, proceed);
+      } catch (error) {
+        this.#leave(true, error);
+      }
+    };
+    proceed();
+  }
+
+  /**
+   * Stops tasks and their descendants. Only a stop that insists counts as a
+   * second one, so that unwinding from the first cuts no deferred block short.
+   */
+  static stop(
+    roots: Iterable<TaskNode>,
+    reason: unknown,
+    insist = false,
+  ): void {
+    const reached = new Set(roots);
+    const aborted = [];
+    for (const node of reached) {
+      if (node.finished || node.aborted && !insist) continue;
+      const forced = insist && node.#stopAsked;
+      if (!node.#stopAsked) node.reason = reason ??= stopReason();
+      node.#stopAsked = true;
+      if (!node.aborted) {
+        if (node.#deferrals > 0 && !forced) continue;
+        node.aborted = true;
+        aborted.push(node);
+      }
+      for (const child of node.children ?? []) reached.add(child);
+    }
+    // All are marked before any hears of it, or the slot that one gives up
+    // would start another that is about to be stopped.
+    for (const node of aborted) {
+      node.#controller?.abort(node.reason);
+      node.#emit("abort");
+      if (node.status === "initialized") node.#leave(false, undefined);
+    }
+  }
+
+  async defer<T>(block: () => T | PromiseLike<T>): Promise<T> {
+    if (this.aborted) throw this.reason;
+    this.#deferrals++;
+    let result;
+    try {
+      result = await block();
+    } finally {
+      if (--this.#deferrals === 0 && this.#stopAsked) {
+        TaskNode.stop([this], this.reason);
+      }
+    }
+    if (this.aborted) throw this.reason;
+    return result;
+  }
+
+  /** Reports the failure if nobody has taken it by the end of this turn. */
+  reportSoon(): void {
+    if (this.status === "failed" && !this.observed) atTurnEnd(this);
+  }
+
+  onTurnEnd(): void {
+    if (this.observed || this.#reported) return;
+    for (const keeps of this.keepers ?? []) if (keeps(this)) return;
+    if (this.rescue?.(this)) return;
+    this.#reported = true;
+    if (this.#onError) return this.#onError(this.outcome, this.task);
+    console.error("Nobody waited for %s:", String(this.task), this.outcome);
+  }
+
+  #start(): void {
+    const body = this.#body!;
+    this.status = "running";
+    this.#reach("start");
+    let result;
+    try {
+      result = Promise.resolve(context.run(this, body, this.task));
+    } catch (error) {
+      result = Promise.reject(error);
+    }
+    result.then(
+      (value) => this.#leave(false, value),
+      (error) => this.#leave(!this.isStop(error), error),
+    );
+  }
+
+  /** Web APIs reject with the reason itself, Node's with an `AbortError`. */
+  isStop(error: unknown): boolean {
+    return this.aborted && (error === this.reason ||
+      error instanceof Error && error.name === "AbortError");
+  }
+
+  #leave(failed: boolean, outcome: unknown): void {
+    this.#body = undefined;
+    this.#failed = failed;
+    this.outcome = outcome;
+    if (failed && this.status === "running") TaskNode.stop([this], undefined);
+    this.#reach("start");
+    this.#reach("leave");
+    let parent = this.#tryFinish();
+    while (parent) parent = parent.#tryFinish();
+  }
+
+  /** Gives the parent if this task finished, as that may now finish too. */
+  #tryFinish(): TaskNode | undefined {
+    if (this.#reached !== PHASES.leave || this.#lastingChildren > 0) return;
+    this.status = this.#failed
+      ? "failed"
+      : this.#stopAsked
+      ? "stopped"
+      : "completed";
+    if (this.status === "stopped") this.outcome = undefined;
+    const { parent } = this;
+    this.parent = undefined;
+    if (parent?.children?.delete(this) && !this.transient) {
+      parent.#lastingChildren--;
+    }
+    this.#reach("finish");
+    if (this.children?.size) TaskNode.stop(this.children, undefined);
+    this.reportSoon();
+    return parent;
+  }
+
+  #reach(phase: Phase): void {
+    this.#reached = Math.max(this.#reached, PHASES[phase]);
+    this.#emit(phase);
+  }
+
+  #emit(event: Phase | "abort"): void {
+    const callbacks = this.#listeners[event];
+    if (callbacks === undefined) return;
+    this.#listeners[event] = undefined;
+    for (const callback of callbacks) callback();
+  }
+}
+
+function stopReason(): DOMException {
+  return new DOMException("The task was stopped", "AbortError");
+}
+
+/** Throws if the current task is, or keeps open, one that it would wait for. */
+export function refuseDeadlock(isAwaited: (node: TaskNode) => boolean): void {
+  for (let node = currentNode(); node; node = node.parent) {
+    if (isAwaited(node)) {
+      throw new TaskStateError(
+        "Cannot wait: the current task would be waiting for itself",
+      );
+    }
+    if (node.transient) return;
+  }
+}
