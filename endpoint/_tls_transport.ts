@@ -36,6 +36,11 @@ class Wire extends Duplex {
   override _write(records: Uint8Array, _: unknown, done: Callback): void {
     this.#send(records, done);
   }
+
+  /** On a failure the engine calls this first, and then writes its alert. */
+  override destroy(): this {
+    return this;
+  }
 }
 
 interface Pending<T> {

@@ -5,6 +5,9 @@ import type { Address, Connection } from "../_internal/connection.ts";
  * calls `accept`, new connections stay in the kernel's backlog. It may return
  * the connection wrapped, or close it and call `accept` again. `accept` gives
  * `null`, and `signal` aborts, once the listener is closed.
+ *
+ * Several sockets may be waiting in `accept` at once, and a quiet one for ever.
+ * So wait for room before `accept`, and take the place only after it.
  */
 export type AcceptWrapper = (
   accept: () => Promise<Connection | null>,

@@ -2,7 +2,7 @@
 export class TlsError extends Error {
   /** The name of the class. */
   override name = "TlsError";
-  /** The cause as Node names it, such as `CERT_HAS_EXPIRED`, if known. */
+  /** The cause as Node names it, such as `ERR_TLS_CERT_ALTNAME_INVALID`. */
   readonly code: string | undefined;
 
   /** Describes the failure. */

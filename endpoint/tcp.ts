@@ -1,4 +1,4 @@
-import { lookup } from "node:dns/promises";
+import dns from "node:dns/promises";
 import { isIP } from "node:net";
 import { abortable } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
@@ -129,7 +129,7 @@ class TcpEndpoint implements Endpoint {
   async #resolve(): Promise<string[]> {
     const { hostname, port } = this;
     if (isIP(hostname) !== 0 || !isGranted(hostname)) return [hostname];
-    const found = await lookup(hostname, { all: true, order: "ipv4first" });
+    const found = await dns.lookup(hostname, { all: true, order: "ipv4first" });
     const granted = [...new Set(found.map(({ address }) => address))]
       .filter((host) =>
         isGranted(`${host.includes(":") ? `[${host}]` : host}:${port}`)

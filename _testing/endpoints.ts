@@ -1,0 +1,85 @@
+/**
+ * Helpers for tests of endpoints and connections.
+ *
+ * @module
+ */
+import { concat } from "../_internal/bytes.ts";
+import { nextTurn } from "../_internal/turn.ts";
+import type { Connection, Listener } from "../endpoint/mod.ts";
+
+/** The library's endpoint module, for a script to import. */
+export const ENDPOINT_MODULE = import.meta.resolve("../endpoint/mod.ts");
+
+/** Whether this machine has the IPv6 loopback address. */
+export function hasIpv6(): boolean {
+  try {
+    Deno.listen({ hostname: "::1", port: 0 }).close();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export function portOf(listener: Pick<Listener, "addr">): number {
+  return (listener.addr as Deno.NetAddr).port;
+}
+
+/** A port on 127.0.0.1 that was free a moment ago. */
+export function freePort(): number {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return listener.addr.port;
+}
+
+/** The next connection of a listener that must not have ended. */
+export async function accepted(listener: Listener): Promise<Connection> {
+  const connection = await listener.accept();
+  if (connection === null) throw new Error("The listener has ended");
+  return connection;
+}
+
+export function writeText(connection: Connection, text: string): Promise<void> {
+  return connection.write(new TextEncoder().encode(text));
+}
+
+/** One read, as text. */
+export async function readText(connection: Connection): Promise<string | null> {
+  const bytes = await connection.read();
+  return bytes && new TextDecoder().decode(bytes);
+}
+
+export async function readToEnd(connection: Connection): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  for (let bytes; (bytes = await connection.read()) !== null;) {
+    chunks.push(bytes.slice());
+  }
+  return concat(chunks);
+}
+
+/** Lets the event loop poll for I/O many times, so that what can happen does. */
+export async function settle(): Promise<void> {
+  for (let turn = 0; turn < 200; turn++) await nextTurn();
+}
+
+/** Runs a script in another Deno with just these flags, and gives its output. */
+export async function runScript(
+  source: string,
+  flags: string[],
+  launcher: string[] = [],
+): Promise<string> {
+  const [command, ...args] = [
+    ...launcher,
+    Deno.execPath(),
+    ...["run", "--no-config", "--no-prompt", ...flags, "-"],
+  ];
+  const child = new Deno.Command(command, {
+    args,
+    env: { NO_COLOR: "1" },
+    stdin: "piped",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  await new Blob([source]).stream().pipeTo(child.stdin);
+  const { success, stdout, stderr } = await child.output();
+  if (!success) throw new Error(new TextDecoder().decode(stderr));
+  return new TextDecoder().decode(stdout).trim();
+}
