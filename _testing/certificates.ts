@@ -27,6 +27,8 @@ export interface IssueOptions {
   expired?: boolean;
   /** Makes it of X.509 version 1, which has no extensions. */
   version1?: boolean;
+  /** The kind of its key. Default `"P-256"`. */
+  keyKind?: "P-256" | "P-521" | "RSA-PSS";
 }
 
 const DAY = 24 * 60 * 60 * 1000;
@@ -49,7 +51,17 @@ function der(
 const sequence = (...parts: Uint8Array[]) => der(0x30, ...parts);
 const oid = (hex: string) => der(0x06, Uint8Array.fromHex(hex));
 const TRUE = der(0x01, [0xff]);
+const SHA512 = sequence(oid("608648016503040203"), der(0x05));
 const ECDSA_SHA256 = sequence(oid("2a8648ce3d040302"));
+const ECDSA_SHA512 = sequence(oid("2a8648ce3d040304"));
+const PSS_SHA512 = sequence(
+  oid("2a864886f70d01010a"),
+  sequence(
+    der(0xa0, SHA512),
+    der(0xa1, sequence(oid("2a864886f70d010108"), SHA512)),
+    der(0xa2, der(0x02, [64])),
+  ),
+);
 
 function integer(bytes: Uint8Array): Uint8Array {
   while (bytes.length > 1 && bytes[0] === 0) bytes = bytes.subarray(1);
@@ -93,44 +105,58 @@ function pem(label: string, bytes: Uint8Array): string {
   return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
 }
 
-/** Makes a P-256 key and a certificate for it with this common name. */
+/** How a key signs: the name of the algorithm in DER, and the act. */
+function signer(key: CryptoKey) {
+  const { name, namedCurve } = key.algorithm as EcKeyAlgorithm;
+  const [algorithm, hash] = namedCurve === "P-256"
+    ? [ECDSA_SHA256, "SHA-256"]
+    : [name === "ECDSA" ? ECDSA_SHA512 : PSS_SHA512, "SHA-512"];
+  async function sign(body: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
+    const how = { name, hash, saltLength: 64 };
+    const raw = new Uint8Array(await crypto.subtle.sign(how, key, body));
+    if (name !== "ECDSA") return raw;
+    const half = raw.length / 2;
+    return sequence(integer(raw.slice(0, half)), integer(raw.slice(half)));
+  }
+  return { algorithm, sign };
+}
+
+/** Makes a key and a certificate for it with this common name. */
 export async function issue(
   name: string,
   options: IssueOptions = {},
 ): Promise<Issued> {
   const { subtle } = crypto;
   const { publicKey, privateKey } = await subtle.generateKey(
-    { name: "ECDSA", namedCurve: "P-256" },
+    options.keyKind === "RSA-PSS"
+      ? {
+        name: "RSA-PSS",
+        hash: "SHA-512",
+        modulusLength: 2048,
+        publicExponent: Uint8Array.of(1, 0, 1),
+      }
+      : { name: "ECDSA", namedCurve: options.keyKind ?? "P-256" },
     true,
     ["sign"],
   );
   const issuer = options.issuer ?? { name, privateKey };
+  const { algorithm, sign } = signer(issuer.privateKey);
   const body = sequence(
     ...options.version1 ? [] : [der(0xa0, der(0x02, [2]))],
     integer(crypto.getRandomValues(new Uint8Array(12))),
-    ECDSA_SHA256,
+    algorithm,
     commonName(issuer.name),
     sequence(time(-2), time(options.expired ? -1 : 30)),
     commonName(name),
     new Uint8Array(await subtle.exportKey("spki", publicKey)),
     ...options.version1 ? [] : [extensions(options)],
   );
-  const raw = new Uint8Array(
-    await subtle.sign(
-      { name: "ECDSA", hash: "SHA-256" },
-      issuer.privateKey,
-      body,
-    ),
-  );
-  const signature = sequence(
-    integer(raw.subarray(0, 32)),
-    integer(raw.subarray(32)),
-  );
+  const signature = await sign(body);
   const pkcs8 = new Uint8Array(await subtle.exportKey("pkcs8", privateKey));
   return {
     cert: pem(
       "CERTIFICATE",
-      sequence(body, ECDSA_SHA256, der(0x03, [0], signature)),
+      sequence(body, algorithm, der(0x03, [0], signature)),
     ),
     key: pem("PRIVATE KEY", pkcs8),
     name,

@@ -9,6 +9,7 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
 import type { PeerCertificate } from "../_internal/connection.ts";
+import { hasSigned, isVersion3 } from "./_x509.ts";
 import { TlsError } from "./errors.ts";
 
 /** Certificates that we look at in a peer's chain. */
@@ -21,8 +22,8 @@ export function verifiedPeer(
 ): PeerCertificate | undefined {
   const peer = socket.getPeerCertificate(true);
   if (peer?.raw === undefined) return undefined;
-  if (!hasVersionField(peer.raw)) {
-    throw new TlsError("The peer's certificate is of X.509 version 1", {
+  if (!isVersion3(peer.raw)) {
+    throw new TlsError("The peer's certificate is not X.509 version 3", {
       code: "UNSUPPORTED_CERT_VERSION",
     });
   }
@@ -41,13 +42,6 @@ export function verifiedPeer(
     fingerprint: peer.fingerprint256,
     raw: new Uint8Array(peer.raw),
   };
-}
-
-/** RFC 5280 §4.1: inside two sequences, the tag `[0]` that version 1 omits. */
-function hasVersionField(der: Uint8Array): boolean {
-  const contentOf = (start: number) =>
-    start + 2 + (der[start + 1] < 0x80 ? 0 : der[start + 1] & 0x7f);
-  return der[contentOf(contentOf(0))] === 0xa0;
 }
 
 function chainOf(peer: DetailedPeerCertificate): X509Certificate[] {
@@ -85,16 +79,6 @@ function isTrusted(
     }
   }
   return false;
-}
-
-function hasSigned(issuer: X509Certificate, subject: X509Certificate): boolean {
-  try {
-    return subject.issuer === issuer.subject &&
-      subject.verify(issuer.publicKey);
-  } catch {
-    // A key or signature of a kind that cannot be checked vouches for nothing.
-    return false;
-  }
 }
 
 /** A name with a comma in it comes as a JSON string, and stays one name. */

@@ -160,6 +160,14 @@ Deno.test("chains through an intermediate verify in both roles", async () => {
   ]);
 });
 
+Deno.test("an authority may sign with RSA-PSS or P-521", async () => {
+  for (const keyKind of ["RSA-PSS", "P-521"] as const) {
+    const root = await issue(keyKind, { authority: true, keyKind });
+    const met = await meet(await site("127.0.0.1", root), { ca: root.cert });
+    assertEquals(info(met.client).peerCertificate?.issuer.CN, keyKind);
+  }
+});
+
 Deno.test("a self-signed certificate can be its own authority", async () => {
   const own = await issue("own", { authority: true, hosts: ["127.0.0.1"] });
   assertEquals(nameOf((await meet(own, { ca: own.cert })).client), "own");
