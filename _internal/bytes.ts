@@ -6,6 +6,10 @@
  */
 import { Buffer } from "node:buffer";
 
+const { latin1Slice } = Buffer.prototype as {
+  latin1Slice(this: Uint8Array, start: number, end: number): string;
+};
+
 /** No bytes. Shared, so never transfer it. */
 export const EMPTY: Uint8Array<ArrayBuffer> = new Uint8Array(0);
 
@@ -38,8 +42,8 @@ export function decodeLatin1(
   start = 0,
   end: number = bytes.length,
 ): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset + start, end - start)
-    .toString("latin1");
+  // It takes any Uint8Array, which saves making a Buffer for each call.
+  return latin1Slice.call(bytes, start, end);
 }
 
 /** The inverse of {@linkcode decodeLatin1}. */

@@ -18,9 +18,9 @@ interface Group {
 
 const groups = new Map<number, Group>();
 
-/** How often to sweep so that a timeout is at most a quarter late. */
+/** How often to sweep. A timeout may be two periods late: a quarter at most. */
 export function sweepPeriod(...timeouts: number[]): number {
-  return Math.max(5, Math.min(1000, Math.floor(Math.min(...timeouts) / 4)));
+  return Math.max(5, Math.min(1000, Math.floor(Math.min(...timeouts) / 8)));
 }
 
 /** Starts sweeping. The timer does not keep the process alive. */

@@ -50,3 +50,8 @@ export class InterruptedError extends Error {
     this.code = options?.code;
   }
 }
+
+/** For the exchanges of a connection that our side closed. */
+export function closedEarly(): InterruptedError {
+  return new InterruptedError("closed", "The connection was closed");
+}

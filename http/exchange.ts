@@ -30,6 +30,8 @@ export interface Exchange {
    * client when both directions are over. What had arrived can still be read.
    */
   onClose: ((error: Error | undefined) => void) | undefined;
+  /** Settles when it closes, rejecting with any `error`. */
+  readonly completed: Promise<void>;
   /**
    * Milliseconds that a read may wait for the peer; `stallTimeout` at first.
    * Set `Infinity` for a body that may rightly go quiet.
@@ -67,7 +69,11 @@ export interface Exchange {
    * `content-length`, and drops them otherwise.
    */
   end(trailers?: Fields): void;
-  /** Ends it so that the peer cannot take our part for complete. */
+  /**
+   * Ends it so that the peer cannot take our part for complete. HTTP/2 resets
+   * with CANCEL from a client and INTERNAL_ERROR from a server, or with the
+   * `code` of a `reason` that is an `InterruptedError` of kind `"closed"`.
+   */
   abort(reason?: Error): void;
 }
 

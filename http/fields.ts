@@ -118,6 +118,30 @@ export function checkOutgoingLength(value: string, earlier?: number): number {
   return Number(value);
 }
 
+/** For a body of ours that passes its `content-length`. */
+export function bodyTooLong(): RangeError {
+  return new RangeError("Cannot send body: it is longer than content-length");
+}
+
+/** For a body of ours that ends before its `content-length`. */
+export function bodyTooShort(missing: number): RangeError {
+  return new RangeError(
+    `Cannot end body: it is ${missing} bytes short of content-length`,
+  );
+}
+
+/** Checks a whole body against `content-length`, before anything is sent. */
+export function checkWholeBody(
+  fields: Fields,
+  body: Uint8Array | null | undefined,
+): void {
+  if (body === undefined) return;
+  const declared = getField(fields, "content-length");
+  if (declared === undefined) return;
+  const missing = checkOutgoingLength(declared) - (body?.length ?? 0);
+  if (missing !== 0) throw missing < 0 ? bodyTooLong() : bodyTooShort(missing);
+}
+
 /**
  * Reads a peer's `content-length`. Repeats are tolerated when they agree
  * (RFC 9110 §8.6).

@@ -32,6 +32,9 @@ export interface ResponseHead {
   readonly fields: Fields;
 }
 
+/** How many interim responses a client takes before the final one. */
+export const MAX_INTERIM_RESPONSES = 256;
+
 // RFC 3986 §3.2.2 and §3.2.3. It leaves out all that would end the authority
 // of a URL, and user information.
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[\w\-.~%!$&'()*+,;=]+)(?::\d{0,5})?$/;

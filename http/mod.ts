@@ -37,6 +37,10 @@ export type {
 } from "./handler.ts";
 export type { HttpVersion, RequestHead, ResponseHead } from "./head.ts";
 export { DEFAULT_LIMITS, type Limits } from "./limits.ts";
+export type {
+  ServerSessionOptions,
+  SessionOptions,
+} from "./session_options.ts";
 export {
   canTakeOver,
   copyRequest,

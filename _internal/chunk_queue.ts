@@ -1,0 +1,35 @@
+/** Chunks of bytes, first in first out, kept by reference. */
+export class ChunkQueue {
+  /** The number of bytes held. */
+  length = 0;
+  #chunks: (Uint8Array | undefined)[] = [];
+  #first = 0;
+
+  push(chunk: Uint8Array): void {
+    this.#chunks.push(chunk);
+    this.length += chunk.length;
+  }
+
+  /** The first chunk, or the first `most` bytes of it. Must not be empty. */
+  shift(most: number = Infinity): Uint8Array {
+    let chunk = this.#chunks[this.#first]!;
+    if (chunk.length > most) {
+      this.#chunks[this.#first] = chunk.subarray(most);
+      chunk = chunk.subarray(0, most);
+    } else {
+      this.#chunks[this.#first++] = undefined;
+      // Compacting by halves keeps a shift constant time on average.
+      if (this.#first * 2 >= this.#chunks.length && this.#first >= 16) {
+        this.#chunks = this.#chunks.slice(this.#first);
+        this.#first = 0;
+      }
+    }
+    this.length -= chunk.length;
+    return chunk;
+  }
+
+  clear(): void {
+    this.#chunks = [];
+    this.#first = this.length = 0;
+  }
+}

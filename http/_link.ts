@@ -1,0 +1,229 @@
+import { toError } from "../_internal/async.ts";
+import type { Connection } from "../_internal/connection.ts";
+import { createConnection } from "../_internal/create_connection.ts";
+import {
+  startSweeping,
+  stopSweeping,
+  sweepPeriod,
+  type Swept,
+} from "../_internal/sweeper.ts";
+import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
+import { InterruptedError } from "./errors.ts";
+import type { Limits } from "./limits.ts";
+
+/** The session on top of a {@linkcode Link}. */
+export interface LinkOwner {
+  /** Takes lent bytes, or `null` at the peer's end. */
+  receive(bytes: Uint8Array | null): void;
+  /** Whether to read on. When that turns true, call `Link.read`. */
+  wantsBytes(): boolean;
+  /** The next bytes to write, lent until the next call. */
+  takeOutput(): Uint8Array | undefined;
+  sweep(now: number): void;
+  /** The connection is closed. Called once. */
+  close(error: Error | undefined): void;
+}
+
+/**
+ * All the awaiting that a protocol needs: reading, one write for each turn of
+ * the event loop, stalled writes, and closing without losing the last bytes.
+ */
+export class Link implements TurnJob, Swept {
+  readonly connection: Connection;
+  readonly #owner: LinkOwner;
+  readonly #stallTimeout: number;
+  readonly #period: number;
+  readonly #closed = Promise.withResolvers<Error | undefined>();
+  #state: "open" | "ending" | "lingering" | "detached" | "closed" = "open";
+  #reading: Promise<Uint8Array | null> | undefined;
+  #peerEnded = false;
+  #scheduled = false;
+  #writing = false;
+  /** When a sweep first saw the present write. Saves reading the clock. */
+  #blockedSince = 0;
+  #linger = 0;
+  #lingerTimer: ReturnType<typeof setTimeout> | undefined;
+  #cause: Error | undefined;
+  #flushed: PromiseWithResolvers<void> | undefined;
+
+  constructor(connection: Connection, limits: Limits, owner: LinkOwner) {
+    this.connection = connection;
+    this.#owner = owner;
+    this.#stallTimeout = limits.stallTimeout;
+    this.#period = sweepPeriod(
+      limits.headTimeout,
+      limits.idleTimeout,
+      limits.stallTimeout,
+      limits.drainTimeout,
+    );
+    startSweeping(this, this.#period);
+  }
+
+  get open(): boolean {
+    return this.#state === "open";
+  }
+
+  /** Whether bytes are on their way out. */
+  get busy(): boolean {
+    return this.#writing || this.#scheduled;
+  }
+
+  get closed(): Promise<Error | undefined> {
+    return this.#closed.promise;
+  }
+
+  /** Reads, if the owner wants bytes and no read is under way. */
+  read(): void {
+    if (this.#reading !== undefined || this.#peerEnded) return;
+    if (this.#state === "closed" || this.#state === "detached") return;
+    if (this.#state === "open" && !this.#owner.wantsBytes()) return;
+    this.#reading = this.connection.read();
+    this.#reading.then(this.#onRead, this.#onReadFailure);
+  }
+
+  /** Writes the owner's output at the end of this turn. */
+  flush(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    atTurnEnd(this);
+  }
+
+  /**
+   * Closes once the output is written. With a `linger`, it first half-closes
+   * and discards input for that long at most: closing with input unread would
+   * reset the connection, and the peer could lose our last words (RFC 9112
+   * §9.6).
+   */
+  end(linger: number, cause?: Error): void {
+    if (this.#state !== "open") return;
+    this.#state = "ending";
+    this.#linger = linger;
+    this.#cause = cause;
+    this.flush();
+    this.read();
+  }
+
+  close(error?: Error): void {
+    if (this.#state === "closed") return;
+    this.#state = "closed";
+    stopSweeping(this, this.#period);
+    clearTimeout(this.#lingerTimer);
+    this.connection.close();
+    this.#flushed?.resolve();
+    const cause = this.#cause ?? error;
+    this.#owner.close(cause);
+    this.#closed.resolve(cause);
+  }
+
+  /**
+   * Hands the connection over, with the bytes that were read too far. Its
+   * writes follow the owner's output, and closing it closes this link.
+   */
+  detach(unread: Uint8Array): Connection {
+    const { connection } = this;
+    if (this.#state === "open") this.#state = "detached";
+    let first = unread.length > 0 ? unread : undefined;
+    let reading = this.#reading;
+    if (this.busy) this.#flushed = Promise.withResolvers();
+    const afterFlush = (step: () => Promise<void>) =>
+      this.#flushed?.promise.then(step) ?? step();
+    return createConnection({
+      read: () => {
+        if (first !== undefined) {
+          const read = Promise.resolve(first);
+          first = undefined;
+          return read;
+        }
+        if (this.#peerEnded) return Promise.resolve(null);
+        const read = reading ?? connection.read();
+        reading = undefined;
+        return read;
+      },
+      write: (bytes) => afterFlush(() => connection.write(bytes)),
+      closeWrite: () => afterFlush(() => connection.closeWrite()),
+      close: () => {
+        if (this.#flushed === undefined) this.close();
+        else this.#flushed.promise.then(() => this.close());
+      },
+      ref: () => connection.ref(),
+      unref: () => connection.unref(),
+    }, connection);
+  }
+
+  onTurnEnd(): void {
+    this.#scheduled = false;
+    if (!this.#writing) this.#write();
+  }
+
+  sweep(now: number): void {
+    if (this.#writing) {
+      this.#blockedSince ||= now;
+      if (now - this.#blockedSince >= this.#stallTimeout) {
+        return this.close(
+          new InterruptedError(
+            "timeout",
+            `The peer took no bytes for ${this.#stallTimeout} ms`,
+          ),
+        );
+      }
+    }
+    if (this.#state === "open") this.#owner.sweep(now);
+  }
+
+  #write(): void {
+    if (this.#state === "closed" || this.#state === "lingering") return;
+    try {
+      const bytes = this.#owner.takeOutput();
+      if (bytes === undefined) return this.#onFlushed();
+      this.#writing = true;
+      this.#blockedSince = 0;
+      this.connection.write(bytes).then(this.#onWritten, this.#onFailure);
+    } catch (error) {
+      this.close(toError(error));
+    }
+  }
+
+  #onFlushed(): void {
+    this.#flushed?.resolve();
+    this.#flushed = undefined;
+    // Taking the output may have made more.
+    if (this.#state !== "ending" || this.#scheduled) return;
+    if (this.#peerEnded || this.#linger === 0) return this.close();
+    this.#state = "lingering";
+    this.#lingerTimer = setTimeout(
+      () => this.close(),
+      Math.min(this.#linger, 2 ** 31 - 1),
+    );
+    this.connection.closeWrite().catch(() => this.close());
+  }
+
+  readonly #onWritten = (): void => {
+    this.#writing = false;
+    if (!this.#scheduled) this.#write();
+  };
+
+  readonly #onRead = (bytes: Uint8Array | null): void => {
+    // The new owner has the same promise.
+    if (this.#state === "detached") return;
+    this.#reading = undefined;
+    if (bytes === null) this.#peerEnded = true;
+    try {
+      if (this.#state === "open") this.#owner.receive(bytes);
+      else if (bytes === null && this.#state === "lingering") this.close();
+      this.read();
+    } catch (error) {
+      this.close(toError(error));
+    }
+  };
+
+  readonly #onReadFailure = (cause: unknown): void => {
+    if (this.#state === "lingering") this.close();
+    else if (this.#state !== "detached") this.#onFailure(cause);
+  };
+
+  readonly #onFailure = (cause: unknown): void => {
+    if (this.#state === "closed") return;
+    const message = `The connection failed: ${toError(cause).message}`;
+    this.close(new InterruptedError("lost", message, { cause }));
+  };
+}

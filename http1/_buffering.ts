@@ -1,0 +1,5 @@
+/** Reading pauses while this much waits for the application. */
+export const READ_AHEAD = 64 * 1024;
+
+/** Writers are asked to wait while this much waits for the connection. */
+export const WRITE_AHEAD = 128 * 1024;

@@ -1,0 +1,395 @@
+import { InputBuffer } from "../_internal/input_buffer.ts";
+import { NO_FIELDS } from "../http/_exchange_state.ts";
+import { InterruptedError, ProtocolError, StateError } from "../http/errors.ts";
+import type { Fields } from "../http/fields.ts";
+import {
+  asksForTunnel,
+  checkInterimStatus,
+  checkOutgoingRequest,
+  checkOutgoingStatus,
+  isBodiless,
+  type RequestHead,
+  type ResponseHead,
+} from "../http/head.ts";
+import { type Limits, resolveLimits } from "../http/limits.ts";
+import { BlockReader } from "./_block_reader.ts";
+import { BodyReader } from "./_body_reader.ts";
+import {
+  formatRequestStart,
+  formatStatusLine,
+  OutgoingFields,
+} from "./_format_head.ts";
+import { MessageWriter } from "./_message_writer.ts";
+import { parseRequest, parseResponse } from "./_parse_head.ts";
+import type { Http1Event, Http1Version } from "./events.ts";
+
+/**
+ * Where a connection stands. Half-closed local means that our message is
+ * complete and the peer's is not; remote is the reverse. With both complete it
+ * is idle again if persistent, and closed if not.
+ */
+export type Http1State =
+  | "idle"
+  | "open"
+  | "half-closed-local"
+  | "half-closed-remote"
+  | "closed"
+  | "hijacked";
+
+/** The next part of the message in one direction. */
+type Part = "head" | "body" | "done";
+
+/** The state after a message is complete, by who sent it. */
+const AFTER_MESSAGE = {
+  local: { "open": "half-closed-local", "half-closed-remote": "idle" },
+  remote: { "open": "half-closed-remote", "half-closed-local": "idle" },
+} as Record<"local" | "remote", Partial<Record<Http1State, Http1State>>>;
+
+/**
+ * HTTP/1.0 and 1.1 (RFC 9112) in either role, without I/O: give it bytes with
+ * `receive`, read events with `next`, and write what `takeOutput` gives.
+ *
+ * ```ts
+ * import { assertEquals } from "@std/assert";
+ * import { Http1Connection } from "@tercel/net/http1";
+ *
+ * const server = new Http1Connection("server");
+ * server.receive(new TextEncoder().encode("GET / HTTP/1.1\r\nhost: a\r\n\r\n"));
+ * assertEquals(server.next()?.type, "request");
+ * assertEquals(server.next()?.type, "end");
+ * server.sendResponse({ status: 204, fields: [] });
+ * server.sendEnd();
+ * const reply = new TextDecoder().decode(server.takeOutput());
+ * assertEquals(reply, "HTTP/1.1 204 No Content\r\n\r\n");
+ * assertEquals([server.state, server.exchanges], ["idle", 1]);
+ * ```
+ */
+export class Http1Connection {
+  /** Which end this is. */
+  readonly role: "client" | "server";
+  readonly #input = new InputBuffer();
+  readonly #blocks: BlockReader;
+  readonly #body: BodyReader;
+  readonly #writer = new MessageWriter();
+  #state: Http1State = "idle";
+  #receiving: Part = "head";
+  #sending: Part = "head";
+  #persistent = true;
+  #exchanges = 0;
+  #inputEnded = false;
+  #request: RequestHead | undefined;
+  #peerVersion: Http1Version = "http/1.1";
+
+  /** Starts idle. Of the limits, those on sizes apply. */
+  constructor(
+    role: "client" | "server",
+    options?: { limits?: Partial<Limits> },
+  ) {
+    this.role = role;
+    this.#blocks = new BlockReader(resolveLimits(options?.limits));
+    this.#body = new BodyReader(this.#blocks);
+  }
+
+  /** Where it stands. */
+  get state(): Http1State {
+    return this.#state;
+  }
+
+  /** Whether another exchange may follow. It never turns true again. */
+  get persistent(): boolean {
+    return this.#persistent;
+  }
+
+  /** How many exchanges have begun. */
+  get exchanges(): number {
+    return this.#exchanges;
+  }
+
+  /** Bytes received and not yet parsed, such as pipelined requests. */
+  get unread(): number {
+    return this.#input.length;
+  }
+
+  /** Bytes of the peer's body yet to be parsed: `Infinity` if it did not say. */
+  get remainingBody(): number {
+    return this.#receiving === "body" ? this.#body.remaining : 0;
+  }
+
+  /** Bytes that wait for `takeOutput`. */
+  get buffered(): number {
+    return this.#writer.buffered;
+  }
+
+  /**
+   * Takes bytes from the peer, or `null` for their end. They must not change
+   * until `next` has returned `undefined`, or `pause` is called.
+   */
+  receive(bytes: Uint8Array | null): void {
+    if (bytes === null) this.#inputEnded = true;
+    else if (this.#state !== "closed") this.#input.push(bytes);
+  }
+
+  /**
+   * The next event, or `undefined` until more bytes come or our own message is
+   * sent. The bytes of a `data` event are lent until the next call.
+   *
+   * @throws {ProtocolError} For a peer's fault. A server that has not started
+   * its response can still send one, with the error's status.
+   * @throws {InterruptedError} If the bytes end inside a message.
+   */
+  next(): Http1Event | undefined {
+    try {
+      const event = this.#parse();
+      if (event === undefined) this.#input.keep();
+      return event;
+    } catch (error) {
+      this.stopReceiving();
+      throw error;
+    }
+  }
+
+  /** Lets the bytes given to `receive` change, though events are unread. */
+  pause(): void {
+    this.#input.keep();
+  }
+
+  /**
+   * Gives up on the peer's message, as after a timeout. A server that has not
+   * started its response can still send one.
+   */
+  stopReceiving(): void {
+    this.#input.clear();
+    this.#persistent = false;
+    this.#receiving = "done";
+    const canAnswer = this.role === "server" && this.#sending !== "done";
+    this.#state = canAnswer ? "half-closed-remote" : "closed";
+  }
+
+  /** Makes the present exchange the last, or closes if there is none. */
+  endPersistence(): void {
+    this.#persistent = false;
+    if (this.#state === "idle") this.#state = "closed";
+  }
+
+  /**
+   * Sends the head of a request. A body is chunked unless the head has
+   * `content-length`. Call `sendEnd` afterwards, with or without a body.
+   */
+  sendRequest(
+    head: RequestHead,
+    options?: { hasBody?: boolean; version?: Http1Version },
+  ): void {
+    if (this.role !== "client" || this.#state !== "idle") {
+      throw this.#illegal("send a request");
+    }
+    checkOutgoingRequest(head);
+    const version = options?.version ?? "http/1.1";
+    const fields = new OutgoingFields(head.fields, true);
+    const framing = fields.length ?? (options?.hasBody ? "chunked" : undefined);
+    if (framing === "chunked" && version === "http/1.0") {
+      throw new TypeError("Cannot send a body in HTTP/1.0 without its length");
+    }
+    if (head.upgrade !== undefined) fields.offerUpgrade(head.upgrade);
+    const option = connectionOption(!fields.close, version);
+    this.#writer.writeHead(
+      formatRequestStart(head, version) + fields.finish(framing, option),
+      framing ?? 0,
+    );
+    if (fields.close || asksForTunnel(head)) this.#persistent = false;
+    this.#begin(head);
+    this.#sending = "body";
+  }
+
+  /** Sends an interim response, other than 101. */
+  sendInterim(head: ResponseHead): void {
+    this.#checkCanRespond();
+    checkInterimStatus(head.status);
+    if (this.#peerVersion === "http/1.0") {
+      throw new StateError("Cannot send an interim response to HTTP/1.0");
+    }
+    const fields = new OutgoingFields(head.fields, false);
+    const text = formatStatusLine(head) + fields.finish(undefined, undefined);
+    this.#writer.writeHead(text, "none");
+  }
+
+  /**
+   * Sends the head of a response. Without `content-length` a body is chunked,
+   * or ends with the connection for HTTP/1.0. Call `sendEnd` afterwards, unless
+   * this accepts an upgrade (101) or CONNECT (2xx): then call `hijack`.
+   */
+  sendResponse(head: ResponseHead): void {
+    this.#checkCanRespond();
+    const { status } = head;
+    const switches = this.#switches(status);
+    if (!switches) checkOutgoingStatus(status, 200, 999);
+    const start = formatStatusLine(head);
+    const fields = new OutgoingFields(head.fields, false);
+    if (switches) {
+      if (status === 101) fields.offerUpgrade(this.#request!.upgrade!);
+      this.#writer.writeHead(start + fields.finish(undefined, undefined), 0);
+      this.#state = "hijacked";
+      return;
+    }
+    const version = this.#peerVersion;
+    const framing = isBodiless(this.#request?.method ?? "GET", status)
+      ? "none"
+      : fields.length ?? (version === "http/1.1" ? "chunked" : "close");
+    if (fields.close || framing === "close") this.#persistent = false;
+    // RFC 9110 §8.6: HEAD and 304 may tell the length that GET would have.
+    const length = status === 204 ? undefined : fields.length;
+    this.#writer.writeHead(
+      start + fields.finish(
+        framing === "chunked" ? framing : length,
+        connectionOption(this.#persistent, version),
+      ),
+      framing,
+    );
+    this.#sending = "body";
+  }
+
+  /** Sends body bytes, which must not change until they have been written. */
+  sendData(bytes: Uint8Array): void {
+    this.#checkInBody("send data");
+    this.#writer.writeData(bytes);
+  }
+
+  /** Ends our message. Only a chunked body can carry trailers. */
+  sendEnd(trailers: Fields = NO_FIELDS): void {
+    this.#checkInBody("end the message");
+    this.#writer.writeEnd(trailers);
+    this.#sending = "done";
+    this.#completeMessage("local");
+  }
+
+  /** After a switch of protocols, gives the bytes that were read too far. */
+  hijack(): Uint8Array {
+    if (this.#state !== "hijacked") throw this.#illegal("hijack");
+    const unread = new Uint8Array(this.#input.take(this.#input.length));
+    this.#input.keep();
+    return unread;
+  }
+
+  /** Bytes to write, lent until the next call. Call it until there are none. */
+  takeOutput(): Uint8Array | undefined {
+    return this.#writer.take();
+  }
+
+  #parse(): Http1Event | undefined {
+    const state = this.#state;
+    if (state === "closed" || state === "hijacked") return undefined;
+    if (this.#receiving === "done") return undefined;
+    const event = this.#receiving === "body"
+      ? this.#readBody()
+      : this.role === "server"
+      ? this.#readRequest()
+      : this.#readResponse();
+    if (event !== undefined || !this.#inputEnded) return event;
+    if (state !== "idle" || this.#input.length > 0) {
+      throw new InterruptedError(
+        "lost",
+        "The connection ended before the message did",
+      );
+    }
+    this.endPersistence();
+    return { type: "closed" };
+  }
+
+  #readRequest(): Http1Event | undefined {
+    if (this.#input.length === 0) return undefined;
+    const block = this.#blocks.read(this.#input, "request");
+    if (block === undefined) return undefined;
+    const { head, version, framing, persistent } = parseRequest(block);
+    this.#begin(head);
+    this.#peerVersion = version;
+    this.#persistent &&= persistent;
+    this.#body.begin(framing);
+    this.#receiving = "body";
+    return { type: "request", head, version, hasBody: framing !== 0 };
+  }
+
+  #readResponse(): Http1Event | undefined {
+    if (this.#input.length === 0) return undefined;
+    if (this.#state === "idle") {
+      throw new ProtocolError("The server sent bytes that nobody asked for");
+    }
+    const block = this.#blocks.read(this.#input, "response");
+    if (block === undefined) return undefined;
+    const { head, version, framing, persistent } = parseResponse(
+      block,
+      this.#request!.method,
+    );
+    if (this.#switches(head.status)) {
+      this.#state = "hijacked";
+    } else if (head.status === 101) {
+      throw new ProtocolError("The server switched protocols unasked");
+    } else if (head.status < 200) {
+      return { type: "interim", head, version };
+    }
+    this.#persistent &&= persistent;
+    this.#body.begin(framing);
+    this.#receiving = "body";
+    return { type: "response", head, version };
+  }
+
+  #readBody(): Http1Event | undefined {
+    const event = this.#body.read(this.#input, this.#inputEnded);
+    if (event?.type === "end") {
+      this.#receiving = "done";
+      this.#completeMessage("remote");
+    }
+    return event;
+  }
+
+  #begin(request: RequestHead): void {
+    this.#request = request;
+    this.#state = "open";
+    this.#exchanges++;
+  }
+
+  #completeMessage(sender: "local" | "remote"): void {
+    this.#state = AFTER_MESSAGE[sender][this.#state]!;
+    if (this.#state !== "idle") return;
+    this.#receiving = this.#sending = "head";
+    this.#request = undefined;
+    if (!this.#persistent) this.#state = "closed";
+  }
+
+  #switches(status: number): boolean {
+    return status === 101
+      ? this.#request?.upgrade !== undefined
+      : status >= 200 && status < 300 && this.#request?.method === "CONNECT";
+  }
+
+  #checkCanRespond(): void {
+    const state = this.#state;
+    if (
+      this.role !== "server" || this.#sending !== "head" ||
+      (state !== "open" && state !== "half-closed-remote")
+    ) throw this.#illegal("send a response");
+  }
+
+  #checkInBody(action: string): void {
+    const state = this.#state;
+    if (
+      this.#sending !== "body" || state === "closed" || state === "hijacked"
+    ) {
+      throw this.#illegal(action);
+    }
+  }
+
+  #illegal(action: string): StateError {
+    const head = this.#sending === "head" ? "no" : "its";
+    return new StateError(
+      `Cannot ${action}: the ${this.role} is ${this.#state} and has sent ${head} head`,
+    );
+  }
+}
+
+/** RFC 9112 §9.3 and Appendix C.2.2 */
+function connectionOption(
+  persistent: boolean,
+  version: Http1Version,
+): "close" | "keep-alive" | undefined {
+  if (!persistent) return "close";
+  return version === "http/1.0" ? "keep-alive" : undefined;
+}

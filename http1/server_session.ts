@@ -1,0 +1,337 @@
+import { toError } from "../_internal/async.ts";
+import type { ByteStream, Connection } from "../_internal/connection.ts";
+import { toConnection } from "../endpoint/to_connection.ts";
+import { Link } from "../http/_link.ts";
+import { refusal } from "../http/_refusal.ts";
+import {
+  ServerExchangeState,
+  type ServerWire,
+} from "../http/_server_exchange.ts";
+import {
+  closedEarly,
+  InterruptedError,
+  ProtocolError,
+} from "../http/errors.ts";
+import type { ServerExchange, Session } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
+import type { ResponseHead } from "../http/head.ts";
+import { type Limits, resolveLimits } from "../http/limits.ts";
+import type { ServerSessionOptions } from "../http/session_options.ts";
+import { READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";
+import { Http1Connection } from "./connection.ts";
+
+/** An unwanted body up to this size is drained to keep the connection. */
+const MAX_KEPT_DRAIN = 256 * 1024;
+/** After a client's half-close: the wait for a head, and for more body. */
+const PEER_END_GRACE = { head: 5000, body: 200 };
+/** At shutdown, the wait for a request that may be on its way already. */
+const SHUTDOWN_GRACE = 100;
+/** The linger when a peer may have sent more, but is not known to. */
+const SHORT_LINGER = 500;
+
+/** Serves HTTP/1.0 and 1.1 on a connection, one exchange after another. */
+export class Http1ServerSession implements Session {
+  readonly #core: Http1Connection;
+  readonly #link: Link;
+  readonly #limits: Limits;
+  readonly #wire: ServerWire;
+  readonly #onExchange: (exchange: ServerExchange) => void;
+  #exchange: ServerExchangeState | undefined;
+  /** What the peer owes us, and since when. The sweep dates a change. */
+  #awaiting: "request" | "head" | "drain" | undefined;
+  #awaitingSince = 0;
+  #advancing = false;
+  #shuttingDown = false;
+  #peerEnded = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  /** Starts reading requests. */
+  constructor(stream: ByteStream, options: ServerSessionOptions) {
+    const limits = this.#limits = resolveLimits(options.limits);
+    const core = this.#core = new Http1Connection("server", { limits });
+    this.#onExchange = options.onExchange;
+    this.#wire = this.#createWire();
+    this.#link = new Link(toConnection(stream), limits, {
+      receive: (bytes) => this.#receive(bytes),
+      wantsBytes: () => this.#wantsBytes(),
+      takeOutput: () => this.#takeOutput(),
+      sweep: (now) => this.#sweep(now),
+      close: (error) => this.#onClosed(error),
+    });
+    if (options.initialBytes) core.receive(options.initialBytes.slice());
+    queueMicrotask(() => this.#advance());
+  }
+
+  /** 1 during an exchange, else 0. */
+  get active(): number {
+    return this.#exchange === undefined ? 0 : 1;
+  }
+
+  /** Resolves once the connection is closed, with the cause if it failed. */
+  get closed(): Promise<Error | undefined> {
+    return this.#link.closed;
+  }
+
+  /** Answers what has arrived, the last with `connection: close`. */
+  shutdown(): void {
+    if (this.#shuttingDown || !this.#link.open) return;
+    this.#shuttingDown = true;
+    this.#advance();
+  }
+
+  /** Closes at once. */
+  close(reason?: Error): void {
+    this.#link.close(reason);
+  }
+
+  /** Closes at once. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+    await this.closed;
+  }
+
+  #createWire(): ServerWire {
+    return {
+      sendInterim: (_, head) => {
+        this.#core.sendInterim(head);
+        this.#link.flush();
+      },
+      respond: (exchange, head, body) => this.#respond(exchange, head, body),
+      write: (_, chunk) => {
+        this.#core.sendData(chunk);
+        this.#link.flush();
+        return this.#core.buffered < WRITE_AHEAD;
+      },
+      end: (_, trailers) => this.#end(trailers),
+      takeOver: (exchange, fields) => this.#takeOver(exchange, fields),
+      consumed: () => this.#link.read(),
+      discard: () => this.#advance(),
+      abort: (exchange, reason) => {
+        if (exchange.tunnel) this.#link.close(reason);
+        else if (exchange === this.#exchange) this.#giveUp(reason, 0);
+      },
+    };
+  }
+
+  #receive(bytes: Uint8Array | null): void {
+    this.#core.receive(bytes);
+    this.#peerEnded = bytes === null;
+    this.#advance();
+  }
+
+  #wantsBytes(): boolean {
+    const exchange = this.#exchange;
+    if (exchange === undefined) return this.#mayStart();
+    // Reading on after the request is what shows a client leaving.
+    const waiting = exchange.received ? this.#core.unread : exchange.buffered;
+    return waiting < READ_AHEAD;
+  }
+
+  /** Acts on all that has arrived, as far as the present exchange allows. */
+  #advance(): void {
+    // A handler that responds at once comes back here from inside the loop.
+    if (this.#advancing) return;
+    this.#advancing = true;
+    try {
+      while (this.#link.open) {
+        const started = this.#readEvents();
+        if (started !== undefined) this.#onExchange(started);
+        else if (!this.#retire()) break;
+      }
+      if (this.#link.open) this.#waitForPeer();
+    } catch (error) {
+      this.#link.close(toError(error));
+    }
+    this.#advancing = false;
+  }
+
+  /**
+   * Returns a new exchange only after all of its events at hand, so that a
+   * small body is whole before the handler starts.
+   */
+  #readEvents(): ServerExchangeState | undefined {
+    const core = this.#core;
+    let started: ServerExchangeState | undefined;
+    try {
+      for (;;) {
+        // The next request waits for this one, and for the peer to read.
+        if (core.state === "idle" && !this.#mayStart()) {
+          core.pause();
+          return started;
+        }
+        const event = core.next();
+        if (event === undefined) return started;
+        if (event.type === "request") {
+          this.#awaiting = undefined;
+          started = this.#exchange = new ServerExchangeState(
+            this.#wire,
+            event.version,
+            0,
+            this.#limits.stallTimeout,
+            event.head,
+            event.hasBody,
+          );
+        } else if (event.type === "data") {
+          this.#exchange!.receiveData(event.bytes);
+        } else if (event.type === "end") {
+          this.#exchange!.receiveEnd(event.trailers);
+        }
+      }
+    } catch (error) {
+      this.#refuse(toError(error));
+      return undefined;
+    }
+  }
+
+  #mayStart(): boolean {
+    return this.#exchange === undefined && this.#core.buffered < WRITE_AHEAD;
+  }
+
+  /** Lets go of an exchange that is over. Returns whether it did. */
+  #retire(): boolean {
+    const exchange = this.#exchange;
+    if (exchange === undefined || !exchange.sent || !exchange.received) {
+      return false;
+    }
+    this.#exchange = undefined;
+    this.#awaiting = undefined;
+    return true;
+  }
+
+  #waitForPeer(): void {
+    const core = this.#core;
+    const exchange = this.#exchange;
+    if (core.state === "closed") {
+      return this.#link.end(
+        core.unread > 0 ? this.#limits.drainTimeout : SHORT_LINGER,
+      );
+    }
+    if (exchange?.sent && exchange.discarding && !core.persistent) {
+      return this.#link.end(this.#limits.drainTimeout);
+    }
+    if (this.#peerEnded && exchange !== undefined && core.unread === 0) {
+      const { onPeerEnd } = exchange;
+      exchange.onPeerEnd = undefined;
+      onPeerEnd?.();
+      this.#startTimer(PEER_END_GRACE[exchange.responded ? "body" : "head"]);
+    } else if (this.#shuttingDown && exchange === undefined) {
+      this.#startTimer(SHUTDOWN_GRACE);
+    }
+    this.#link.read();
+  }
+
+  #startTimer(delay: number): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      if (this.#link.busy) return this.#startTimer(delay);
+      if (this.#exchange === undefined) {
+        if (this.#core.unread === 0) this.#link.end(0);
+      } else if (this.#peerEnded) {
+        this.#link.close(new InterruptedError("lost", "The client has left"));
+      }
+    }, delay);
+  }
+
+  #respond(
+    exchange: ServerExchangeState,
+    head: ResponseHead,
+    body: Uint8Array | null | undefined,
+  ): void {
+    const core = this.#core;
+    // A client that awaits 100 may or may not send its body after this.
+    const unwanted = !exchange.received && (exchange.owesContinue ||
+      body !== undefined && !exchange.reading &&
+        core.remainingBody > MAX_KEPT_DRAIN);
+    if (unwanted || (this.#shuttingDown && core.unread === 0)) {
+      core.endPersistence();
+    }
+    core.sendResponse(head);
+    this.#link.flush();
+    if (body === undefined) return;
+    exchange.responded = true;
+    if (body !== null) core.sendData(body);
+    this.#end();
+  }
+
+  #end(trailers?: Fields): void {
+    const exchange = this.#exchange!;
+    this.#core.sendEnd(trailers);
+    this.#link.flush();
+    exchange.ended = true;
+    exchange.finishResponse(this.#limits.stallTimeout);
+    this.#advance();
+  }
+
+  #takeOver(exchange: ServerExchangeState, fields: Fields): Connection {
+    const status = exchange.request.method === "CONNECT" ? 200 : 101;
+    this.#core.sendResponse({ status, fields });
+    clearTimeout(this.#timer);
+    this.#link.flush();
+    return this.#link.detach(this.#core.hijack());
+  }
+
+  #takeOutput(): Uint8Array | undefined {
+    const core = this.#core;
+    const wasFull = core.buffered >= WRITE_AHEAD;
+    const bytes = core.takeOutput();
+    if (core.buffered < WRITE_AHEAD) this.#exchange?.drain();
+    if (bytes !== undefined && (wasFull || this.#peerEnded)) this.#advance();
+    return bytes;
+  }
+
+  #sweep(now: number): void {
+    const exchange = this.#exchange;
+    const stall = exchange?.checkStall(now);
+    if (stall !== undefined) return this.#refuse(stall, 408);
+    const awaiting = exchange !== undefined
+      ? exchange.sent && exchange.discarding ? "drain" : undefined
+      : this.#link.busy
+      ? undefined
+      : this.#core.unread > 0
+      ? "head"
+      : "request";
+    if (awaiting !== this.#awaiting) {
+      this.#awaiting = awaiting;
+      this.#awaitingSince = now;
+    }
+    const waited = now - this.#awaitingSince;
+    const { headTimeout, idleTimeout, drainTimeout } = this.#limits;
+    if (awaiting === "head" && waited >= headTimeout) {
+      const message = `The request's head took more than ${headTimeout} ms`;
+      this.#core.stopReceiving();
+      this.#refuse(new ProtocolError(message, 408));
+    } else if (awaiting === "request" && waited >= idleTimeout) {
+      this.#link.end(0);
+    } else if (awaiting === "drain" && waited >= drainTimeout) {
+      this.#link.end(SHORT_LINGER);
+    }
+  }
+
+  /** Ends the connection for a peer's fault, with a response if none began. */
+  #refuse(error: Error, status?: number): void {
+    status ??= error instanceof ProtocolError ? error.status : 400;
+    if (!this.#exchange?.responded) {
+      const { head, body } = refusal(status, error.message);
+      this.#core.endPersistence();
+      this.#core.sendResponse(head);
+      this.#core.sendData(body);
+    }
+    this.#giveUp(
+      error,
+      status === 408 ? SHORT_LINGER : this.#limits.drainTimeout,
+    );
+  }
+
+  /** Earlier responses still go out; the present one stays unfinished. */
+  #giveUp(error: Error, linger: number): void {
+    this.#link.end(linger, error);
+    this.#exchange?.close(error);
+  }
+
+  #onClosed(error: Error | undefined): void {
+    clearTimeout(this.#timer);
+    const exchange = this.#exchange;
+    this.#exchange = undefined;
+    exchange?.close(exchange.tunnel ? error : error ?? closedEarly());
+  }
+}

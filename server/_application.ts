@@ -1,0 +1,56 @@
+import { ignore } from "../_internal/async.ts";
+import type { ConnectionInfo } from "../_internal/connection.ts";
+import type { ServerExchange } from "../http/exchange.ts";
+import { Call } from "./_call.ts";
+import { RequestInfo } from "./_info.ts";
+import type { ServeHandler, ServeOptions } from "./options.ts";
+
+/** The user's side of a server: its handler and hooks, none of them trusted. */
+export class Application {
+  readonly handler: ServeHandler;
+  readonly options: ServeOptions;
+  readonly shutdownSignal: AbortSignal;
+  /** Upgrades and CONNECT tunnels that are open. */
+  tunnels = 0;
+
+  constructor(
+    handler: ServeHandler,
+    options: ServeOptions,
+    shutdownSignal: AbortSignal,
+  ) {
+    this.handler = handler;
+    this.options = options;
+    this.shutdownSignal = shutdownSignal;
+  }
+
+  serve(
+    exchange: ServerExchange,
+    connection: ConnectionInfo,
+    endpoint: string | undefined,
+  ): void {
+    const info = new RequestInfo(this, exchange, connection, endpoint);
+    new Call(this, exchange, info).start();
+  }
+
+  /** Tells `onError`, and gives its response. Never rejects. */
+  async recover(error: unknown, quiet = false): Promise<Response | undefined> {
+    const { onError } = this.options;
+    try {
+      if (onError === undefined) {
+        if (!quiet) console.error(error);
+        return undefined;
+      }
+      const response = await onError(error);
+      return response instanceof Response ? response : undefined;
+    } catch (second) {
+      console.error("onError threw while handling", error, second);
+      return undefined;
+    }
+  }
+
+  /** Tells `onError` of a failure that is too late to answer. */
+  report(error: unknown): void {
+    this.recover(error).then((response) => response?.body?.cancel())
+      .catch(ignore);
+  }
+}

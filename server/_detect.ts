@@ -1,0 +1,46 @@
+import { startTimer } from "../_internal/async.ts";
+import { concat, decodeLatin1, EMPTY } from "../_internal/bytes.ts";
+import type { Connection } from "../_internal/connection.ts";
+import type { Site } from "./_site.ts";
+
+/** The start of HTTP/2's preface. RFC 9113 §11.1 keeps the method for it. */
+const MARK = "PRI ";
+
+/** The version that a client speaks, and the bytes that were read to tell. */
+export interface Detected {
+  readonly protocol: "http1" | "http2";
+  readonly initialBytes?: Uint8Array;
+}
+
+/** Gives nothing if the connection ends, or is closed, before it says. */
+export async function detectProtocol(
+  connection: Connection,
+  { protocol, limits }: Site,
+): Promise<Detected | undefined> {
+  const alpn = connection.tls?.alpn;
+  if (protocol !== undefined) return { protocol };
+  if (alpn) return { protocol: alpn === "h2" ? "http2" : "http1" };
+  const close = () => connection.close();
+  let timer = startTimer(close, limits.idleTimeout);
+  try {
+    for (let seen: Uint8Array = EMPTY;;) {
+      const bytes = await connection.read();
+      if (bytes === null) return undefined;
+      if (seen.length === 0) {
+        clearTimeout(timer);
+        timer = startTimer(close, limits.headTimeout);
+      }
+      seen = concat([seen, bytes]);
+      const start = decodeLatin1(seen, 0, Math.min(seen.length, MARK.length));
+      if (start === MARK) return { protocol: "http2", initialBytes: seen };
+      if (!MARK.startsWith(start)) {
+        return { protocol: "http1", initialBytes: seen };
+      }
+    }
+  } catch {
+    // A connection that has said nothing has nothing to report.
+    return undefined;
+  } finally {
+    clearTimeout(timer);
+  }
+}

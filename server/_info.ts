@@ -1,0 +1,60 @@
+import type {
+  Address,
+  ConnectionInfo,
+  TlsInfo,
+} from "../_internal/connection.ts";
+import type { ServerExchange } from "../http/exchange.ts";
+import { toFields } from "../http/fields.ts";
+import type { ServeInfo } from "../http/handler.ts";
+import type { HttpVersion } from "../http/head.ts";
+import type { Application } from "./_application.ts";
+
+/** The {@linkcode ServeInfo} of one request. */
+export class RequestInfo implements ServeInfo {
+  readonly remoteAddr: Address;
+  readonly localAddr: Address;
+  readonly protocol: HttpVersion;
+  readonly tls: TlsInfo | undefined;
+  readonly endpoint: string | undefined;
+  readonly connection: ConnectionInfo;
+  readonly shutdownSignal: AbortSignal;
+  readonly #application: Application;
+  readonly #exchange: ServerExchange;
+
+  constructor(
+    application: Application,
+    exchange: ServerExchange,
+    connection: ConnectionInfo,
+    endpoint: string | undefined,
+  ) {
+    this.remoteAddr = connection.remoteAddr;
+    this.localAddr = connection.localAddr;
+    this.protocol = exchange.version;
+    this.tls = connection.tls;
+    this.endpoint = endpoint;
+    this.connection = connection;
+    this.shutdownSignal = application.shutdownSignal;
+    this.#application = application;
+    this.#exchange = exchange;
+  }
+
+  get completed(): Promise<void> {
+    return this.#exchange.completed;
+  }
+
+  sendInterim(status: number, headers: HeadersInit = []): void {
+    if (this.#exchange.responded) return;
+    this.#exchange.sendInterim({ status, fields: toFields(headers) });
+  }
+
+  setReadTimeout(milliseconds: number): void {
+    if (!(milliseconds > 0)) {
+      throw new RangeError(`Cannot set a read timeout of ${milliseconds} ms`);
+    }
+    this.#exchange.readTimeout = milliseconds;
+  }
+
+  reportError(error: unknown): void {
+    this.#application.report(error);
+  }
+}

@@ -1,0 +1,94 @@
+import { concat } from "../_internal/bytes.ts";
+import type { ConnectionInfo } from "../_internal/connection.ts";
+import { receiveBody } from "../http/body.ts";
+import { ProtocolError } from "../http/errors.ts";
+import type { ServerExchange } from "../http/exchange.ts";
+import { isAuthority, type RequestHead } from "../http/head.ts";
+
+const NOT_ASCII = /[\x80-\xff]/;
+
+/**
+ * Makes the `Request` for an exchange.
+ *
+ * @throws {ProtocolError} If no `Request` can stand for it.
+ */
+export function createRequest(
+  exchange: ServerExchange,
+  connection: ConnectionInfo,
+  signal: AbortSignal,
+): Request {
+  const head = exchange.request;
+  const { method, fields, upgrade } = head;
+  const url = requestUrl(head, connection);
+  let request: Request;
+  try {
+    // Each member of the options costs a conversion, so give only those needed.
+    request = new Request(
+      url,
+      exchange.hasBody && method !== "GET" && method !== "HEAD"
+        ? { method, signal, body: requestBody(exchange) }
+        : method === "GET"
+        ? { signal }
+        : { method, signal },
+    );
+  } catch {
+    if (!URL.canParse(url)) throw new ProtocolError("The URL is malformed");
+    throw unsupported(method);
+  }
+  // `Request` reads "head" as HEAD, but the wire does not.
+  if (request.method !== method) throw unsupported(method);
+  // Appending takes half the time of the `headers` option.
+  const { headers } = request;
+  for (let i = 0; i < fields.length; i++) {
+    headers.append(fields[i][0], fields[i][1]);
+  }
+  if (upgrade !== undefined && exchange.version === "h2") {
+    headers.append("connection", "upgrade");
+    headers.append("upgrade", upgrade);
+  }
+  return request;
+}
+
+/** A body that is at hand needs no stream, which would cost twice as much. */
+function requestBody(exchange: ServerExchange): BodyInit {
+  if (!exchange.received || exchange.trailers.length > 0) {
+    return receiveBody(exchange);
+  }
+  const chunks: Uint8Array[] = [];
+  for (let chunk; (chunk = exchange.poll());) chunks.push(chunk);
+  return chunks.length === 1
+    ? chunks[0] as Uint8Array<ArrayBuffer>
+    : concat(chunks);
+}
+
+/** The scheme is the connection's, since a client can claim any. */
+function requestUrl(head: RequestHead, connection: ConnectionInfo): string {
+  const scheme = connection.tls === undefined ? "http://" : "https://";
+  let { path } = head;
+  if (path === "*") path = "/*";
+  // Raw bytes, which the URL parser would take for characters and encode again.
+  if (NOT_ASCII.test(path)) {
+    path = path.replace(
+      /[\x80-\xff]/g,
+      (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+    );
+  }
+  return scheme + requestHost(head.authority, connection) + path;
+}
+
+function requestHost(authority: string, { localAddr }: ConnectionInfo): string {
+  if (!("port" in localAddr)) {
+    // Clients put all sorts there, such as the socket's path.
+    const usable = isAuthority(authority) &&
+      URL.canParse(`http://${authority}`);
+    return usable ? authority : "localhost";
+  }
+  if (isAuthority(authority)) return authority;
+  if (authority !== "") throw new ProtocolError("The authority is malformed");
+  const { hostname, port } = localAddr;
+  return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
+}
+
+export function unsupported(method: string): ProtocolError {
+  return new ProtocolError(`The method ${method} is not supported`, 501);
+}
