@@ -18,6 +18,9 @@ import { TlsError } from "./errors.ts";
 /** The engine copies what it is given, so a long write goes in slices. */
 const SLICE = 192 * 1024;
 
+/** With SNI, the engine stalls on a long ClientHello that comes in one piece. */
+const HELLO_SLICE = 2048;
+
 type Callback = (error?: Error | null) => void;
 
 /** Where the engine reads and writes records. */
@@ -166,14 +169,22 @@ export class TlsTransport implements Transport {
           await nextTurn();
           return this.#endReading(truncated(this.#handshake !== undefined));
         }
-        // Not `push`, which might queue these lent bytes. The engine copies.
-        this.#wire.emit("data", records);
+        this.#feed(records);
       }
     } catch (error) {
       this.abort(toError(error));
     } finally {
       this.#receiving = false;
     }
+  }
+
+  /** Not by `push`, which might queue these lent bytes. The engine copies. */
+  #feed(records: Uint8Array): void {
+    while (this.#handshake !== undefined && records.length > HELLO_SLICE) {
+      this.#wire.emit("data", records.subarray(0, HELLO_SLICE));
+      records = records.subarray(HELLO_SLICE);
+    }
+    if (this.#state === "open") this.#wire.emit("data", records);
   }
 
   #onCleartext(chunk: Uint8Array): void {

@@ -192,6 +192,13 @@ Deno.test("a server picks its certificate by the name asked for", async () => {
   }
 });
 
+Deno.test("a long ClientHello gets through to the choice by name", async () => {
+  const alpn = Array.from({ length: 100 }, (_, i) => `${i}`.padEnd(200, "x"));
+  const serving = { ...server, certificates: [await site("a.test")] };
+  const met = await meet(serving, { ca, alpn, serverName: "a.test" });
+  assertEquals(nameOf(met.client), "a.test");
+});
+
 for (const certificates of [[], [await site("a.test")]]) {
   const mode = certificates.length > 0 ? "with SNI" : "without SNI";
   const foreigner = { cert: foreign.cert, key: foreign.key };
