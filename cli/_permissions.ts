@@ -1,0 +1,59 @@
+import { dirname } from "node:path";
+import { isSpecifier } from "./_application.ts";
+import type { Settings } from "./_arguments.ts";
+
+const NAMES = [
+  "net",
+  "read",
+  "write",
+  "env",
+  "sys",
+  "run",
+  "ffi",
+  "import",
+] as const;
+
+/**
+ * Flags that give a worker this process's permissions, and never more. Deno
+ * cannot list a permission that is limited to some hosts or paths, so of those
+ * a worker gets what serving needs, and the rest by `--worker-flag`.
+ */
+export function permissionFlags(settings: Settings): string[] {
+  const { workerFlags, port, module, cert, key } = settings;
+  if (
+    workerFlags.some((flag) =>
+      /^(-A|--allow-all|-P|--permission-set)(=|$)/.test(flag)
+    )
+  ) {
+    return [];
+  }
+  const whole = NAMES.filter((name) => isGranted({ name }));
+  // Some things, such as /proc, are open only to the flag for everything.
+  const ownFlags = workerFlags.some((flag) => /^--allow-/.test(flag));
+  if (whole.length === NAMES.length && !ownFlags) return ["--allow-all"];
+
+  const host = settings.host.replace(/^[^[].*:.*|^:.*/, "[$&]");
+  const paths = isSpecifier(module) ? ["."] : [".", dirname(module), module];
+  const scopes = {
+    net: [host, `${host}:${port}`].filter((host) =>
+      isGranted({ name: "net", host })
+    ),
+    read: [...paths, cert, key].filter((path): path is string =>
+      path !== undefined && isGranted({ name: "read", path })
+    ),
+  };
+  return NAMES.flatMap((name) => {
+    if (whole.includes(name)) return `--allow-${name}`;
+    if (name !== "net" && name !== "read") return [];
+    // In a flag's list, a comma is written twice.
+    return scopes[name].map((scope) =>
+      `--allow-${name}=${scope.replaceAll(",", ",,")}`
+    );
+  });
+}
+
+function isGranted(descriptor: Deno.PermissionDescriptor): boolean {
+  const { state, partial } = Deno.permissions.querySync(descriptor);
+  // Partial means that a --deny flag cuts into it, and we cannot tell where.
+  return state === "granted" && !partial;
+}
