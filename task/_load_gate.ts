@@ -46,9 +46,14 @@ export class LoadGate {
       // An idle gate sets no timers.
       if (!this.#lastWasLate && this.#held.size === 0) return;
       this.#startProbe();
-      do this.#held.shift()?.(); while (
-        this.#held.size > 0 && !this.#overloaded()
-      );
+      this.#release();
     });
+  }
+
+  async #release(): Promise<void> {
+    do {
+      // A held task starts in a microtask, and its work must count as load.
+      await this.#held.shift()?.();
+    } while (this.#held.size > 0 && !this.#overloaded());
   }
 }

@@ -7,6 +7,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
 import { atTurnEnd } from "../_internal/turn.ts";
+import { Queue } from "./_queue.ts";
 import { watchSignal } from "./_signals.ts";
 import { TaskStateError } from "./errors.ts";
 
@@ -72,7 +73,7 @@ export class TaskNode {
   #lastingChildren = 0;
   #controller: AbortController | undefined;
   #reached = 0;
-  #listeners: Partial<Record<Phase | "abort", Set<() => void>>> = {};
+  #listeners: Partial<Record<Phase | "abort", Queue<() => void>>> = {};
 
   constructor({ task, body, parent, transient, onError }: NodeInit) {
     this.task = task;
@@ -99,9 +100,9 @@ export class TaskNode {
       callback();
       return ignore;
     }
-    const callbacks = this.#listeners[event] ??= new Set();
-    callbacks.add(callback);
-    return () => callbacks.delete(callback);
+    const callbacks = this.#listeners[event] ??= new Queue();
+    const link = callbacks.push(callback);
+    return () => callbacks.remove(link);
   }
 
   /** Joins the parent, and runs the body once every gate lets it through. */
@@ -127,15 +128,16 @@ export class TaskNode {
       const stop = (reason: unknown) => TaskNode.stop([this], reason);
       this.on("finish", watchSignal(signal, stop));
     }
-    if (gates.length === 0) return this.#start();
+    if (gates.length === 0) this.#start();
+    else this.#pass(gates);
+  }
 
-    // The body must see the async context of its spawner, not that of whoever
-    // opens the gate.
-    const restore = AsyncLocalStorage.snapshot();
+  #pass(gates: readonly Gate[]): void {
     let passed = 0;
+    let start = () => this.#start();
     const proceed = () => {
       if (this.aborted) return;
-      if (passed === gates.length) return restore(() => this.#start());
+      if (passed === gates.length) return start();
       try {
         gates[passed++](this, proceed);
       } catch (error) {
@@ -143,6 +145,12 @@ export class TaskNode {
       }
     };
     proceed();
+    if (this.status !== "initialized") return;
+    // Through a promise, so that the body has the async context of its spawner
+    // and not that of whoever opens the gate.
+    new Promise<void>((resolve) => start = resolve).then(() => {
+      if (!this.aborted) this.#start();
+    });
   }
 
   /**
@@ -268,7 +276,7 @@ export class TaskNode {
     const callbacks = this.#listeners[event];
     if (callbacks === undefined) return;
     this.#listeners[event] = undefined;
-    for (const callback of callbacks) callback();
+    for (let callback; (callback = callbacks.shift());) callback();
   }
 }
 

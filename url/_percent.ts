@@ -79,7 +79,7 @@ function toBytes(ascii: string): Uint8Array {
   for (let i = 0; i < ascii.length; i++) {
     let byte = ascii.charCodeAt(i);
     if (byte === 0x25) {
-      const escaped = hexDigit(ascii, i + 1) * 16 + hexDigit(ascii, i + 2);
+      const escaped = hexByte(ascii, i + 1);
       if (escaped >= 0) {
         byte = escaped;
         i += 2;
@@ -90,8 +90,16 @@ function toBytes(ascii: string): Uint8Array {
   return bytes.subarray(0, length);
 }
 
-function hexDigit(text: string, index: number): number {
-  return parseInt(text.charAt(index), 16);
+/** The byte that two hex digits spell, or a negative number. */
+export function hexByte(text: string, index: number): number {
+  return hexDigit(text.charCodeAt(index)) << 4 |
+    hexDigit(text.charCodeAt(index + 1));
+}
+
+function hexDigit(code: number): number {
+  if (code >= 0x30 && code <= 0x39) return code - 0x30;
+  const lower = code | 0x20;
+  return lower >= 0x61 && lower <= 0x66 ? lower - 0x57 : -1;
 }
 
 /** The end of a message about bytes that did not decode. */

@@ -1,6 +1,8 @@
+import { checkLimit, MAX_KEY_PARTS } from "./_check.ts";
+import { setOwn } from "./_nesting.ts";
+import { Scanner } from "./_scanner.ts";
 import type { Query, QueryOptions } from "./query.ts";
 import { assignQueryValue, splitQueryKey } from "./query_key.ts";
-import { scanQuery } from "./scan_query.ts";
 
 /**
  * Decodes a query into nested lists and objects. Only `[]` makes a list, however
@@ -24,9 +26,21 @@ import { scanQuery } from "./scan_query.ts";
  */
 export function decodeQuery(query: string, options?: QueryOptions): Query {
   const decoded: Query = {};
-  for (const pair of scanQuery(query, options)) {
-    const parts = splitQueryKey(pair[0], options);
-    assignQueryValue(decoded, parts, pair[1], options);
+  const scanner = new Scanner(query, options);
+  const limit = checkLimit(
+    options?.maxKeyParts ?? MAX_KEY_PARTS,
+    "maxKeyParts",
+  );
+  // While all keys are plain, none can conflict, which saves a look-up for each.
+  let plain = options?.repeated !== "collect";
+  while (scanner.next()) {
+    let { parts } = scanner;
+    if (parts === undefined || parts.length > limit) {
+      parts = splitQueryKey(scanner.key, options);
+    }
+    plain &&= parts.length === 1 && parts[0] !== "";
+    if (plain) setOwn(decoded, parts[0], scanner.value);
+    else assignQueryValue(decoded, parts, scanner.value, options);
   }
   return decoded;
 }

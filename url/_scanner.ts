@@ -1,0 +1,133 @@
+import { checkLimit, MAX_PAIRS, quote } from "./_check.ts";
+import { recall, remember } from "./_known_keys.ts";
+import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
+import { UrlError } from "./errors.ts";
+import type { QueryOptions } from "./query.ts";
+
+const AMPERSAND = 0x26;
+const EQUALS = 0x3d;
+
+/** Steps through a query's pairs. A cursor, to save an array for each pair. */
+export class Scanner {
+  key = "";
+  /** The key's parts, if they are known from an earlier query. */
+  parts: readonly string[] | undefined;
+  value: string | null = null;
+  readonly #text: string;
+  readonly #decoder: TextDecoder | undefined;
+  readonly #maxPairs: number;
+  #pairs = 0;
+  #start: number;
+  // Where the next "%" and "+" are. Remembering them across pairs keeps
+  // the scan linear, and plain text is sliced without being looked at.
+  #percent = -1;
+  #plus = -1;
+
+  constructor(text: string, options: QueryOptions | undefined) {
+    if (typeof text !== "string") {
+      throw new TypeError(
+        `Cannot decode query: it is of type ${typeof text}, not a string`,
+      );
+    }
+    this.#text = text;
+    this.#decoder = decoderFor(options?.charset);
+    this.#maxPairs = checkLimit(options?.maxPairs ?? MAX_PAIRS, "maxPairs");
+    this.#start = text.startsWith("?") ? 1 : 0;
+  }
+
+  /** Moves to the next pair, and tells whether there is one. */
+  next(): boolean {
+    const text = this.#text;
+    let start = this.#start;
+    while (start < text.length && text.charCodeAt(start) === AMPERSAND) start++;
+    if (start >= text.length) return false;
+    if (++this.#pairs > this.#maxPairs) {
+      throw new RangeError(
+        `Cannot decode query: it has more than ${this.#maxPairs} pairs`,
+      );
+    }
+    let keyEnd = start;
+    let hash = 0;
+    let code = 0;
+    for (; keyEnd < text.length; keyEnd++) {
+      code = text.charCodeAt(keyEnd);
+      if (code === EQUALS || code === AMPERSAND) break;
+      hash = Math.imul(hash, 31) + code | 0;
+    }
+    this.#readKey(start, keyEnd, hash);
+    let end = keyEnd;
+    if (code === EQUALS) {
+      end = find(text, "&", keyEnd);
+      this.value = this.#decode(keyEnd + 1, end) ??
+        this.#refuse("the value of", this.key);
+    } else this.value = null;
+    this.#start = end + 1;
+    return true;
+  }
+
+  #readKey(start: number, end: number, hash: number): void {
+    const text = this.#text;
+    const known = this.#decoder ? undefined : recall(hash, text, start, end);
+    this.parts = known?.parts;
+    if (known) return void (this.key = known.key);
+    const typed = text.slice(start, end);
+    this.key = this.#decode(start, end) ?? this.#refuse("the key", typed);
+    if (!this.#decoder) remember(hash, typed, this.key);
+  }
+
+  #decode(start: number, end: number): string | undefined {
+    const text = this.#text;
+    if (this.#percent < start) this.#percent = find(text, "%", start);
+    if (this.#plus < start) this.#plus = find(text, "+", start);
+    if (this.#percent >= end && this.#plus >= end) {
+      return text.slice(start, end);
+    }
+    return (this.#decoder ? undefined : decodeShort(text, start, end)) ??
+      decodePercent(text.slice(start, end).replaceAll("+", " "), this.#decoder);
+  }
+
+  #refuse(what: string, key: string): never {
+    throw new UrlError(
+      "encoding",
+      `Cannot decode query: ${what} ${quote(key)} ${notText(this.#decoder)}`,
+      key,
+    );
+  }
+}
+
+function find(text: string, character: string, from: number): number {
+  const index = text.indexOf(character, from);
+  return index < 0 ? text.length : index;
+}
+
+/**
+ * Decodes short text whose characters take one or two bytes of UTF-8, and gives
+ * up on anything else. It saves two calls into the runtime, which cost more
+ * than the decoding of a typical key or value.
+ */
+function decodeShort(
+  text: string,
+  start: number,
+  end: number,
+): string | undefined {
+  if (end - start > 64) return undefined;
+  const codes = [];
+  for (let i = start; i < end; i++) {
+    let code = text.charCodeAt(i);
+    if (code === 0x2b) code = 0x20;
+    else if (code === 0x25) {
+      // A delimiter is no hex digit, so this cannot read past `end`.
+      code = hexByte(text, i + 1);
+      i += 2;
+      if (code < 0) return undefined;
+      if (code >= 0x80) {
+        const second = text[i + 1] === "%" ? hexByte(text, i + 2) : -1;
+        if (code < 0xc2 || code > 0xdf || second >> 6 !== 2) return undefined;
+        code = (code & 0x1f) << 6 | second & 0x3f;
+        i += 3;
+      }
+    }
+    codes.push(code);
+  }
+  return String.fromCharCode(...codes);
+}
