@@ -81,7 +81,7 @@ export class ControlReceiver {
       const instant = stream?.openedInRead === shared.reads;
       shared.budget.spend(instant ? Cost.INSTANT_RESET : Cost.MINOR, "resets");
     }
-    if (stream === undefined) return;
+    if (stream === undefined) return shared.streams.forgetReset(streamId);
     shared.streams.close(stream);
     // §8.7. A stream that was answered was processed, whatever the code says.
     const refused = code === ErrorCode.REFUSED_STREAM && !stream.headReceived;

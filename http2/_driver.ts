@@ -14,6 +14,13 @@ export const LINGER = 1000;
 /** A server stops reading while this much of its replies is unread. */
 const MAX_BUFFERED = 1024 * 1024;
 
+/**
+ * How long a peer has to end a stream that we are done with before it is reset.
+ * Its end is often on the way, and some clients drop a response that arrives
+ * together with a reset.
+ */
+const RESET_DELAY = 100;
+
 /** What differs between the roles. */
 export interface Role<Exchange> {
   /** Takes the events that the driver does not. */
@@ -33,6 +40,7 @@ export class Driver<Exchange extends ExchangeState> {
   readonly #core: Http2Connection;
   readonly #limits: Limits;
   readonly #role: Role<Exchange>;
+  readonly #resetTimers = new Map<number, ReturnType<typeof setTimeout>>();
   #handling = false;
   #head: Watch | undefined;
   #stalls: Map<number, Watch> | undefined;
@@ -68,12 +76,12 @@ export class Driver<Exchange extends ExchangeState> {
         if (this.prepare(exchange)) core.sendEnd(exchange.id, trailers);
       },
       consumed: (exchange, size) => {
+        if (exchange.sent && exchange.discarding) return;
         core.consume(exchange.id, size);
         if (core.buffered > 0) this.link.flush();
       },
-      // RFC 9113 §8.1
       discard: (exchange) => {
-        if (exchange.sent) this.reset(exchange, ErrorCode.NO_ERROR);
+        if (exchange.sent) this.#resetSoon(exchange);
       },
       abort: (exchange, reason) => {
         const chosen = reason instanceof InterruptedError &&
@@ -97,7 +105,7 @@ export class Driver<Exchange extends ExchangeState> {
   reset(exchange: ExchangeState, code: number, error?: Error): void {
     this.#core.sendReset(exchange.id, code);
     this.link.flush();
-    this.exchanges.delete(exchange.id);
+    this.#forget(exchange);
     exchange.close(error);
   }
 
@@ -115,6 +123,20 @@ export class Driver<Exchange extends ExchangeState> {
     const internal = code === ErrorCode.INTERNAL_ERROR;
     this.#core.fail(code, internal ? "" : error.message);
     this.#endWith(error, LINGER);
+  }
+
+  /** RFC 9113 §8.1 */
+  #resetSoon(exchange: ExchangeState): void {
+    if (!this.exchanges.has(exchange.id)) return;
+    const reset = () => this.reset(exchange, ErrorCode.NO_ERROR);
+    this.#resetTimers.set(exchange.id, setTimeout(reset, RESET_DELAY));
+  }
+
+  #forget({ id, discarding }: ExchangeState): void {
+    this.exchanges.delete(id);
+    if (!discarding) return;
+    clearTimeout(this.#resetTimers.get(id));
+    this.#resetTimers.delete(id);
   }
 
   #takeOutput(): Uint8Array | undefined {
@@ -155,10 +177,10 @@ export class Driver<Exchange extends ExchangeState> {
         if (event.type === "end") exchange.receiveEnd(event.trailers);
         else exchange.sent = true;
         if (exchange.sent && exchange.received) {
-          this.exchanges.delete(exchange.id);
+          this.#forget(exchange);
           exchange.close();
         } else if (event.type === "sent") {
-          if (exchange.discarding) this.reset(exchange, ErrorCode.NO_ERROR);
+          if (exchange.discarding) this.#resetSoon(exchange);
           else this.#role.sent(exchange);
         }
         return;
@@ -170,7 +192,7 @@ export class Driver<Exchange extends ExchangeState> {
 
   /** RFC 9113 §8.1: a client keeps a response that had arrived whole. */
   #interrupt(exchange: Exchange, error: Error): void {
-    this.exchanges.delete(exchange.id);
+    this.#forget(exchange);
     const whole = this.#core.role === "client" && exchange.received;
     exchange.close(whole ? undefined : error);
   }

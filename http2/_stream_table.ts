@@ -93,6 +93,11 @@ export class StreamTable {
     this.#lastForgottenReset = Math.max(this.#lastForgottenReset, oldest);
   }
 
+  /** Nothing can be on its way after the peer's own reset. */
+  forgetReset(id: number): void {
+    this.#resets.delete(id);
+  }
+
   /** Whether frames on this closed stream are to be ignored. */
   mayHaveBeenReset(id: number): boolean {
     return this.#resets.has(id) || id <= this.#lastForgottenReset;
