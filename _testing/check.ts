@@ -1,0 +1,74 @@
+/**
+ * The checks that run no tests: format, lint, types, docs, imports, packaging.
+ *
+ * @module
+ */
+import { pathToFileURL } from "node:url";
+import config from "../deno.json" with { type: "json" };
+import { findViolations, type SourceFile } from "./import_rules.ts";
+
+interface ModuleInfo {
+  specifier: string;
+  dependencies?: {
+    isDynamic?: boolean;
+    code?: { specifier: string };
+    type?: { specifier: string };
+  }[];
+}
+
+const root = pathToFileURL(`${Deno.cwd()}/`).href;
+const entries = Object.values(config.exports);
+const examples = Array.from(Deno.readDirSync("examples"), ({ name }) => name)
+  .filter((name) => /(?<!_test)\.ts$/.test(name))
+  .map((name) => `examples/${name}`);
+
+async function deno(...args: string[]): Promise<boolean> {
+  const command = new Deno.Command(Deno.execPath(), {
+    args,
+    stdout: "inherit",
+  });
+  return (await command.spawn().status).success;
+}
+
+async function checkImports(): Promise<boolean> {
+  const files = new Map<string, SourceFile>();
+  for (const entry of entries) {
+    const args = ["info", "--json", entry];
+    const { stdout } = await new Deno.Command(Deno.execPath(), { args })
+      .output();
+    const modules: ModuleInfo[] =
+      JSON.parse(new TextDecoder().decode(stdout)).modules;
+    for (const { specifier, dependencies = [] } of modules) {
+      if (!specifier.startsWith(root)) continue;
+      const targets = (list: typeof dependencies) =>
+        list.map(({ code, type }) =>
+          (code ?? type)!.specifier.replace(root, "")
+        );
+      files.set(specifier.replace(root, ""), {
+        text: Deno.readTextFileSync(new URL(specifier)),
+        imports: targets(dependencies),
+        staticImports: targets(
+          dependencies.filter(({ code, isDynamic }) => code && !isDynamic),
+        ),
+      });
+    }
+  }
+  const violations = findViolations(files);
+  for (const violation of violations) console.error(violation);
+  return files.size > 0 && violations.length === 0;
+}
+
+const checks: Record<string, () => Promise<boolean>> = {
+  format: () => deno("fmt", "--check", "--quiet"),
+  lint: () => deno("lint", "--quiet"),
+  types: () => deno("check", "--quiet", ...entries, ...examples),
+  docs: () => deno("doc", "--lint", "--quiet", ...entries),
+  imports: checkImports,
+  publish: () => deno("publish", "--dry-run", "--allow-dirty", "--quiet"),
+};
+
+for (const name of Deno.args.length > 0 ? Deno.args : Object.keys(checks)) {
+  const passed = await checks[name]();
+  console.log(`${name}: ${passed ? "ok" : "FAILED"}`);
+  if (!passed) Deno.exitCode = 1;
+}

@@ -1,0 +1,46 @@
+import { assertEquals } from "@std/assert";
+import { findViolations } from "./import_rules.ts";
+
+const check = (graph: Record<string, string[]>, text = "") =>
+  findViolations(
+    new Map(
+      Object.entries(graph).map((
+        [path, imports],
+      ) => [path, { text, imports, staticImports: imports }]),
+    ),
+  );
+
+Deno.test("imports from rows above and from node: pass", () => {
+  assertEquals(
+    check({ "mod.ts": ["http/a.ts"], "http/a.ts": ["node:os"] }),
+    [],
+  );
+});
+
+Deno.test("imports from the same row, a lower one or a tool are found", () => {
+  for (const target of ["endpoint/b.ts", "server/b.ts", "_testing/b.ts"]) {
+    assertEquals(check({ "http/a.ts": [target] }), [
+      `http/a.ts imports ${target}, which is in no row above`,
+    ]);
+  }
+});
+
+Deno.test("a cycle inside a module is found", () => {
+  assertEquals(check({ "url/a.ts": ["url/b.ts"], "url/b.ts": ["url/a.ts"] }), [
+    "Import cycle: url/a.ts -> url/b.ts -> url/a.ts",
+  ]);
+});
+
+Deno.test("a package is found only where the root reaches it", () => {
+  assertEquals(check({ "grpc/a.ts": ["npm:x"] }), []);
+  assertEquals(check({ "mod.ts": ["grpc/a.ts"], "grpc/a.ts": ["npm:x"] }), [
+    "mod.ts reaches npm:x",
+  ]);
+});
+
+Deno.test("only endpoint/ may open sockets", () => {
+  assertEquals(check({ "endpoint/a.ts": [] }, "Deno.listen({})"), []);
+  assertEquals(check({ "server/a.ts": [] }, 'import "node:tls"'), [
+    "server/a.ts opens sockets, which only endpoint/ may",
+  ]);
+});
