@@ -51,8 +51,8 @@ export async function readForm(
   }
   let text = source === null ? "" : await readLatin1(source, maxLength, signal);
 
-  // A form posted from a file has what an editor put around it. No encoder
-  // writes either of these unescaped, so they cannot be data.
+  // A form posted from a file may have a byte-order mark and white space at its
+  // end. No encoder writes either unescaped, so they are not data.
   if (text.startsWith("\xff\xfe") || text.startsWith("\xfe\xff")) {
     throw new UrlError("encoding", "Cannot read form: it is UTF-16, not UTF-8");
   }
@@ -61,7 +61,7 @@ export async function readForm(
     options.charset = "utf-8";
   }
   let end = text.length;
-  while (text[end - 1] === "\n" || text[end - 1] === "\r") end--;
+  while (end > 0 && " \t\r\n".includes(text[end - 1])) end--;
 
   // Raw bytes become escapes, so that one place decodes both and names the key.
   const query = text.slice(0, end)

@@ -20,8 +20,8 @@ Deno.test("a form decodes however it is cut, escaped or raw", async () => {
 });
 
 Deno.test("a form saved by an editor reads the same, or says why not", async () => {
-  const form = await readForm(trickle("\xef\xbb\xbfa=1%0A\r\n"));
-  assertEquals(form, { a: "1\n" });
+  const form = await readForm(trickle("\xef\xbb\xbfa=1%0A+ \r\n\t"));
+  assertEquals(form, { a: "1\n " });
   await assertRejects(
     () => readForm(trickle("\xff\xfea\0")),
     UrlError,
