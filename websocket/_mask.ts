@@ -1,0 +1,77 @@
+/** Masking (RFC 6455 §5.3). A key is its four bytes, most significant first. */
+
+/** Below this, making a view of words costs more than it saves. */
+const WORDWISE = 128;
+
+const keys = new Int32Array(1024);
+let keysLeft = 0;
+const keyBytes = new Uint8Array(4);
+const keyWord = new Int32Array(keyBytes.buffer);
+
+/** A key from a strong source, never used before. Drawn in bulk, for speed. */
+export function randomKey(): number {
+  if (keysLeft === 0) keysLeft = crypto.getRandomValues(keys).length;
+  return keys[--keysLeft];
+}
+
+/** The key as it applies `offset` bytes into the payload. */
+export function rotateKey(key: number, offset: number): number {
+  const bits = (offset & 3) << 3;
+  return bits === 0 ? key : key << bits | key >>> 32 - bits;
+}
+
+/**
+ * Copies `count` bytes while masking them, which is also how to unmask. Source
+ * and target may be the same place.
+ */
+export function copyMasked(
+  source: Uint8Array,
+  from: number,
+  target: Uint8Array,
+  to: number,
+  count: number,
+  key: number,
+): void {
+  if (count < WORDWISE) return maskBytes(source, from, target, to, count, key);
+  if (source !== target) target.set(source.subarray(from, from + count), to);
+  if (key === 0) return;
+  const head = -(target.byteOffset + to) & 3;
+  maskBytes(target, to, target, to, head, key);
+  key = rotateKey(key, head);
+  // Through memory, so that it holds in either byte order.
+  for (let i = 0; i < 4; i++) keyBytes[i] = key >>> 24 - 8 * i;
+  const blocks = (count - head) >>> 4;
+  const start = target.byteOffset + to + head;
+  maskWords(new Int32Array(target.buffer, start, blocks * 4), keyWord[0]);
+  const done = head + blocks * 16;
+  maskBytes(target, to + done, target, to + done, count - done, key);
+}
+
+function maskWords(words: Int32Array, key: number): void {
+  for (let i = 0; i < words.length; i += 4) {
+    words[i] ^= key;
+    words[i + 1] ^= key;
+    words[i + 2] ^= key;
+    words[i + 3] ^= key;
+  }
+}
+
+function maskBytes(
+  source: Uint8Array,
+  from: number,
+  target: Uint8Array,
+  to: number,
+  count: number,
+  key: number,
+): void {
+  let i = 0;
+  for (; i + 4 <= count; i += 4) {
+    target[to + i] = source[from + i] ^ key >> 24;
+    target[to + i + 1] = source[from + i + 1] ^ key >> 16;
+    target[to + i + 2] = source[from + i + 2] ^ key >> 8;
+    target[to + i + 3] = source[from + i + 3] ^ key;
+  }
+  for (; i < count; i++) {
+    target[to + i] = source[from + i] ^ key >> 24 - 8 * (i & 3);
+  }
+}

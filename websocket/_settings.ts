@@ -1,0 +1,48 @@
+import type { Role } from "./frame.ts";
+import type { WebSocketOptions } from "./socket.ts";
+
+export type Settings = Readonly<Required<WebSocketOptions>>;
+
+const DEFAULTS: Settings = {
+  maxMessageSize: 32 * 1024 * 1024,
+  maxBufferedAmount: 64 * 1024 * 1024,
+  pingInterval: 30_000,
+  pingTimeout: 30_000,
+  stallTimeout: 60_000,
+  closeTimeout: 5_000,
+  reassemble: true,
+};
+
+const NUMBERS = [
+  "maxMessageSize",
+  "maxBufferedAmount",
+  "pingInterval",
+  "pingTimeout",
+  "stallTimeout",
+  "closeTimeout",
+] as const;
+
+/** Checks options and fills in the defaults, which sockets share if they can. */
+export function resolveSettings(options: WebSocketOptions): Settings {
+  let settings = DEFAULTS;
+  for (const name of NUMBERS) {
+    const value = options[name];
+    if (value === undefined) continue;
+    if (typeof value !== "number" || !(value > 0)) {
+      throw new RangeError(
+        `Cannot use ${name} ${Deno.inspect(value)}: it must be above 0`,
+      );
+    }
+    settings = { ...settings, [name]: value };
+  }
+  return options.reassemble === false
+    ? { ...settings, reassemble: false }
+    : settings;
+}
+
+export function checkRole(role: Role): Role {
+  if (role === "client" || role === "server") return role;
+  throw new TypeError(
+    `Cannot use role ${Deno.inspect(role)}: it must be "client" or "server"`,
+  );
+}

@@ -1,0 +1,26 @@
+import type { Driver } from "./_driver.ts";
+import { CloseCode } from "./close.ts";
+
+/** One listener for each server, since removing one of many is linear. */
+const openSockets = new WeakMap<AbortSignal, Set<Driver>>();
+
+/** Has a socket close with 1001 when its server starts to shut down. */
+export function closeAtShutdown(driver: Driver, signal: AbortSignal): void {
+  if (driver.state === "closed") return;
+  if (signal.aborted) return goAway(driver);
+  const drivers = openSockets.get(signal) ?? watch(signal);
+  drivers.add(driver);
+  driver.onRelease = () => void drivers.delete(driver);
+}
+
+function watch(signal: AbortSignal): Set<Driver> {
+  const drivers = new Set<Driver>();
+  openSockets.set(signal, drivers);
+  signal.addEventListener("abort", () => drivers.forEach(goAway));
+  return drivers;
+}
+
+function goAway(driver: Driver): void {
+  const { closeTimeout } = driver.settings;
+  driver.shutdown(CloseCode.GOING_AWAY, "The server is stopping", closeTimeout);
+}

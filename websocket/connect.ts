@@ -1,0 +1,258 @@
+import { Buffer } from "node:buffer";
+import { abortable, startTimer, toError } from "../_internal/async.ts";
+import { concat } from "../_internal/bytes.ts";
+import type { Connection } from "../_internal/connection.ts";
+import type { Endpoint } from "../endpoint/endpoint.ts";
+import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
+import type { TlsOptions } from "../endpoint/tls_options.ts";
+import type { ClientExchange, ClientSession } from "../http/exchange.ts";
+import { splitTokens, toFields, toHeaders } from "../http/fields.ts";
+import { isBodiless, type ResponseHead } from "../http/head.ts";
+import { Http1ClientSession } from "../http1/client_session.ts";
+import { Http2ClientSession } from "../http2/client_session.ts";
+import { Driver } from "./_driver.ts";
+import {
+  acceptKey,
+  checkProtocols,
+  customHeaders,
+  VERSION,
+} from "./_handshake.ts";
+import {
+  type Agreement,
+  confirmExtensions,
+  listExtensions,
+  offerExtensions,
+} from "./_negotiate.ts";
+import { resolveSettings } from "./_settings.ts";
+import { Socket } from "./_socket.ts";
+import type { DeflateOptions } from "./deflate.ts";
+import { WebSocketError } from "./errors.ts";
+import type { Extension } from "./extension.ts";
+import type { WebSocketConnection, WebSocketOptions } from "./socket.ts";
+
+/** Options of {@linkcode connectWebSocket}. */
+export interface ConnectWebSocketOptions extends WebSocketOptions {
+  /** The subprotocols to offer, best first. The server need agree to none. */
+  protocols?: readonly string[];
+  /** More headers for the request, such as `authorization` or `origin`. */
+  headers?: HeadersInit;
+  /** Offers permessage-deflate. Default `false`. */
+  compression?: boolean | DeflateOptions;
+  /** Other extensions to offer. */
+  extensions?: readonly Extension[];
+  /** Default `"http1"`. In cleartext, `"http2"` takes the server to speak it. */
+  httpVersion?: "http1" | "http2";
+  /** Whom to trust and what to present, for a `wss` URL. */
+  tls?: TlsOptions;
+  /** Where to connect in place of the URL's host, with TLS only if it has it. */
+  endpoint?: Endpoint;
+  /** Milliseconds to connect and finish the handshake. Default 30,000. */
+  connectTimeout?: number;
+  /** Gives up connecting. It has no hold on the open socket. */
+  signal?: AbortSignal;
+}
+
+/** A WebSocket that we opened. */
+export interface WebSocketClient extends WebSocketConnection {
+  /** The headers of the server's response. */
+  readonly headers: Headers;
+}
+
+/** How much of a refusal's body is kept for the error, and how long it may take. */
+const REFUSAL_SIZE = 64 * 1024;
+const REFUSAL_TIME = 1000;
+
+/**
+ * Opens a WebSocket to a `ws`, `wss`, `http` or `https` URL. Redirects are not
+ * followed.
+ *
+ * @throws {WebSocketError} If the handshake fails, with the `response` of a
+ * refusal. An endpoint's own error is thrown as it is.
+ */
+export async function connectWebSocket(
+  url: string | URL,
+  options: ConnectWebSocketOptions = {},
+): Promise<WebSocketClient> {
+  const target = parseUrl(url);
+  const { httpVersion = "http1", connectTimeout = 30_000 } = options;
+  if (httpVersion !== "http1" && httpVersion !== "http2") {
+    throw new TypeError(
+      'Cannot use httpVersion: it must be "http1" or "http2"',
+    );
+  }
+  const http2 = httpVersion === "http2";
+  const settings = resolveSettings(options);
+  const extensions = listExtensions(options);
+  const headers = requestHeaders(target, options, extensions, http2);
+  const endpoint = options.endpoint ?? parseEndpoint(target, options.tls);
+
+  const timeout = new AbortController();
+  const signal = options.signal
+    ? AbortSignal.any([options.signal, timeout.signal])
+    : timeout.signal;
+  const timer = startTimer(() => {
+    const message =
+      `Cannot open the WebSocket: it took over ${connectTimeout} ms`;
+    timeout.abort(new WebSocketError("timeout", message));
+  }, connectTimeout);
+  let session: ClientSession | undefined;
+  try {
+    const alpn = [http2 ? "h2" : "http/1.1"];
+    const connection = await endpoint.connect({ signal, alpn, connectTimeout });
+    session = http2
+      ? new Http2ClientSession(connection)
+      : new Http1ClientSession(connection);
+    const exchange = await request(
+      session,
+      connection,
+      target,
+      headers,
+      signal,
+    );
+    const head = await abortable(exchange.response, signal);
+    if (!exchange.switched) throw await refusal(exchange, head, signal);
+    const answer = toHeaders(head.fields);
+    const agreement = checkAnswer(headers, answer, extensions);
+    const driver = new Driver("client", settings, agreement.active);
+    driver.onRelease = retire.bind(undefined, session, settings.closeTimeout);
+    driver.attach(exchange.takeOver());
+    return Object.assign(new Socket(driver, agreement), { headers: answer });
+  } catch (cause) {
+    session?.close();
+    signal.throwIfAborted();
+    if (session === undefined || cause instanceof WebSocketError) throw cause;
+    const message = `Cannot open the WebSocket: ${toError(cause).message}`;
+    throw new WebSocketError("handshake", message, { cause });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function parseUrl(url: string | URL): URL {
+  const parsed = URL.parse(url);
+  // The text is left out, since it may hold a password.
+  if (parsed === null || !/^(?:ws|http)s?:$/.test(parsed.protocol)) {
+    throw new TypeError("Cannot open the WebSocket: it needs a ws or wss URL");
+  }
+  if (parsed.href.includes("#")) {
+    throw new TypeError("Cannot open the WebSocket: its URL has a fragment");
+  }
+  return parsed;
+}
+
+/** RFC 6455 §4.1, and RFC 8441 §5 for the key that HTTP/2 goes without. */
+function requestHeaders(
+  { username, password }: URL,
+  { protocols = [], headers: custom }: ConnectWebSocketOptions,
+  extensions: readonly Extension[],
+  http2: boolean,
+): Headers {
+  checkProtocols(protocols);
+  const headers = customHeaders(custom);
+  if ((username || password) && !headers.has("authorization")) {
+    const bytes = `${username}:${password}`.replace(
+      /%([0-9a-f]{2})/gi,
+      (_, hex) => String.fromCharCode(parseInt(hex, 16)),
+    );
+    headers.set("authorization", `Basic ${btoa(bytes)}`);
+  }
+  headers.set("sec-websocket-version", VERSION);
+  if (!http2) {
+    const nonce = crypto.getRandomValues(Buffer.alloc(16));
+    headers.set("sec-websocket-key", nonce.toString("base64"));
+  }
+  if (protocols.length > 0) {
+    headers.set("sec-websocket-protocol", protocols.join(", "));
+  }
+  const offer = offerExtensions(extensions);
+  if (offer !== "") headers.set("sec-websocket-extensions", offer);
+  return headers;
+}
+
+async function request(
+  session: ClientSession,
+  { tls }: Connection,
+  url: URL,
+  headers: Headers,
+  signal: AbortSignal,
+): Promise<ClientExchange> {
+  if (session instanceof Http2ClientSession) {
+    if (tls !== undefined && tls.alpn !== "h2") {
+      throw new Error("the server does not speak HTTP/2");
+    }
+    await abortable(session.ready, signal);
+    if (!session.remoteSettings?.enableConnectProtocol) {
+      throw new Error("the server does not take WebSockets over HTTP/2");
+    }
+  }
+  return session.request({
+    method: "GET",
+    scheme: /^(?:wss|https):$/.test(url.protocol) ? "https" : "http",
+    authority: headers.get("host") ?? url.host,
+    path: url.pathname + url.search,
+    upgrade: "websocket",
+    fields: toFields(headers).filter(([name]) => name !== "host"),
+  }, null);
+}
+
+/** What the server agreed to. Throws if a client must not go on (§4.1). */
+function checkAnswer(
+  asked: Headers,
+  answer: Headers,
+  ours: readonly Extension[],
+): Agreement {
+  const key = asked.get("sec-websocket-key");
+  if (key !== null) {
+    if (
+      answer.get("upgrade")?.toLowerCase() !== "websocket" ||
+      !splitTokens(answer.get("connection")).includes("upgrade")
+    ) throw new Error("the server did not upgrade to websocket");
+    if (answer.get("sec-websocket-accept") !== acceptKey(key)) {
+      throw new Error("sec-websocket-accept does not answer our key");
+    }
+  }
+  const protocol = answer.get("sec-websocket-protocol");
+  const offered = asked.get("sec-websocket-protocol")?.split(", ");
+  if (protocol !== null && !offered?.includes(protocol)) {
+    throw new Error("the server chose a subprotocol that was not offered");
+  }
+  const extensions = answer.get("sec-websocket-extensions") ?? "";
+  const active = confirmExtensions(extensions, ours);
+  return { protocol: protocol ?? "", extensions, active };
+}
+
+async function refusal(
+  exchange: ClientExchange,
+  { status, fields }: ResponseHead,
+  signal: AbortSignal,
+): Promise<WebSocketError> {
+  const chunks: Uint8Array[] = [];
+  const timer = setTimeout(() => exchange.abort(), REFUSAL_TIME);
+  try {
+    for (let room = REFUSAL_SIZE; room > 0;) {
+      const chunk = await abortable(exchange.read(), signal);
+      if (chunk === null) break;
+      chunks.push(chunk.subarray(0, room));
+      room -= chunk.length;
+    }
+  } catch {
+    // The status is the news, and the body as far as it came.
+  }
+  clearTimeout(timer);
+  const empty = isBodiless("GET", status) || status === 205;
+  const init = { status, headers: toHeaders(fields) };
+  // `Response` takes no status past 599.
+  const response = status < 600
+    ? new Response(empty ? null : concat(chunks), init)
+    : undefined;
+  const message = `Cannot open the WebSocket: the server answered ${status}`;
+  return new WebSocketError("handshake", message, { response });
+}
+
+/** Closes the session under a socket, once its last bytes have gone. */
+async function retire(session: ClientSession, timeout: number): Promise<void> {
+  const timer = startTimer(() => session.close(), Math.min(timeout, 1000));
+  if (session.version === "h2") session.shutdown();
+  await session.closed;
+  clearTimeout(timer);
+}
