@@ -1,0 +1,142 @@
+import { splitTokens } from "../http/fields.ts";
+import { checkCount } from "../task/_limits.ts";
+import { bodyAtHand } from "./_bodies.ts";
+import { cacheControl } from "./_cache_control.ts";
+import { define } from "./_define.ts";
+import {
+  type ContentEncoding,
+  encodeBytes,
+  encodeStream,
+} from "./_encoders.ts";
+import {
+  addVary,
+  declaredLength,
+  editHeaders,
+  mediaType,
+  rebuild,
+} from "./_messages.ts";
+import type { Middleware, PathOptions } from "./types.ts";
+
+/** Options of {@linkcode compress}. */
+export interface CompressOptions extends PathOptions {
+  /** What to offer. Among equals the first wins. Default `br`, `gzip`, `deflate`. */
+  encodings?: readonly ContentEncoding[];
+  /** Bodies of fewer bytes are left alone. Default 1,024. */
+  minSize?: number;
+  /**
+   * Whether a media type, in lower case and without parameters, is worth
+   * compressing. By default text, JSON, XML, scripts, WebAssembly and plain fonts.
+   */
+  filter?(type: string): boolean;
+}
+
+const ENCODINGS: readonly ContentEncoding[] = ["br", "gzip", "deflate"];
+const COMPRESSIBLE =
+  /^text\/|[/+](?:json|xml|yaml)$|\/(?:(?:x-)?(?:javascript|ndjson)|jsonl|wasm|toml|ttf|otf)$/;
+/** Headers that are true only of the bytes as they are. */
+const PINNED = ["content-range", "content-digest", "repr-digest", "digest"];
+/** How much of a stream is gathered, if it is at hand, to give it a length. */
+const GATHER_SIZE = 64 * 1024;
+
+/** Compresses responses in the coding that the client likes best. */
+export function compress(options: CompressOptions = {}): Middleware {
+  const { encodings = ENCODINGS, filter = isCompressible } = options;
+  const minSize = checkCount(options.minSize ?? 1024, "minSize");
+  for (const encoding of encodings) {
+    if (ENCODINGS.includes(encoding)) continue;
+    throw new TypeError(
+      `Cannot compress with "${encoding}": use "br", "gzip" or "deflate"`,
+    );
+  }
+  return define(options, async (request, info, next) => {
+    const original = await next(request, info);
+    if (original.status === 304) return notModified(original, request);
+    if (!isTransformable(original) || !filter(mediaType(original.headers))) {
+      return original;
+    }
+    // This also drops a coding that `fetch` has undone, so look for one after.
+    const response = editHeaders(original, request, (headers) => {
+      if (!isEncoded(headers)) addVary(headers, "accept-encoding");
+    });
+    const encoding = negotiate(request.headers, encodings);
+    const length = declaredLength(response.headers);
+    if (
+      encoding === undefined || isEncoded(response.headers) ||
+      (length ?? Infinity) < minSize
+    ) return response;
+
+    if (response.body === null) {
+      const tellsOfBody = request.method === "HEAD" && length !== undefined;
+      return tellsOfBody ? markEncoded(response, encoding) : response;
+    }
+    const body = await bodyAtHand(response.body, GATHER_SIZE);
+    if (body instanceof ReadableStream) {
+      const stream = encodeStream(encoding, body);
+      return markEncoded(rebuild(response, request, stream), encoding);
+    }
+    if (body.length < minSize) return rebuild(response, request, body);
+    const bytes = await encodeBytes(encoding, body);
+    const encoded = markEncoded(rebuild(response, request, bytes), encoding);
+    encoded.headers.set("content-length", String(bytes.length));
+    return encoded;
+  });
+}
+
+function isCompressible(type: string): boolean {
+  // gRPC compresses each message itself, and has types such as `grpc+json`.
+  return COMPRESSIBLE.test(type) && !type.startsWith("application/grpc");
+}
+
+function isTransformable({ status, headers }: Response): boolean {
+  return status >= 200 && status !== 204 && status !== 205 && status !== 206 &&
+    !PINNED.some((name) => headers.has(name)) &&
+    !cacheControl(headers).has("no-transform");
+}
+
+function isEncoded(headers: Headers): boolean {
+  return splitTokens(headers.get("content-encoding"))
+    .some((coding) => coding !== "identity");
+}
+
+/** RFC 9110 §12.5.3. */
+function negotiate(
+  headers: Headers,
+  offers: readonly ContentEncoding[],
+): ContentEncoding | undefined {
+  if (cacheControl(headers).has("no-transform")) return undefined;
+  const weights = new Map<string, number>();
+  for (const member of splitTokens(headers.get("accept-encoding"))) {
+    const [name, weight = "q=1"] = member.split(";").map((part) => part.trim());
+    const q = Number(/^q *= *([\d.]+)$/.exec(weight)?.[1]) || 0;
+    weights.set(name === "x-gzip" ? "gzip" : name, q);
+  }
+  const weigh = (name: string) => weights.get(name) ?? weights.get("*") ?? 0;
+  let best: ContentEncoding | undefined;
+  for (const offer of offers) {
+    if (weigh(offer) > (best === undefined ? 0 : weigh(best))) best = offer;
+  }
+  return best && weigh(best) >= weigh("identity") ? best : undefined;
+}
+
+function markEncoded(response: Response, encoding: ContentEncoding): Response {
+  const { headers } = response;
+  headers.set("content-encoding", encoding);
+  headers.delete("content-length");
+  headers.delete("accept-ranges");
+  // RFC 9110 §8.8.3.3: a strong tag promises the very same bytes. A weak one
+  // still matches in `if-none-match`, so the inner layers need not know.
+  const etag = headers.get("etag");
+  if (etag !== null && !etag.startsWith("W/")) headers.set("etag", `W/${etag}`);
+  return response;
+}
+
+/** RFC 9110 §15.4.5: a 304 has the `vary` and `etag` of what it stands for. */
+function notModified(response: Response, request: Request): Response {
+  return editHeaders(response, request, (headers) => {
+    addVary(headers, "accept-encoding");
+    const weak = `W/${headers.get("etag")}`;
+    if (request.headers.get("if-none-match")?.includes(weak)) {
+      headers.set("etag", weak);
+    }
+  });
+}

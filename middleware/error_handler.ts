@@ -1,0 +1,78 @@
+import { reasonPhrase } from "../http/_status.ts";
+import type { HandlerInfo } from "../http/handler.ts";
+import { UrlError } from "../url/errors.ts";
+import { define, report } from "./_define.ts";
+import { plain } from "./_messages.ts";
+import type { Middleware, PathOptions } from "./types.ts";
+
+/** Options of an {@linkcode HttpError}. */
+export interface HttpErrorOptions extends ErrorOptions {
+  /** Headers for the response. */
+  headers?: HeadersInit;
+}
+
+/** An error that `errorHandler` answers with its status and its message. */
+export class HttpError extends Error {
+  /** The name of the class. */
+  override name = "HttpError";
+  /** From 400 to 599. */
+  readonly status: number;
+  /** Headers for the response. */
+  readonly headers: Headers;
+
+  /** The client is shown the message, which by default names the status. */
+  constructor(status: number, message?: string, options?: HttpErrorOptions) {
+    super(message ?? reasonPhrase(status), options);
+    this.status = checkErrorStatus(status);
+    this.headers = new Headers(options?.headers);
+  }
+}
+
+/** Gives back a status from 400 to 599. */
+export function checkErrorStatus(status: number): number {
+  if (Number.isInteger(status) && status >= 400 && status <= 599) return status;
+  throw new RangeError(
+    `Cannot use ${status} as an error's status: it is not from 400 to 599`,
+  );
+}
+
+/** Options of {@linkcode errorHandler}. */
+export interface ErrorHandlerOptions extends PathOptions {
+  /** Answers an error, or gives nothing to leave it to the default. */
+  respond?(
+    error: unknown,
+    request: Request,
+    info: HandlerInfo,
+  ): Response | void | Promise<Response | void>;
+}
+
+/**
+ * Turns what the inner layers throw into a response, which the outer ones then
+ * see. An {@linkcode HttpError} gives its status, and a `UrlError` 400 or 415.
+ * Any other is reported, and gives a 500 that tells nothing of it.
+ */
+export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
+  return define(options, async (request, info, next) => {
+    try {
+      return await next(request, info);
+    } catch (error) {
+      const response = await options.respond?.(error, request, info);
+      if (response instanceof Response) return response;
+      if (error instanceof HttpError) {
+        return plain(error.status, error.headers, error.message);
+      }
+      if (error instanceof UrlError) {
+        const status = error.kind === "media-type" ? 415 : 400;
+        return plain(status, undefined, error.message);
+      }
+      if (!isDeparture(error, request)) report(info, error);
+      return plain(500);
+    }
+  });
+}
+
+/** That a client left is not worth a log line. */
+function isDeparture(error: unknown, { signal }: Request): boolean {
+  return signal.aborted &&
+    (error === signal.reason || error === signal.reason?.cause);
+}

@@ -1,0 +1,213 @@
+// deno-lint-ignore-file no-import-prefix
+/**
+ * OpenTelemetry spans and durations for HTTP and gRPC, on servers and clients.
+ * It uses only `@opentelemetry/api`, and does nothing until an SDK is set up.
+ *
+ * @module
+ */
+import { context, ROOT_CONTEXT } from "npm:@opentelemetry/api@^1.9.0";
+import { ignore, toError } from "../_internal/async.ts";
+import { nextTurn } from "../_internal/turn.ts";
+import { isFixed } from "../http/_fixed_body.ts";
+import type { HandlerInfo } from "../http/handler.ts";
+import { readTrailers } from "../http/trailers.ts";
+import { tapBody } from "./_bodies.ts";
+import {
+  type Attributes,
+  grpcStatusName,
+  isGrpcError,
+  knownMethod,
+  peerAttributes,
+  protocolVersion,
+  serverAttributes,
+  urlAttributes,
+} from "./_conventions.ts";
+import { define, isOutgoing } from "./_define.ts";
+import { editRequest, mediaType, rebuild } from "./_messages.ts";
+import {
+  type Opening,
+  type Operation,
+  Recorder,
+  type TelemetryProviders,
+} from "./_recorder.ts";
+import type { Middleware, PathOptions } from "./types.ts";
+
+export type { TelemetryProviders };
+
+/** Options of {@linkcode telemetry}. */
+export interface TelemetryOptions extends TelemetryProviders, PathOptions {
+  /**
+   * Gives a server's `http.route`, such as `/users/:id`, which also names the
+   * span. It must have few values.
+   */
+  route?(request: Request): string | undefined;
+}
+
+/** Ends an operation, with the response if there was one. */
+type Conclude = (
+  operation: Operation,
+  response: Response | undefined,
+  error: Error | undefined,
+) => void | Promise<void>;
+
+/** How one kind of request is described. */
+type Description = Omit<Opening, "parent" | "outgoing"> & {
+  conclude: Conclude;
+};
+
+/** How many gRPC methods of one server get a name of their own. */
+const MAX_METHODS = 1000;
+
+/**
+ * Records a span and a duration for each request. On a server it continues the
+ * caller's trace, and around `fetch` it passes the active one on. Requests of
+ * gRPC are recorded as calls, with the status from their trailers.
+ */
+export function telemetry(options: TelemetryOptions = {}): Middleware {
+  const recorder = new Recorder(options);
+  const methods = new Set<string>();
+  return define(options, async (request, info, next) => {
+    const outgoing = isOutgoing(info);
+    const grpc = /^application\/grpc(?:\+|$)/.test(mediaType(request.headers));
+    const { conclude, ...opening } = grpc
+      ? describeGrpc(request, info, methods)
+      : describeHttp(request, info, options);
+    // A request off a socket owes nothing to the span that was active at `serve`.
+    const parent = outgoing ? context.active() : recorder.extract(
+      info.connection ? ROOT_CONTEXT : context.active(),
+      request.headers,
+    );
+    const operation = recorder.start({ ...opening, outgoing, parent });
+    const sent = info.completed?.then(() => undefined, toError);
+    try {
+      if (outgoing) {
+        const { headers } = request = editRequest(request);
+        recorder.inject(operation.context, headers.set.bind(headers));
+      }
+      const response = await context
+        .with(operation.context, () => next(request, info));
+      const end = (error?: Error) => conclude(operation, response, error);
+      // A client may never read the body, and a span that never ends is lost.
+      if (response.status < 200 || (outgoing && !grpc)) end();
+      else if (sent !== undefined) sent.then(end);
+      else if (isFixed(response.body)) {
+        await end();
+        return rebuild(response, request);
+      } else {return rebuild(
+          response,
+          request,
+          tapBody(response.body!, { end }),
+        );}
+      return response;
+    } catch (error) {
+      await conclude(operation, undefined, toError(error));
+      throw error;
+    }
+  });
+}
+
+function describeHttp(
+  request: Request,
+  info: HandlerInfo,
+  options: TelemetryOptions,
+): Description {
+  const outgoing = isOutgoing(info);
+  const url = URL.parse(request.url);
+  const method = knownMethod(request.method);
+  const route = outgoing ? undefined : options.route?.(request);
+  // On a server the host is the client's word, and so of many values.
+  const server = serverAttributes(url);
+  const shared: Attributes = outgoing ? server : {
+    "url.scheme": request.url.split(":", 1)[0],
+    "http.route": route,
+    "network.protocol.version": protocolVersion(info),
+  };
+  return {
+    name: (method === "_OTHER" ? "HTTP" : method) + (route ? ` ${route}` : ""),
+    metric: `http.${outgoing ? "client" : "server"}.request.duration`,
+    shared: { "http.request.method": method, ...shared },
+    details: {
+      ...server,
+      ...urlAttributes(url, outgoing),
+      ...peerAttributes(info),
+      "http.request.method_original": method === "_OTHER"
+        ? request.method
+        : undefined,
+      "user_agent.original": request.headers.get("user-agent") ?? undefined,
+    },
+    conclude(operation, response, error) {
+      const status = response?.status;
+      const failed = status !== undefined && status >= (outgoing ? 400 : 500);
+      operation.end({
+        "http.response.status_code": status,
+        "error.type": error?.name ?? (failed ? String(status) : undefined),
+      }, error);
+    },
+  };
+}
+
+/**
+ * A client can ask for any method, so a server names only those in `known`,
+ * which its service has answered for.
+ */
+function describeGrpc(
+  request: Request,
+  info: HandlerInfo,
+  known: Set<string>,
+): Description {
+  const outgoing = isOutgoing(info);
+  const url = URL.parse(request.url);
+  const method = url?.pathname.split("/").slice(-2).join("/") ?? "";
+  const server = serverAttributes(url);
+  const deadline = performance.now() + grpcTimeout(request.headers);
+  return {
+    name: method,
+    metric: `rpc.${outgoing ? "client" : "server"}.call.duration`,
+    shared: {
+      "rpc.system.name": "grpc",
+      "rpc.method": method,
+      ...outgoing && server,
+    },
+    details: { ...server, ...peerAttributes(info) },
+    async conclude(operation, response, error) {
+      const code = response ? await grpcStatus(response) : null;
+      const status = code !== null || error === undefined
+        ? grpcStatusName(code, response?.status)
+        : performance.now() >= deadline
+        ? "DEADLINE_EXCEEDED"
+        : /^(?:Abort|Interrupted)(?:Error)?$/.test(error.name)
+        ? "CANCELLED"
+        : "UNKNOWN";
+      const answered = code !== null || response?.status === 200;
+      if (answered && status !== "UNIMPLEMENTED" && known.size < MAX_METHODS) {
+        known.add(method);
+      }
+      const named = outgoing || known.has(method);
+      if (!named) {
+        operation.span.updateName("grpc")
+          .setAttribute("rpc.method_original", method);
+      }
+      operation.end({
+        "rpc.method": named ? method : "_OTHER",
+        "rpc.response.status_code": status,
+        "error.type": isGrpcError(status, outgoing) ? status : undefined,
+      }, error);
+    },
+  };
+}
+
+/** The body has ended by now, so trailers that are not here will never come. */
+async function grpcStatus(response: Response): Promise<string | null> {
+  const early = response.headers.get("grpc-status");
+  if (early !== null) return early;
+  const trailers = readTrailers(response).catch(ignore);
+  return (await Promise.race([trailers, nextTurn()]))?.get("grpc-status") ??
+    null;
+}
+
+const UNITS = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
+
+function grpcTimeout(headers: Headers): number {
+  const match = /^(\d{1,8})([HMSmun])$/.exec(headers.get("grpc-timeout") ?? "");
+  return match ? +match[1] * UNITS[match[2] as keyof typeof UNITS] : Infinity;
+}

@@ -1,0 +1,106 @@
+import { InterruptedError } from "../http/errors.ts";
+import { checkCount, checkDuration } from "../task/_limits.ts";
+import { define } from "./_define.ts";
+import { parseHttpDate } from "./_http_date.ts";
+import { discard, editRequest, takeRepeatableBody } from "./_messages.ts";
+import { sleep } from "./_sleep.ts";
+import type { Middleware, PathOptions } from "./types.ts";
+
+/** An attempt that failed, and is about to be made again. */
+export interface RetryEvent {
+  /** The request. Its body has been used. */
+  readonly request: Request;
+  /** Which retry this is, from 1. */
+  readonly retry: number;
+  /** Milliseconds until it is sent. */
+  readonly delay: number;
+  /** The response's status, if there was one. */
+  readonly status?: number;
+  /** What was thrown, if there was none. */
+  readonly error?: unknown;
+}
+
+/** Options of {@linkcode retry}. */
+export interface RetryOptions extends PathOptions {
+  /** Attempts after the first. Default 2. */
+  retries?: number;
+  /**
+   * Milliseconds before the first retry, doubled for each later one. Each wait
+   * is cut by up to half at random, so that clients spread out. Default 200.
+   */
+  delay?: number;
+  /**
+   * The longest wait. A response whose `retry-after` asks for more is returned.
+   * Default 30,000.
+   */
+  maxDelay?: number;
+  /** Default 408, 429, 500, 502, 503 and 504. */
+  statuses?: readonly number[];
+  /**
+   * Default GET, HEAD, OPTIONS, PUT, DELETE and QUERY. Any other is retried only
+   * with an `idempotency-key`, or if the server says that it never saw it.
+   */
+  methods?: readonly string[];
+  /** Hears of each retry before its wait. */
+  onRetry?(event: RetryEvent): void;
+}
+
+const STATUSES = [408, 429, 500, 502, 503, 504];
+const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE", "QUERY"];
+
+/**
+ * Sends a request again after an error or a passing failure, and gives the last
+ * outcome. A request whose body is a stream is sent only once.
+ */
+export function retry(options: RetryOptions = {}): Middleware {
+  const retries = checkCount(options.retries ?? 2, "retries");
+  const firstDelay = checkDuration(options.delay ?? 200, "delay");
+  const maxDelay = checkDuration(options.maxDelay ?? 30_000, "maxDelay");
+  const { statuses = STATUSES, onRetry } = options;
+  const methods = (options.methods ?? IDEMPOTENT).map((m) => m.toUpperCase());
+
+  return define(options, async (request, info, next) => {
+    const body = await takeRepeatableBody(request);
+    if (body === undefined) return await next(request, info);
+    const idempotent = methods.includes(request.method.toUpperCase()) ||
+      request.headers.has("idempotency-key");
+    let backoff = Math.min(firstDelay, maxDelay);
+    for (let retry = 1;; retry++, backoff = Math.min(backoff * 2, maxDelay)) {
+      const last = retry > retries;
+      let delay = backoff * (1 - Math.random() / 2);
+      let failure: Pick<RetryEvent, "status" | "error">;
+      try {
+        const attempt = body === null
+          ? request
+          : editRequest(request, { body });
+        const response = await next(attempt, info);
+        const { status, headers } = response;
+        if (last || !idempotent || !statuses.includes(status)) return response;
+        delay = Math.max(delay, retryAfter(headers));
+        if (delay > maxDelay) return response;
+        discard(response);
+        failure = { status };
+      } catch (error) {
+        if (last || request.signal.aborted) throw error;
+        if (!idempotent && !wasRefused(error)) throw error;
+        failure = { error };
+      }
+      onRetry?.({ request, retry, delay, ...failure });
+      await sleep(delay, request.signal);
+    }
+  });
+}
+
+/** RFC 9110 §10.2.3, in milliseconds. A date is by the server's own clock. */
+function retryAfter(headers: Headers): number {
+  const value = headers.get("retry-after");
+  if (/^\d+(?:\.\d+)?$/.test(value ?? "")) return Number(value) * 1000;
+  const now = parseHttpDate(headers.get("date")) || Date.now();
+  return parseHttpDate(value) - now || 0;
+}
+
+function wasRefused(error: unknown): boolean {
+  return [error, (error as Error | undefined)?.cause].some((fault) =>
+    fault instanceof InterruptedError && fault.kind === "refused"
+  );
+}
