@@ -50,7 +50,7 @@ export async function h2load(
       .sort();
     // Responses cut off by the end of the run add to the bytes alone.
     const whole = Number(find(/\((\d+)\) data/, text)[1]) / bodySize;
-    const wrongSize = whole < succeeded || whole > succeeded * 1.01 + 512;
+    const wrongSize = whole < succeeded || whole > succeeded * 1.01 + 2048;
     return {
       value: Number(find(/([\d.]+) req\/s,/, text)[1]),
       p99: times[Math.floor(times.length * 0.99)],

@@ -5,6 +5,7 @@
  *
  * @module
  */
+import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
 
 /** An object rather than a function, to save a closure for each request. */
@@ -15,9 +16,12 @@ export interface TurnJob {
 
 const jobs: TurnJob[] = [];
 
+// Otherwise every job would inherit the context of whoever queued the first.
+const runWithoutContext = AsyncLocalStorage.bind(runJobs);
+
 /** Queues a job. One queued by another job runs in the same turn. */
 export function atTurnEnd(job: TurnJob): void {
-  if (jobs.push(job) === 1) setImmediate(runJobs);
+  if (jobs.push(job) === 1) setImmediate(runWithoutContext);
 }
 
 function runJobs(): void {

@@ -55,7 +55,7 @@ export function checkEndpoint(value: Endpoint, role: string): void {
 
 /** Connects under one signal that stands for the caller's and the timeout. */
 export async function withConnectTimeout<T>(
-  endpoint: Endpoint,
+  endpoint: Endpoint | string,
   { signal, connectTimeout = 30_000 }: ConnectOptions,
   connect: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {

@@ -135,6 +135,11 @@ export abstract class ExchangeState implements Exchange {
     return this.#reader !== undefined;
   }
 
+  /** Whether no more of the peer's body will be given. */
+  get failed(): boolean {
+    return this.#readError !== undefined;
+  }
+
   /** Takes lent bytes of the peer's body. */
   receiveData(bytes: Uint8Array): void {
     const reader = this.#reader;

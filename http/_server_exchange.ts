@@ -1,4 +1,5 @@
 import type { Connection } from "../_internal/connection.ts";
+import { atTurnEnd } from "../_internal/turn.ts";
 import { dateField } from "./_date.ts";
 import { ExchangeState, NO_FIELDS, type Wire } from "./_exchange_state.ts";
 import { StateError } from "./errors.ts";
@@ -149,8 +150,14 @@ export class ServerExchangeState extends ExchangeState
     this.sent = true;
     this.close();
     if (this.received || this.discarding) return;
-    if (this.reads === 0) return this.discard();
     this.readTimeout = Math.min(this.readTimeout, stallTimeout);
+    // A stream asks for its first chunk a moment after it is read.
+    atTurnEnd({ onTurnEnd: () => this.#watchReader() });
+  }
+
+  #watchReader(): void {
+    if (this.received || this.failed) return;
+    if (this.reads === 0) return this.discard();
     let reads = this.reads;
     this.#patience = setInterval(() => {
       if (this.discarding || (reads === this.reads && !this.reading)) {

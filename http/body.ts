@@ -14,11 +14,17 @@ import { InterruptedError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
 import { toFields, toHeaders } from "./fields.ts";
 
+/** The side of an exchange that reads the peer's body. */
+export type BodyReader = Pick<
+  Exchange,
+  "poll" | "read" | "discard" | "received" | "error" | "trailers"
+>;
+
 /**
  * The peer's body as a stream, with its trailers for `readTrailers`. It reads
  * only when it is read, and cancelling it discards the rest.
  */
-export function receiveBody(exchange: Exchange): ReadableStream<Uint8Array> {
+export function receiveBody(exchange: BodyReader): ReadableStream<Uint8Array> {
   const source = new BodySource(exchange);
   const body = new ReadableStream(source, { highWaterMark: 0 });
   setTrailerSource(body, source);
@@ -27,12 +33,12 @@ export function receiveBody(exchange: Exchange): ReadableStream<Uint8Array> {
 
 class BodySource implements UnderlyingDefaultSource<Uint8Array>, TrailerSource {
   readonly promised = false;
-  readonly #exchange: Exchange;
+  readonly #exchange: BodyReader;
   #over = false;
   #failure: unknown;
   #waiter: PromiseWithResolvers<void> | undefined;
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: BodyReader) {
     this.#exchange = exchange;
   }
 

@@ -4,7 +4,7 @@
  *
  * @module
  */
-export { receiveBody, sendBody } from "./body.ts";
+export { type BodyReader, receiveBody, sendBody } from "./body.ts";
 export {
   InterruptedError,
   type Interruption,

@@ -54,11 +54,16 @@ export function takeOver(
 
 /**
  * `new Request(request, init)`, keeping what that loses: the request's
- * trailers, and the right to {@linkcode takeOver}.
+ * trailers, and the right to {@linkcode takeOver}. It can also change the `url`.
  */
-export function copyRequest(request: Request, init?: RequestInit): Request {
+export function copyRequest(
+  request: Request,
+  { url, ...init }: RequestInit & { url?: string | URL } = {},
+): Request {
   const source = getTrailerSource(request);
-  const copy = new Request(request, init);
+  // Passing the body on by name keeps a string or bytes from becoming a stream.
+  const changed = new Request(request, { body: request.body, ...init });
+  const copy = url === undefined ? changed : new Request(url, changed);
   const offer = takeOverOffers.get(request);
   if (offer !== undefined) takeOverOffers.set(copy, offer);
   if (source !== undefined) {

@@ -4,6 +4,7 @@ import {
   type ServerWire,
 } from "../http/_server_exchange.ts";
 import type { ServerExchange, Session } from "../http/exchange.ts";
+import { getField, splitTokens } from "../http/fields.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
 import { Driver, LINGER } from "./_driver.ts";
@@ -100,6 +101,12 @@ export class Http2ServerSession implements Session {
       respond: (exchange, head, body) => {
         if (!driver.prepare(exchange)) return;
         const { id, request } = exchange;
+        // The field has no place on this wire, but its meaning has.
+        if (
+          splitTokens(getField(head.fields, "connection")).includes("close")
+        ) {
+          this.shutdown();
+        }
         if (body === undefined) return core.sendResponse(id, head);
         if (!body?.length || request.method === "HEAD") {
           return core.sendResponse(id, head, END_STREAM);

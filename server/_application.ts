@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
 import type { ConnectionInfo } from "../_internal/connection.ts";
 import type { ServerExchange } from "../http/exchange.ts";
@@ -12,6 +13,11 @@ export class Application {
   readonly shutdownSignal: AbortSignal;
   /** Upgrades and CONNECT tunnels that are open. */
   tunnels = 0;
+  /**
+   * The async context in which `serve` was called. Without it a request could
+   * inherit that of the one whose read happened to bring it.
+   */
+  readonly #context = new AsyncResource("serve");
 
   constructor(
     handler: ServeHandler,
@@ -29,7 +35,8 @@ export class Application {
     endpoint: string | undefined,
   ): void {
     const info = new RequestInfo(this, exchange, connection, endpoint);
-    new Call(this, exchange, info).start();
+    const call = new Call(this, exchange, info);
+    this.#context.runInAsyncScope(call.start, call);
   }
 
   /** Tells `onError`, and gives its response. Never rejects. */

@@ -1,10 +1,11 @@
-import { ignore, toError } from "../_internal/async.ts";
+import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
 import {
   getTrailerSource,
   type TrailerSource,
 } from "../http/_trailer_store.ts";
+import { isFixed } from "../http/_fixed_body.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { type Field, getField } from "../http/fields.ts";
@@ -21,8 +22,6 @@ const GATHER_SIZE = 64 * 1024;
 const GATHER_READS = 256;
 /** How long a head may wait for the bytes that show whether a body is gzip. */
 const CODING_WAIT = 250;
-
-type Read = Promise<ReadableStreamReadResult<Uint8Array>>;
 
 /** Hears what the response's body threw, or what could not be sent. */
 export interface FailureListener {
@@ -41,11 +40,9 @@ export class ResponseSender implements TurnJob {
   #fields: Field[];
   #trailers: TrailerSource | undefined;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  #read: Read | undefined;
   #chunks: Uint8Array[] = [];
-  #gathering = false;
+  #phase: "gathering" | "streaming" | "over" = "gathering";
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #awaitsCoding = false;
 
   constructor(
     exchange: ServerExchange,
@@ -63,65 +60,75 @@ export class ResponseSender implements TurnJob {
     const exchange = this.#exchange;
     const response = this.#response;
     const { body } = response;
+    // A stale length on a string or bytes is corrected. A stream that differs
+    // from its length may have been cut short, and is an error.
     if (
       getField(this.#fields, "content-length") !== undefined &&
       !isBodiless(exchange.request.method, response.status) && isFixed(body)
     ) this.#fields = withoutLength(this.#fields);
-    if (body === null) return exchange.respond(this.#head(), null);
+    if (body === null) {
+      this.#phase = "over";
+      return exchange.respond(this.#head(), null);
+    }
     this.#trailers = getTrailerSource(response);
     this.#reader = body.getReader();
-    this.#gathering = true;
-    this.#gather(this.#reader);
+    this.#send(this.#reader);
     atTurnEnd(this);
   }
 
   /** The exchange has closed, so nothing more of the body is wanted. */
   cancel(reason: unknown): void {
     this.#reader?.cancel(reason).catch(ignore);
-    if (!this.#gathering) return;
-    this.#stopGathering();
+    if (this.#phase !== "gathering") return;
+    this.#enter("over");
     this.#exchange.abort();
   }
 
   onTurnEnd(): void {
-    if (!this.#gathering) return;
+    if (this.#phase !== "gathering") return;
     const fields = this.#fields;
     if (this.#chunks.length > 0 || !claimsGzip(this.#response.status, fields)) {
       return this.#stream();
     }
-    this.#awaitsCoding = true;
     this.#timer = setTimeout(() => this.#stream(), CODING_WAIT);
   }
 
-  async #gather(
-    reader: ReadableStreamDefaultReader<Uint8Array>,
-  ): Promise<void> {
+  /** One function from first read to last, so all are in the handler's context. */
+  async #send(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+    let read = reader.read();
     try {
-      let size = 0;
-      this.#read = reader.read();
-      for (let reads = 0; reads < GATHER_READS; reads++) {
-        const { done, value } = await this.#read;
-        if (!this.#gathering) return;
-        if (done) {
-          if (this.#trailers === undefined) return this.#sendWhole();
-          break;
+      for (let size = 0, reads = 1; this.#phase === "gathering"; reads++) {
+        const { done, value } = await read;
+        if (this.#phase !== "gathering") break;
+        if (done && this.#trailers === undefined) return this.#sendWhole();
+        if (!done) {
+          size += checkChunk(value).length;
+          if (value.length > 0) this.#chunks.push(value);
+          read = reader.read();
         }
-        size += checkChunk(value).length;
-        if (value.length > 0) this.#chunks.push(value);
-        this.#read = reader.read();
         // A second read, whatever the size, finds the end of a string or bytes.
-        if (this.#awaitsCoding || (size > GATHER_SIZE && reads > 0)) break;
+        const enough = reads === GATHER_READS ||
+          size > GATHER_SIZE && reads > 1;
+        if (done || enough || this.#timer !== undefined) this.#stream();
       }
-      this.#stream();
     } catch (error) {
-      // Once streaming, the same failure reaches the pump.
-      if (this.#gathering) this.#failEarly(error);
+      if (this.#phase === "gathering") {
+        // A body that gave nothing can still become a 500. One that gave
+        // something is aborted, as it would be had it failed a moment later.
+        if (this.#chunks.length === 0) return this.#fail(error);
+        this.#stream();
+      }
+      read = Promise.reject(error);
     }
+    read.catch(ignore);
+    if (this.#phase !== "streaming") return;
+    await pumpBody(this.#exchange, reader, read, this.#trailers)
+      .catch((error) => this.#listener.fail(error));
   }
 
   #sendWhole(): void {
     const chunks = this.#chunks;
-    this.#stopGathering();
+    this.#enter("over");
     this.#reader = undefined;
     try {
       const body = chunks.length === 1 ? chunks[0] : concat(chunks);
@@ -133,10 +140,11 @@ export class ResponseSender implements TurnJob {
 
   #stream(): void {
     const exchange = this.#exchange;
-    this.#stopGathering();
+    this.#enter("streaming");
     try {
       if (exchange.request.method === "HEAD") {
         exchange.respond(this.#head(), null);
+        this.#enter("over");
         return this.cancel(undefined);
       }
       // HTTP/1 can send trailers only after chunks.
@@ -147,30 +155,18 @@ export class ResponseSender implements TurnJob {
       exchange.respond(this.#head());
       for (const chunk of this.#chunks.splice(0)) exchange.write(chunk);
     } catch (error) {
-      this.cancel(error);
-      return this.#listener.fail(error);
+      this.#fail(error);
     }
-    pumpBody(exchange, this.#reader!, this.#read!, this.#trailers)
-      .catch((error) => this.#listener.fail(error));
   }
 
-  /**
-   * A body that gave nothing can still become a 500. One that gave something
-   * is aborted, as it would be had it failed a moment later.
-   */
-  #failEarly(error: unknown): void {
-    if (this.#chunks.length > 0) {
-      this.#read = Promise.reject(toError(error));
-      this.#read.catch(ignore);
-      return this.#stream();
-    }
-    this.#stopGathering();
+  #fail(error: unknown): void {
+    this.#enter("over");
     this.cancel(error);
     this.#listener.fail(error);
   }
 
-  #stopGathering(): void {
-    this.#gathering = false;
+  #enter(phase: "streaming" | "over"): void {
+    this.#phase = phase;
     if (this.#timer !== undefined) clearTimeout(this.#timer);
   }
 
@@ -182,13 +178,4 @@ export class ResponseSender implements TurnJob {
     }
     return { status, reason: statusText, fields };
   }
-}
-
-/**
- * Whether a body is nothing, a string or bytes, whose own length then replaces
- * a stale `content-length`. A stream that differs from it may have been cut
- * short, and is an error. The runtime makes a new stream only for the former.
- */
-function isFixed(body: ReadableStream<Uint8Array> | null): boolean {
-  return body === null || new Response(body).body !== body;
 }
