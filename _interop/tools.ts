@@ -6,6 +6,8 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 
+export { freePort } from "../_testing/endpoints.ts";
+
 /** Where `install.sh` puts what no package manager has a place for. */
 export const TOOLS: string = Deno.env.get("TERCEL_TOOLS") ??
   `${homedir()}/.cache/tercel-tools`;
@@ -44,12 +46,6 @@ export async function run(
     stdout: decoder.decode(stdout),
     stderr: decoder.decode(stderr),
   };
-}
-
-/** A loopback port that was free a moment ago, for a program that needs one. */
-export function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }
 
 /** A program that runs until it is disposed of. */

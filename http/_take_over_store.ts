@@ -1,7 +1,9 @@
 import type { Connection } from "../_internal/connection.ts";
+import type { HttpVersion } from "./head.ts";
 
 /** A server's offer to hand over the connection of an upgrade request. */
 export interface TakeOverOffer {
+  readonly version: HttpVersion;
   readonly shutdownSignal: AbortSignal;
   /** Whether the request has been answered or cut short. */
   expired: boolean;

@@ -91,7 +91,13 @@ export class Call implements FailureListener {
       return false;
     }
     if (exchange.request.upgrade !== undefined) {
-      this.#offer = { shutdownSignal, expired: false, claim: undefined };
+      const { version } = exchange;
+      this.#offer = {
+        version,
+        shutdownSignal,
+        expired: false,
+        claim: undefined,
+      };
       takeOverOffers.set(this.#request, this.#offer);
     }
     return true;
