@@ -1,16 +1,16 @@
 /**
  * Compressing and inflating messages (RFC 7692 §7.2).
  *
- * All that DEFLATE carries from one message to the next is its window of recent
- * bytes. So each message gets a fresh zlib stream with that window as its
- * dictionary. That is synchronous, and between messages a socket holds 32 KiB a
- * direction at most, where a live zlib stream holds about 300.
+ * A zlib stream holds up to 300 KiB, so only the sockets that used one lately
+ * keep it. A compressor may forget its context whenever it likes. An inflater
+ * may not, so its window is kept beside it, and fed to the next stream.
  *
  * @module
  */
-import { constants, deflateRawSync, inflateRawSync } from "node:zlib";
+import { ignore } from "../_internal/async.ts";
 import { concat, EMPTY } from "../_internal/bytes.ts";
-import { fault, tooBig } from "./errors.ts";
+import { join, StreamCache, ZlibStream } from "./_zlib.ts";
+import { fault, tooBig, WebSocketError } from "./errors.ts";
 import type {
   ActiveExtension,
   ExtensionContext,
@@ -39,7 +39,10 @@ const EMPTY_BLOCK = Uint8Array.of(0);
 /** Each final block restarts zlib, so a message may not be made of them. */
 const MAX_FINAL_BLOCKS = 16;
 
-/** The last bytes that were compressed. It grows as they come. */
+const deflaters = new StreamCache(256);
+const inflaters = new StreamCache(1024);
+
+/** The last bytes that were inflated. It grows as they come. */
 class Window {
   readonly #size: number;
   #bytes = EMPTY;
@@ -47,10 +50,6 @@ class Window {
 
   constructor(bits: number) {
     this.#size = 2 ** bits;
-  }
-
-  get dictionary(): Uint8Array | undefined {
-    return this.#length > 0 ? this.#bytes.subarray(0, this.#length) : undefined;
   }
 
   push(bytes: Uint8Array): void {
@@ -66,9 +65,13 @@ class Window {
     this.#bytes.set(bytes, kept);
   }
 
-  clear(): void {
-    this.#bytes = EMPTY;
-    this.#length = 0;
+  /** A stream that has read these bytes, as a stored block (RFC 1951 §3.2.4). */
+  resume(): ZlibStream {
+    const stream = ZlibStream.inflate();
+    const size = this.#length;
+    stream.run(Uint8Array.of(0, size, size >> 8, ~size, ~size >> 8), ignore);
+    if (size > 0) stream.run(this.#bytes.subarray(0, size), ignore);
+    return stream;
   }
 }
 
@@ -87,31 +90,35 @@ export class DeflateExtension implements ActiveExtension {
     return (message) => {
       // §6: each message says for itself, and a plain one is not in the window.
       if ((message.rsv & Rsv.RSV1) === 0) return next(message);
-      const payload = inflate(message.payload, window, context.maxMessageSize);
-      if (forgets) window.clear();
+      const payload = this.#inflate(
+        message.payload,
+        forgets ? new Window(bits) : window,
+        context.maxMessageSize,
+      );
       next({ isText: message.isText, rsv: message.rsv ^ Rsv.RSV1, payload });
     };
   }
 
   wrapWriter(next: MessageWriter, { role }: ExtensionContext): MessageWriter {
     const { threshold, level, [role]: { bits, forgets } } = this.#settings;
-    const window = new Window(bits);
+    const create = () => ZlibStream.deflate(bits, level);
+    const deflate = (plain: Uint8Array) =>
+      plain.length === 0 ? EMPTY : deflaters.get(this, create).transform(plain);
     return (message) => {
       const { payload: plain, first, fin, cache } = message;
       if (!message.compress || first && fin && plain.length < threshold) {
         return next(message);
       }
-      let payload: Uint8Array | undefined;
+      let payload: Uint8Array;
       if (cache === undefined) {
-        payload = deflate(plain, window.dictionary, bits, level);
+        payload = deflate(plain);
       } else {
-        // Without a dictionary it is right whatever the peer's window holds.
+        // Without a context it is right whatever the peer's window holds.
+        deflaters.drop(this);
         const key = `permessage-deflate ${bits} ${level}`;
-        payload = cache.get(key) ?? deflate(plain, undefined, bits, level);
-        cache.set(key, payload);
+        cache.set(key, payload = cache.get(key) ?? deflate(plain));
       }
-      if (fin && forgets) window.clear();
-      else window.push(plain);
+      if (fin && forgets) deflaters.drop(this);
       if (fin) {
         payload = payload.length > TAIL.length
           ? payload.subarray(0, -TAIL.length)
@@ -121,51 +128,36 @@ export class DeflateExtension implements ActiveExtension {
       next({ ...message, rsv, payload, cache: undefined });
     };
   }
-}
 
-function deflate(
-  plain: Uint8Array,
-  dictionary: Uint8Array | undefined,
-  bits: number,
-  level: number,
-): Uint8Array {
-  if (plain.length === 0) return EMPTY;
-  return deflateRawSync(plain, {
-    dictionary,
-    level,
-    // zlib has no window of 8 bits, but with 9 it looks back 250 bytes at most.
-    windowBits: Math.max(bits, 9),
-    finishFlush: constants.Z_SYNC_FLUSH,
-  });
-}
-
-function inflate(data: Uint8Array, window: Window, limit: number): Uint8Array {
-  const parts: Uint8Array[] = [];
-  let input: Uint8Array = concat([data, TAIL]);
-  let room = limit;
-  // §7.2.3.4: zlib stops at a final block, but the message may go on.
-  while (input.length > TAIL.length) {
-    if (parts.length > MAX_FINAL_BLOCKS) {
-      throw fault(1009, "a compressed message has too many final blocks");
-    }
-    let result: { buffer: Uint8Array; engine: { bytesWritten: number } };
-    try {
-      result = inflateRawSync(input, {
-        dictionary: window.dictionary,
-        finishFlush: constants.Z_SYNC_FLUSH,
-        maxOutputLength: Math.min(Math.floor(room) + 1, 2 ** 31 - 1),
-        info: true,
-      }) as unknown as typeof result;
-    } catch (error) {
-      throw (error as { code?: string }).code === "ERR_BUFFER_TOO_LARGE"
-        ? tooBig(limit)
-        : fault(1007, "a compressed message is corrupt");
-    }
-    if ((room -= result.buffer.length) < 0) throw tooBig(limit);
-    parts.push(result.buffer);
-    window.push(result.buffer);
-    input = input.subarray(result.engine.bytesWritten);
+  close(): void {
+    deflaters.drop(this);
+    inflaters.drop(this);
   }
-  // A copy, because zlib's result is a view of a larger buffer.
-  return concat(parts);
+
+  #inflate(data: Uint8Array, window: Window, limit: number): Uint8Array {
+    const parts: Uint8Array[] = [];
+    let size = 0;
+    const collect = (bytes: Uint8Array) => {
+      if ((size += bytes.length) > limit) throw tooBig(limit);
+      parts.push(bytes.slice());
+      window.push(bytes);
+    };
+    let input: Uint8Array = concat([data, TAIL]);
+    for (let finals = 0; input.length > TAIL.length; finals++) {
+      if (finals > MAX_FINAL_BLOCKS) {
+        throw fault(1009, "a compressed message has too many final blocks");
+      }
+      let left: number;
+      try {
+        left = inflaters.get(this, () => window.resume()).run(input, collect);
+      } catch (error) {
+        if (error instanceof WebSocketError) throw error;
+        throw fault(1007, "a compressed message is corrupt");
+      }
+      // §7.2.3.4: zlib ends at a final block, but the context goes on.
+      if (left > 0) inflaters.drop(this);
+      input = input.subarray(input.length - left);
+    }
+    return join(parts);
+  }
 }

@@ -46,6 +46,7 @@ export class Driver
   /** Called when the connection is closed. `closed` waits for its result. */
   onRelease: (() => void | Promise<void>) | undefined;
   readonly #role: Role;
+  readonly #extensions: readonly ActiveExtension[];
   readonly #receiver: Receiver;
   #link: Link | undefined;
   /** How it ends, once nothing more will be read. */
@@ -68,6 +69,7 @@ export class Driver
     extensions: readonly ActiveExtension[],
   ) {
     this.#role = role;
+    this.#extensions = extensions;
     this.settings = settings;
     this.#receiver = new Receiver(this, role, settings, extensions);
     this.sender = new Sender(this, role, settings, extensions);
@@ -209,6 +211,7 @@ export class Driver
     this.heartbeat.end();
     this.inbox.end(info.error);
     Promise.resolve(this.onRelease?.()).then(() => this.lifetime.close(info));
+    for (const extension of this.#extensions) extension.close?.();
   }
 
   #parse(bytes: Uint8Array | undefined): void {

@@ -1,4 +1,5 @@
 import { DeflateExtension } from "./_deflate_codec.ts";
+import { zlibWorks } from "./_zlib.ts";
 import type { Extension, ExtensionParameters } from "./extension.ts";
 
 /** Options of permessage-deflate. The first four are its parameters. */
@@ -54,15 +55,16 @@ export function perMessageDeflate(options: DeflateOptions = {}): Extension {
     });
   return {
     name: "permessage-deflate",
-    offer: () => [formatTerms({
-      serverForgets,
-      clientForgets,
-      serverBits: serverBits < MAX_BITS ? serverBits : undefined,
-      clientBits: clientBits < MAX_BITS ? clientBits : true,
-    })],
+    offer: () =>
+      !zlibWorks() ? [] : [formatTerms({
+        serverForgets,
+        clientForgets,
+        serverBits: serverBits < MAX_BITS ? serverBits : undefined,
+        clientBits: clientBits < MAX_BITS ? clientBits : true,
+      })],
     accept(parameters) {
       const offer = parseTerms(parameters);
-      if (offer === undefined) return undefined;
+      if (offer === undefined || !zlibWorks()) return undefined;
       // §7.1.2.2: a client that did not offer it cannot be given a limit.
       if (clientBits < MAX_BITS && !offer.clientBits) return undefined;
       const terms: Terms = {

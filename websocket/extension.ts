@@ -53,6 +53,8 @@ export interface ActiveExtension {
   wrapReader?(next: MessageReader, context: ExtensionContext): MessageReader;
   /** Stands before the writer of messages. */
   wrapWriter?(next: MessageWriter, context: ExtensionContext): MessageWriter;
+  /** Called once the socket has closed, to free what it holds. */
+  close?(): void;
 }
 
 /** Parameters in `sec-websocket-extensions`. `true` is one without a value. */
