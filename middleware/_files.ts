@@ -51,9 +51,7 @@ export async function find(
     const path = await unlessAbsent(Deno.realPath(wanted));
     if (path === undefined) continue;
     if (!join(path, sep).startsWith(inside)) return undefined;
-    if (!policy.followLinks && join(path, sep) !== join(wanted, sep)) {
-      return undefined;
-    }
+    if (!policy.followLinks && join(path, sep) !== join(wanted, sep)) continue;
     const stat = await unlessAbsent(Deno.lstat(path));
     return stat && { path, stat };
   }

@@ -9,7 +9,7 @@ import { normalizePath } from "../url/path.ts";
 
 /** A URL whose path has only one reading, apart from case. */
 const PLAIN =
-  /^https?:\/\/[\w.:[\]-]+((?:\/[\w~-](?:[\w.~-]*[\w~-])?)*\/?)(?:\?|$)/;
+  /^https?:\/\/[\w.:[\]-]+(?=\/)((?:\/[\w~-](?:[\w.~-]*[\w~-])?)*\/?)(?:\?|$)/;
 const ESCAPES = /(?:%[0-9a-f]{2})+/gi;
 /** A path that is escaped more often than this counts as covered. */
 const MAX_DECODINGS = 4;

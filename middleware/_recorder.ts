@@ -17,11 +17,18 @@ import { type Attributes, BUCKETS } from "./_conventions.ts";
 
 /** Where telemetry goes. Each default is what is registered globally. */
 export interface TelemetryProviders {
-  /** Makes the spans. */
+  /** A `TracerProvider`, which makes the spans. */
+  tracerProvider?: { getTracer(name: string): unknown };
+  /** A `MeterProvider`, which takes the durations. */
+  meterProvider?: { getMeter(name: string): unknown };
+  /** A `TextMapPropagator`, for the headers that carry a context. */
+  propagator?: { fields(): string[] };
+}
+
+/** The same in the API's own types, which our public ones cannot name. */
+interface Providers {
   tracerProvider?: TracerProvider;
-  /** Takes the durations. */
   meterProvider?: MeterProvider;
-  /** Reads and writes the headers that carry a context. */
   propagator?: TextMapPropagator;
 }
 
@@ -51,14 +58,14 @@ const SCOPE = "@tercel/net";
 
 /** Starts spans, and measures them. */
 export class Recorder {
-  readonly #providers: TelemetryProviders;
+  readonly #providers: Providers;
   readonly #tracer: Tracer;
   readonly #histograms = new Map<string, Histogram>();
   #meterProvider: MeterProvider | undefined;
 
   constructor(providers: TelemetryProviders) {
-    this.#providers = providers;
-    this.#tracer = (providers.tracerProvider ?? trace).getTracer(SCOPE);
+    this.#providers = providers as Providers;
+    this.#tracer = (this.#providers.tracerProvider ?? trace).getTracer(SCOPE);
   }
 
   start(

@@ -26,8 +26,9 @@ export interface StaticFilesOptions {
   /** Serves names that start with a dot, besides `/.well-known`. Default `false`. */
   dotfiles?: boolean;
   /**
-   * Follows symbolic links that lead to somewhere inside the root. Those that
-   * lead out are never followed. Default `true`.
+   * Follows symbolic links that end inside the root; others never are. A link is
+   * one more name for a file, which a guard on its path does not cover. Default
+   * `false`.
    */
   followLinks?: boolean;
   /** Default `"no-cache"`, with which browsers ask before using their copy. */
@@ -41,7 +42,7 @@ export interface StaticFilesOptions {
  * has no file for goes on to the next handler.
  */
 export function staticFiles(options: StaticFilesOptions): Middleware {
-  const { index = "index.html", dotfiles = false, followLinks = true } =
+  const { index = "index.html", dotfiles = false, followLinks = false } =
     options;
   const policy: FilePolicy = {
     root: checkRoot(options.root),
