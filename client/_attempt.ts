@@ -1,0 +1,197 @@
+import { ignore, startTimer, toError } from "../_internal/async.ts";
+import { sendBody } from "../http/body.ts";
+import { InterruptedError } from "../http/errors.ts";
+import type { ClientExchange } from "../http/exchange.ts";
+import { getField, splitTokens, toHeaders } from "../http/fields.ts";
+import type { RequestHead, ResponseHead } from "../http/head.ts";
+import { Deadline } from "./_deadline.ts";
+import type { Borrower, Pool } from "./_pool.ts";
+import type { PooledSession } from "./_pooled_session.ts";
+import type { Outgoing } from "./_request.ts";
+import type { Route } from "./_route.ts";
+
+/** Bytes up to this size leave with their head, so nobody waits for them to. */
+const SMALL_BODY = 16 * 1024;
+
+/**
+ * One sending of a request: its wait in the queue, its upload, and its wait for
+ * the head of the response.
+ */
+export class Attempt implements Borrower {
+  readonly request: Outgoing;
+  /** Both are set once it has left the queue. */
+  pooled!: PooledSession;
+  exchange!: ClientExchange;
+  /** Set once `run` has resolved. */
+  head!: ResponseHead;
+  readonly #outcome = Promise.withResolvers<void>();
+  #state: "queued" | "sent" | "answered" | "failed" = "queued";
+  #leaveQueue: (() => void) | undefined;
+  #deadline: Deadline | undefined;
+  /** Whether the body waits for 100 Continue. */
+  #heldBack = false;
+  #continueTimer: ReturnType<typeof startTimer>;
+  #responsesBefore = 0;
+
+  constructor(request: Outgoing) {
+    this.request = request;
+  }
+
+  /** Resolves with the head of the response. The signal must not be aborted. */
+  run(pool: Pool, replay: boolean): Promise<void> {
+    const { signal, settings } = this.request;
+    signal?.addEventListener("abort", this);
+    this.#leaveQueue = pool.borrow(this, settings.queueTimeout, replay);
+    return this.#outcome.promise;
+  }
+
+  start(pooled: PooledSession, route: Route): void {
+    const { body, fields, signal, onInterim } = this.request;
+    const heldBack = body !== null &&
+      splitTokens(getField(fields, "expect")).includes("100-continue");
+    const whole = body === null ||
+      (body instanceof Uint8Array && body.length <= SMALL_BODY && !heldBack);
+    let exchange: ClientExchange;
+    try {
+      const head = requestHead(this.request, route);
+      exchange = pooled.session.request(head, whole ? body : undefined);
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.pooled = pooled;
+    this.exchange = exchange;
+    this.#state = "sent";
+    this.#responsesBefore = pooled.responses;
+    pooled.hold();
+    exchange.readTimeout = Infinity;
+    if (signal !== undefined) exchange.onClose = () => this.ignoreSignal();
+    if (heldBack || onInterim) {
+      exchange.onInterim = (head) => this.#onInterim(head);
+    }
+    exchange.response.then(
+      (head) => this.#onResponse(head),
+      (error) => this.fail(error),
+    );
+    if (whole) return this.#startHeadTimeout();
+    if (!heldBack) return void this.#upload();
+    this.#heldBack = true;
+    const { continueTimeout } = this.request.settings;
+    this.#continueTimer = startTimer(() => this.#continue(), continueTimeout);
+    this.#startHeadTimeout();
+  }
+
+  fail(error: unknown): void {
+    this.#stopWaiting("failed");
+    this.ignoreSignal();
+    this.#outcome.reject(error);
+  }
+
+  /** The signal has aborted. */
+  handleEvent(): void {
+    const { reason } = this.request.signal!;
+    if (this.#state !== "queued") return this.#giveUp(toError(reason));
+    this.#leaveQueue?.();
+    this.fail(reason);
+  }
+
+  ignoreSignal(): void {
+    this.request.signal?.removeEventListener("abort", this);
+  }
+
+  /**
+   * Nothing more of the response will be read. If it turned the request down,
+   * the rest of the upload is of no use (RFC 9112 §9.5).
+   */
+  finish(): void {
+    if (this.head.status >= 300) this.exchange.abort();
+  }
+
+  #giveUp(reason: Error): void {
+    const { pooled } = this;
+    const silent = this.#state === "sent" &&
+      pooled.responses === this.#responsesBefore;
+    this.exchange.abort(reason);
+    if (silent) pooled.probe();
+  }
+
+  #onInterim({ status, fields }: ResponseHead): void {
+    try {
+      this.request.onInterim?.(status, toHeaders(fields));
+      if (status === 100) this.#continue();
+    } catch (error) {
+      this.exchange.abort(toError(error));
+    }
+  }
+
+  #onResponse(head: ResponseHead): void {
+    this.head = head;
+    this.pooled.noteResponse(head.fields);
+    // A server that has begun a success without 100 may be waiting to read.
+    if (head.status < 300 && !this.exchange.received) this.#continue();
+    else if (this.#heldBack && this.exchange.received) this.exchange.abort();
+    this.#stopWaiting("answered");
+    this.#outcome.resolve();
+  }
+
+  #stopWaiting(state: "answered" | "failed"): void {
+    if (this.#state === "sent") this.pooled.release();
+    this.#state = state;
+    this.#deadline?.clear();
+    if (this.#heldBack) clearTimeout(this.#continueTimer);
+    this.#heldBack = false;
+  }
+
+  #continue(): void {
+    if (!this.#heldBack || this.exchange.closed) return;
+    this.#heldBack = false;
+    clearTimeout(this.#continueTimer);
+    this.#deadline?.clear();
+    this.#upload();
+  }
+
+  async #upload(): Promise<void> {
+    const { exchange, pooled } = this;
+    const body = this.request.body!;
+    pooled.hold();
+    try {
+      if (body instanceof Uint8Array) {
+        exchange.write(body);
+        await exchange.drained();
+        exchange.end();
+      } else {
+        const message = body instanceof Blob ? new Response(body) : body;
+        await sendBody(exchange, message);
+      }
+      if (this.#state === "sent") this.#startHeadTimeout();
+      // The last bytes may yet need a window, and the response may be over.
+      await exchange.drained().catch(ignore);
+    } catch (error) {
+      // Whoever waits for the response or reads it hears of this.
+      exchange.abort(toError(error));
+    } finally {
+      pooled.release();
+    }
+  }
+
+  #startHeadTimeout(): void {
+    const { settings: { headTimeout }, target } = this.request;
+    this.#deadline = new Deadline(headTimeout, () => {
+      const message =
+        `No response came from ${target.origin} in ${headTimeout} ms`;
+      this.#giveUp(new InterruptedError("timeout", message));
+    });
+  }
+}
+
+function requestHead(request: Outgoing, { proxyFields }: Route): RequestHead {
+  const { method, fields, tunnel, target } = request;
+  const connects = method === "CONNECT";
+  return {
+    method,
+    scheme: target.scheme,
+    authority: connects ? tunnel! : target.authority,
+    path: connects ? "" : proxyFields ? target.href : target.path,
+    upgrade: connects ? undefined : tunnel,
+    fields: proxyFields ? [...fields, ...proxyFields] : fields,
+  };
+}

@@ -1,0 +1,33 @@
+import {
+  startSweeping,
+  stopSweeping,
+  sweepPeriod,
+  type Swept,
+} from "../_internal/sweeper.ts";
+
+/**
+ * A time limit on the shared sweeper, for a wait that nearly always ends first.
+ * It costs far less than a timer, and does not keep the process alive.
+ */
+export class Deadline implements Swept {
+  readonly #period: number;
+  readonly #end: number;
+  readonly #onExpiry: () => void;
+
+  constructor(timeout: number, onExpiry: () => void) {
+    this.#period = sweepPeriod(timeout);
+    this.#end = performance.now() + timeout;
+    this.#onExpiry = onExpiry;
+    startSweeping(this, this.#period);
+  }
+
+  clear(): void {
+    stopSweeping(this, this.#period);
+  }
+
+  sweep(now: number): void {
+    if (now < this.#end) return;
+    this.clear();
+    this.#onExpiry();
+  }
+}

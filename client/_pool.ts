@@ -1,0 +1,248 @@
+import { startTimer } from "../_internal/async.ts";
+import {
+  startSweeping,
+  stopSweeping,
+  sweepPeriod,
+  type Swept,
+} from "../_internal/sweeper.ts";
+import { nextTurn } from "../_internal/turn.ts";
+import { InterruptedError } from "../http/errors.ts";
+import { type Link, Queue } from "../task/_queue.ts";
+import { QueueFullError } from "../task/errors.ts";
+import type { PooledSession } from "./_pooled_session.ts";
+import type { Route } from "./_route.ts";
+import type { PoolSettings } from "./_settings.ts";
+
+/** Connections in a row that may close unused before those who wait fail. */
+const MAX_UNUSED = 5;
+
+/** One who needs room for a request. Exactly one of the two is called. */
+export interface Borrower {
+  /** Must take the room at once or not at all, and must not throw. */
+  start(pooled: PooledSession, route: Route): void;
+  fail(error: unknown): void;
+}
+
+interface Waiter {
+  readonly borrower: Borrower;
+  readonly timer: ReturnType<typeof startTimer>;
+}
+
+/** The connections to one origin, and the requests that wait for them. */
+export class Pool implements Swept {
+  readonly #route: Route;
+  readonly #settings: PoolSettings;
+  readonly #onEmpty: () => void;
+  readonly #period: number;
+  /** All that are open, also those that take no more requests. */
+  readonly #sessions = new Set<PooledSession>();
+  /** Free HTTP/1 sessions. The last is used first, so that spare ones expire. */
+  readonly #idle: PooledSession[] = [];
+  /** HTTP/2 sessions that take requests. */
+  readonly #shared = new Set<PooledSession>();
+  readonly #dials = new Map<AbortController, Promise<void>>();
+  /** Replays go first, or a busy pool could refuse one again and again. */
+  readonly #replays = new Queue<Waiter>();
+  readonly #arrivals = new Queue<Waiter>();
+  /** Whether the next connection may turn out to serve everyone. */
+  #expectsHttp2: boolean;
+  #unused = 0;
+
+  constructor(route: Route, settings: PoolSettings, onEmpty: () => void) {
+    this.#route = route;
+    this.#settings = settings;
+    this.#onEmpty = onEmpty;
+    this.#expectsHttp2 = route.offersHttp2;
+    this.#period = sweepPeriod(settings.idleTimeout);
+    startSweeping(this, this.#period);
+  }
+
+  /** Starts the borrower, or queues it and gives a way to leave the queue. */
+  borrow(
+    borrower: Borrower,
+    timeout: number,
+    replay: boolean,
+  ): (() => void) | undefined {
+    const free = this.#waiting === 0 ? this.#findFree() : undefined;
+    if (free !== undefined) return void this.#lend(free, borrower);
+    const { origin } = this.#route;
+    const { maxQueued } = this.#settings;
+    // Those for whom a connection can be opened are not in the way of anyone.
+    const queued = this.#waiting - this.#dials.size;
+    if (!replay && queued >= maxQueued && !this.#canDial()) {
+      const message = `Cannot send to ${origin}: ${maxQueued} requests wait`;
+      return void borrower.fail(new QueueFullError(message));
+    }
+    const queue = replay ? this.#replays : this.#arrivals;
+    const timer = startTimer(() => {
+      this.#leave(queue, link);
+      const message =
+        `Cannot send to ${origin}: no connection was free in ${timeout} ms`;
+      borrower.fail(new InterruptedError("timeout", message));
+    }, timeout);
+    const link = queue.push({ borrower, timer });
+    this.#dispatch();
+    return () => this.#leave(queue, link);
+  }
+
+  /** For when one was lost: its idle neighbours have likely gone the same way. */
+  closeIdle(): void {
+    for (const { session } of this.#idle.splice(0)) session.close();
+  }
+
+  async close(reason: Error): Promise<void> {
+    this.#failWaiters(reason, 0);
+    const dials = [...this.#dials.values()];
+    this.#stopDialing();
+    const sessions = Array.from(this.#sessions, ({ session }) => session);
+    for (const session of sessions) {
+      if (session.active > 0) session.close(reason);
+      else session.shutdown();
+    }
+    // One turn lets a GOAWAY leave.
+    await nextTurn();
+    for (const session of sessions) session.close(reason);
+    await Promise.all(dials);
+  }
+
+  sweep(now: number): void {
+    for (const { expiry, session } of this.#sessions) {
+      if (expiry !== undefined && now >= expiry) session.shutdown();
+    }
+  }
+
+  get #waiting(): number {
+    return this.#replays.size + this.#arrivals.size;
+  }
+
+  #findFree(): PooledSession | undefined {
+    for (const pooled of this.#shared) {
+      if (pooled.session.available > 0) return pooled;
+    }
+    for (let pooled; (pooled = this.#idle.pop());) {
+      // The sweep may be late, as after the machine has slept.
+      if (performance.now() < pooled.expiry!) return pooled;
+      // Not now, since closing calls back into the pool.
+      const { session } = pooled;
+      queueMicrotask(() => session.close());
+    }
+  }
+
+  #lend(pooled: PooledSession, borrower: Borrower): void {
+    pooled.used = true;
+    pooled.expiry = undefined;
+    this.#unused = 0;
+    borrower.start(pooled, this.#route);
+    if (pooled.session.active === 0) this.#update(pooled);
+  }
+
+  #nextWaiter(): Borrower {
+    const { borrower, timer } = this.#replays.shift() ??
+      this.#arrivals.shift()!;
+    clearTimeout(timer);
+    return borrower;
+  }
+
+  #leave(queue: Queue<Waiter>, link: Link<Waiter>): void {
+    if (!queue.remove(link)) return;
+    clearTimeout(link.value.timer);
+    if (this.#waiting === 0) this.#stopDialing();
+  }
+
+  #failWaiters(error: unknown, spared: number): void {
+    while (this.#waiting > spared) this.#nextWaiter().fail(error);
+  }
+
+  #dispatch(): void {
+    for (let free; this.#waiting > 0 && (free = this.#findFree());) {
+      this.#lend(free, this.#nextWaiter());
+    }
+    while (this.#waiting > this.#dials.size && this.#canDial()) {
+      const controller = new AbortController();
+      this.#dials.set(controller, this.#dial(controller));
+    }
+    if (this.#sessions.size === 0 && this.#dials.size === 0) this.#retire();
+  }
+
+  #canDial(): boolean {
+    const { maxConnections, maxHttp2Connections } = this.#settings;
+    if (this.#sessions.size + this.#dials.size >= maxConnections) return false;
+    return !this.#expectsHttp2 ||
+      (this.#dials.size === 0 && this.#shared.size < maxHttp2Connections);
+  }
+
+  #dial(controller: AbortController): Promise<void> {
+    return this.#route.open(controller.signal).then((pooled) => {
+      if (!this.#dials.delete(controller)) return pooled.session.close();
+      const { session } = pooled;
+      this.#expectsHttp2 = session.version === "h2";
+      this.#sessions.add(pooled);
+      pooled.startIdling();
+      if (this.#expectsHttp2) this.#shared.add(pooled);
+      else this.#idle.push(pooled);
+      session.onChange = () => this.#onChange(pooled);
+      session.closed.then(() => this.#onClosed(pooled));
+      this.#onChange(pooled);
+    }, (error) => {
+      if (this.#dials.delete(controller)) this.#onDialFailed(error);
+    });
+  }
+
+  #stopDialing(): void {
+    const controllers = [...this.#dials.keys()];
+    this.#dials.clear();
+    for (const controller of controllers) controller.abort();
+    this.#dispatch();
+  }
+
+  /**
+   * While other connections work, a failure costs one request. Without any, it
+   * is the answer for all that no other attempt stands for.
+   */
+  #onDialFailed(error: unknown): void {
+    const works = this.#sessions.values().some((it) => it.session.reusable);
+    const spared = works ? this.#waiting - 1 : 0;
+    this.#failWaiters(error, Math.max(spared, this.#dials.size));
+    this.#dispatch();
+  }
+
+  #onChange(pooled: PooledSession): void {
+    this.#update(pooled);
+    if (this.#waiting > 0) this.#dispatch();
+  }
+
+  #update(pooled: PooledSession): void {
+    const { session } = pooled;
+    if (!session.reusable) {
+      this.#withdraw(pooled);
+    } else if (session.active === 0 && pooled.expiry === undefined) {
+      pooled.startIdling();
+      if (session.version !== "h2") this.#idle.push(pooled);
+    }
+  }
+
+  #withdraw(pooled: PooledSession): void {
+    const index = this.#idle.indexOf(pooled);
+    if (index !== -1) this.#idle.splice(index, 1);
+    if (!this.#shared.delete(pooled) && index === -1) return;
+    // A server that turns every connection away must not be dialled for ever.
+    if (pooled.used || this.#waiting === 0 || ++this.#unused < MAX_UNUSED) {
+      return;
+    }
+    this.#unused = 0;
+    const message =
+      `Cannot send to ${this.#route.origin}: it closes each connection unused`;
+    this.#failWaiters(new InterruptedError("refused", message), 0);
+  }
+
+  #onClosed(pooled: PooledSession): void {
+    this.#withdraw(pooled);
+    this.#sessions.delete(pooled);
+    this.#dispatch();
+  }
+
+  #retire(): void {
+    stopSweeping(this, this.#period);
+    this.#onEmpty();
+  }
+}

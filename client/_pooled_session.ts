@@ -1,0 +1,97 @@
+import { ignore } from "../_internal/async.ts";
+import type { Connection } from "../_internal/connection.ts";
+import { InterruptedError } from "../http/errors.ts";
+import type { ClientSession } from "../http/exchange.ts";
+import { type Fields, getField } from "../http/fields.ts";
+import { Http2ClientSession } from "../http2/client_session.ts";
+import { ErrorCode } from "../http2/errors.ts";
+import { Deadline } from "./_deadline.ts";
+import type { PoolSettings } from "./_settings.ts";
+
+const KEEP_ALIVE_TIMEOUT = /(?:^|[\s,])timeout=(\d+)/i;
+
+/** A session, with what a pool knows about it. */
+export class PooledSession {
+  readonly session: ClientSession;
+  /** Whether it was ever given a request. */
+  used = false;
+  /** How many responses have begun on it. */
+  responses = 0;
+  /** While it is idle, when it will have been so for too long. */
+  expiry: number | undefined = undefined;
+  #idleTimeout: number;
+  readonly #connection: Connection;
+  readonly #settings: PoolSettings;
+  #holds = 0;
+  #keepAlive: string | undefined;
+  #probing = false;
+
+  constructor(
+    session: ClientSession,
+    connection: Connection,
+    settings: PoolSettings,
+  ) {
+    this.session = session;
+    this.#idleTimeout = settings.idleTimeout;
+    this.#connection = connection;
+    this.#settings = settings;
+    connection.unref();
+  }
+
+  /** Keeps the process alive until `release`, for one who waits on the peer. */
+  hold(): void {
+    if (this.#holds++ === 0) this.#connection.ref();
+  }
+
+  release(): void {
+    if (--this.#holds === 0) this.#connection.unref();
+  }
+
+  /**
+   * Leaves before the time that a server's `keep-alive` names, since a request
+   * that crosses its close cannot be told from one that it processed.
+   */
+  noteResponse(fields: Fields): void {
+    this.responses++;
+    const keepAlive = getField(fields, "keep-alive");
+    if (keepAlive === undefined || keepAlive === this.#keepAlive) return;
+    this.#keepAlive = keepAlive;
+    const seconds = KEEP_ALIVE_TIMEOUT.exec(keepAlive)?.[1];
+    if (seconds === undefined) return;
+    const theirs = Number(seconds) * 1000;
+    const safe = Math.max(theirs - 1000, theirs / 2);
+    this.#idleTimeout = Math.min(this.#settings.idleTimeout, safe);
+    if (this.expiry !== undefined) this.startIdling();
+  }
+
+  startIdling(): void {
+    this.expiry = performance.now() + this.#idleTimeout;
+  }
+
+  /** Whether this refusal comes of a GOAWAY that let earlier requests in. */
+  servedOthersFirst(refusal: InterruptedError): boolean {
+    const { session } = this;
+    return session instanceof Http2ClientSession &&
+      refusal.code !== ErrorCode.REFUSED_STREAM &&
+      (session.goAway?.lastStreamId ?? 0) > 0;
+  }
+
+  /**
+   * Closes an HTTP/2 connection unless it answers a ping. One whose peer has
+   * vanished would otherwise swallow every request for as long as they come.
+   */
+  probe(): void {
+    const { session } = this;
+    if (!(session instanceof Http2ClientSession) || this.#probing) return;
+    this.#probing = true;
+    const timeout = this.#settings.connectTimeout;
+    const deadline = new Deadline(timeout, () => {
+      const message = `The server answered no ping in ${timeout} ms`;
+      session.close(new InterruptedError("lost", message));
+    });
+    session.ping().catch(ignore).then(() => {
+      deadline.clear();
+      this.#probing = false;
+    });
+  }
+}

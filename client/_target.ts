@@ -1,0 +1,55 @@
+/** An `http:` or `https:` URL, in the parts that a request needs. */
+export interface Target {
+  /** The whole, without credentials or fragment. */
+  readonly href: string;
+  readonly origin: string;
+  readonly scheme: "http" | "https";
+  readonly authority: string;
+  readonly path: string;
+  /** The URL's user and password, as the value of an authorization field. */
+  readonly credentials: string | undefined;
+}
+
+/** @throws {TypeError} If it is no URL, or not one of HTTP. */
+export function parseTarget(input: string | URL, base?: string): Target {
+  const url = new URL(input, base);
+  let { href } = url;
+  const scheme = href.startsWith("http:")
+    ? "http"
+    : href.startsWith("https:")
+    ? "https"
+    : undefined;
+  if (scheme === undefined) {
+    throw new TypeError(
+      `Cannot use a ${url.protocol} URL: it must be http: or https:`,
+    );
+  }
+  let credentials: string | undefined;
+  if (href.includes("@") && (url.username || url.password)) {
+    const pair = `${url.username}:${url.password}`.replace(
+      /%([0-9a-f]{2})/gi,
+      (_, hex) => String.fromCharCode(parseInt(hex, 16)),
+    );
+    credentials = `Basic ${btoa(pair)}`;
+    url.username = url.password = "";
+    href = url.href;
+  }
+  // Slicing is faster than the getters, and keeps a "?" with nothing after it.
+  const fragment = href.indexOf("#");
+  if (fragment !== -1) href = href.slice(0, fragment);
+  const start = scheme.length + "://".length;
+  const end = href.indexOf("/", start);
+  return {
+    href,
+    origin: href.slice(0, end),
+    scheme,
+    authority: href.slice(start, end),
+    path: href.slice(end),
+    credentials,
+  };
+}
+
+/** The port of a URL, whether it is written or not. */
+export function portOf(url: URL): number {
+  return Number(url.port || (url.protocol === "https:" ? 443 : 80));
+}
