@@ -1,0 +1,217 @@
+/**
+ * Runs clients that were written for `@grpc/grpc-js`, such as Google's SDKs, on
+ * Tercel's channel. It does not import that package, and works with
+ * whichever copy of it, from 1.13 on, a client uses.
+ *
+ * @module
+ */
+import { ignore, startTimer } from "../_internal/async.ts";
+import type { Endpoint } from "../endpoint/endpoint.ts";
+import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
+import { tls } from "../endpoint/tls.ts";
+import { GrpcJsCall } from "./_grpc_js_call.ts";
+import { securedBy } from "./_grpc_js_tls.ts";
+import type {
+  GrpcJsChannel,
+  JsCallCredentials,
+  JsChannelCredentials,
+  JsChannelOptions,
+  JsParentCall,
+} from "./_grpc_js_types.ts";
+import { Channel } from "./channel.ts";
+import type { ChannelOptions, ChannelState } from "./channel_options.ts";
+import { Status } from "./status.ts";
+
+export type { GrpcJsChannel };
+
+/** What a grpc-js client takes as `channelFactoryOverride`. */
+export type GrpcJsChannelFactory = (
+  address: string,
+  credentials: object,
+  options: object,
+) => GrpcJsChannel;
+
+/** The numbers of grpc-js's `connectivityState` and `propagate`. */
+const STATES: Readonly<Record<ChannelState, number>> = {
+  idle: 0,
+  connecting: 1,
+  ready: 2,
+  failing: 3,
+  closed: 4,
+};
+const Propagate = { DEADLINE: 1, CANCELLATION: 8, DEFAULTS: 0xffff };
+
+/**
+ * A channel of yours, for `channelOverride`. The client's own address and
+ * channel credentials are then unused, and the channel stays yours to close.
+ */
+export function grpcJsChannel(channel: Channel): GrpcJsChannel {
+  return new Adapter(channel, { target: "tercel", close: ignore });
+}
+
+/**
+ * For `channelFactoryOverride`: gives each client a channel that follows its
+ * address, credentials and options, and closes with it. What is given here
+ * takes precedence.
+ */
+export function grpcJsChannelFactory(
+  options: ChannelOptions = {},
+): GrpcJsChannelFactory {
+  return (target, channelCredentials, given) => {
+    const credentials = channelCredentials as JsChannelCredentials;
+    if (credentials._createSecureConnector === undefined) {
+      throw new TypeError(
+        "Cannot read the credentials: this needs grpc-js 1.13",
+      );
+    }
+    const { endpoint: plain, host } = locate(target);
+    const theirs = given as JsChannelOptions;
+    const secure = credentials._isSecure();
+    const connector = credentials._createSecureConnector(
+      { scheme: "dns", path: host },
+      theirs,
+    );
+    const channel = new Channel(
+      options.tls
+        ? tls(plain, options.tls)
+        : secure
+        ? securedBy(connector, plain)
+        : plain,
+      { ...translate(theirs, host), ...options, tls: undefined },
+    );
+    const proof = connector.getCallCredentials();
+    return new Adapter(channel, {
+      target,
+      // Only an empty one is the same after being composed with itself.
+      credentials: proof.compose(proof) === proof ? undefined : proof,
+      close: () => void channel.shutdown().then(() => connector.destroy()),
+    });
+  };
+}
+
+function locate(target: string): { endpoint: Endpoint; host: string } {
+  if (target.startsWith("unix:")) {
+    return { endpoint: parseEndpoint(target), host: "localhost" };
+  }
+  const host = target.replace(/^(?:dns|ipv4|ipv6):(?:\/\/\/)?/, "");
+  if (!/^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i.test(host)) {
+    throw new TypeError(
+      `Cannot make a channel to "${target}": it must be one host or Unix socket`,
+    );
+  }
+  const port = /:\d+$/.test(host) ? "" : ":443";
+  return { endpoint: parseEndpoint(`tcp://${host}${port}`), host };
+}
+
+function translate(options: JsChannelOptions, host: string): ChannelOptions {
+  const size = (bytes: number | undefined) => bytes === -1 ? Infinity : bytes;
+  const interval = options["grpc.keepalive_time_ms"] ?? 0;
+  return {
+    authority: options["grpc.default_authority"] ?? host,
+    maxReceiveMessageSize: size(options["grpc.max_receive_message_length"]),
+    maxSendMessageSize: size(options["grpc.max_send_message_length"]),
+    compression: ([undefined, "deflate", "gzip"] as const)[
+      options["grpc.default_compression_algorithm"] ?? 0
+    ],
+    keepalive: interval <= 0 ? undefined : {
+      interval,
+      timeout: options["grpc.keepalive_timeout_ms"],
+      withoutCalls: options["grpc.keepalive_permit_without_calls"] === 1,
+    },
+    reconnect: {
+      initialBackoff: options["grpc.initial_reconnect_backoff_ms"],
+      maxBackoff: options["grpc.max_reconnect_backoff_ms"],
+    },
+  };
+}
+
+interface Origin {
+  readonly target: string;
+  readonly credentials?: JsCallCredentials | undefined;
+  close(): void;
+}
+
+class Adapter implements GrpcJsChannel {
+  readonly #channel: Channel;
+  readonly #origin: Origin;
+  readonly #closing = new AbortController();
+
+  constructor(channel: Channel, origin: Origin) {
+    this.#channel = channel;
+    this.#origin = origin;
+  }
+
+  /** As in grpc-js, calls under way may finish. */
+  close(): void {
+    this.#closing.abort();
+    this.#origin.close();
+  }
+
+  getTarget(): string {
+    return this.#origin.target;
+  }
+
+  getConnectivityState(tryToConnect: boolean): number {
+    if (this.#closing.signal.aborted) return STATES.closed;
+    const { state } = this.#channel;
+    if (tryToConnect) this.#channel.connect();
+    return STATES[state];
+  }
+
+  watchConnectivityState(
+    from: number,
+    deadline: Date | number,
+    callback: (error?: Error) => void,
+  ): void {
+    this.#checkOpen();
+    const { state } = this.#channel;
+    if (STATES[state] !== from) return queueMicrotask(callback);
+    const late = new AbortController();
+    const timer = startTimer(
+      () => late.abort(),
+      Math.max(0, +deadline - Date.now()),
+    );
+    const signal = AbortSignal.any([late.signal, this.#closing.signal]);
+    this.#channel.stateChange(state, { signal }).catch(ignore).then(() => {
+      clearTimeout(timer);
+      if (!late.signal.aborted) return callback();
+      callback(new Error("Cannot wait for a change: the deadline has passed"));
+    });
+  }
+
+  getChannelzRef(): never {
+    return { kind: "channel", id: 0, name: this.#origin.target } as never;
+  }
+
+  createCall(
+    path: string,
+    deadline: Date | number,
+    host: string | null | undefined,
+    parent: JsParentCall | null,
+    flags: number | null | undefined,
+  ): never {
+    this.#checkOpen();
+    flags ??= Propagate.DEFAULTS;
+    const inherited = flags & Propagate.DEADLINE ? parent?.getDeadline() : null;
+    const call = new GrpcJsCall({
+      channel: this.#channel,
+      target: this.#origin.target,
+      credentials: this.#origin.credentials,
+      path,
+      deadline: Math.min(+deadline, +(inherited ?? Infinity)),
+      authority: host ?? undefined,
+    });
+    if (parent && flags & Propagate.CANCELLATION) {
+      const cancel = () =>
+        call.cancelWithStatus(Status.CANCELLED, "Cancelled by parent call");
+      parent.once("cancelled", cancel);
+      call.onEnd = () => parent.off("cancelled", cancel);
+    }
+    return call as never;
+  }
+
+  #checkOpen(): void {
+    if (!this.#closing.signal.aborted) return;
+    throw new Error("Cannot use the channel: it has been shut down");
+  }
+}

@@ -1,0 +1,70 @@
+/**
+ * Sees each message of a call, in its decoded form. A hook replaces a message
+ * by returning another, and fails the call by throwing.
+ */
+export interface MessageHooks {
+  /** For the caller's messages. */
+  request?(message: unknown): unknown;
+  /** For the server's messages. */
+  response?(message: unknown): unknown;
+}
+
+/**
+ * Stands around a whole call, of any kind, on a server or a client. `next` runs
+ * the rest of it, and settles as the call does. To refuse a call or change its
+ * status, throw. The first in a list is outermost.
+ */
+export type Interceptor<Call> = (
+  call: Call,
+  next: (hooks?: MessageHooks) => Promise<void>,
+) => Promise<void>;
+
+/** Runs interceptors around `last`, which gets the hooks that they gave. */
+export function intercept<Call>(
+  interceptors: readonly Interceptor<Call>[],
+  call: Call,
+  last: (hooks: readonly MessageHooks[]) => void | Promise<void>,
+): Promise<void> {
+  const run = async (index: number, all: MessageHooks[]): Promise<void> => {
+    if (index === interceptors.length) return await last(all);
+    let rest: Promise<void> | undefined;
+    let settled = false;
+    const settle = () => void (settled = true);
+    await interceptors[index](call, (hooks) => {
+      settled = false;
+      rest = run(index + 1, hooks ? [...all, hooks] : all);
+      rest.then(settle, settle);
+      return rest;
+    });
+    if (rest === undefined) {
+      throw new TypeError(
+        "Cannot go on with the call: an interceptor neither called next nor threw",
+      );
+    }
+    // One that forgot to wait must not end the call early, and as a success.
+    if (!settled) await rest;
+  };
+  return run(0, []);
+}
+
+/** Passes a request inwards through the hooks. */
+export function hookRequest(
+  hooks: readonly MessageHooks[],
+  message: unknown,
+): unknown {
+  for (let i = 0; i < hooks.length; i++) {
+    message = hooks[i].request?.(message) ?? message;
+  }
+  return message;
+}
+
+/** Passes a response outwards through the hooks. */
+export function hookResponse(
+  hooks: readonly MessageHooks[],
+  message: unknown,
+): unknown {
+  for (let i = hooks.length - 1; i >= 0; i--) {
+    message = hooks[i].response?.(message) ?? message;
+  }
+  return message;
+}

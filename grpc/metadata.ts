@@ -1,0 +1,183 @@
+import { ProtocolError } from "../http/errors.ts";
+import {
+  type Field,
+  type Fields,
+  isForbiddenTrailer,
+  trimWhitespace,
+} from "../http/fields.ts";
+
+/** Bytes under a name that ends in `-bin`, and printable ASCII under others. */
+export type MetadataValue = string | Uint8Array;
+
+/** What metadata can be made from. */
+export type MetadataInit =
+  | Iterable<readonly [string, MetadataValue]>
+  | Readonly<
+    Record<string, MetadataValue | readonly MetadataValue[] | undefined>
+  >;
+
+const NAME = /^[0-9a-z_.-]+$/;
+const TEXT = /^[\x20-\x7e]*$/;
+
+/** Fields that describe one hop's framing, and so are never metadata. */
+const RESERVED = new Set([
+  "content-encoding",
+  "content-type",
+  "grpc-accept-encoding",
+  "grpc-encoding",
+  "grpc-message",
+  "grpc-status",
+  "grpc-timeout",
+]);
+
+function isReserved(name: string): boolean {
+  return RESERVED.has(name) || isForbiddenTrailer(name);
+}
+
+/**
+ * The headers or trailers of a call. Names ignore case and may repeat.
+ *
+ * ```ts
+ * import { assertEquals } from "@std/assert";
+ * import { Metadata } from "@tercel/net/grpc";
+ *
+ * const metadata = new Metadata({ tag: ["a", "b"], "id-bin": Uint8Array.of(7) });
+ * assertEquals(metadata.getAll("tag"), ["a", "b"]);
+ * assertEquals(metadata.getBinary("id-bin"), Uint8Array.of(7));
+ * assertEquals(metadata.toFields().at(-1), ["id-bin", "Bw"]);
+ * ```
+ */
+export class Metadata implements Iterable<[string, MetadataValue]> {
+  /** As on the wire, so binary values are decoded only if they are asked for. */
+  #fields: Field[] = [];
+
+  /** Copies the entries given. */
+  constructor(init?: MetadataInit) {
+    if (init === undefined) return;
+    if (init instanceof Metadata) {
+      this.#fields = init.toFields();
+    } else if (Symbol.iterator in init) {
+      for (const [name, value] of init) this.append(name, value);
+    } else {
+      for (const [name, values] of Object.entries(init)) {
+        for (const value of [values ?? []].flat()) this.append(name, value);
+      }
+    }
+  }
+
+  /** The metadata among a peer's fields, without those of the protocol. */
+  static fromFields(fields: Fields): Metadata {
+    const metadata = new Metadata();
+    for (const field of fields) {
+      const [name, value] = field;
+      if (isReserved(name)) continue;
+      if (!name.endsWith("-bin")) {
+        metadata.#fields.push(field);
+        continue;
+      }
+      // A proxy may have joined repeated fields.
+      for (const part of value.split(",")) {
+        metadata.#fields.push([name, trimWhitespace(part)]);
+      }
+    }
+    return metadata;
+  }
+
+  /** The number of values. */
+  get size(): number {
+    return this.#fields.length;
+  }
+
+  /** Whether there is a value under this name. */
+  has(name: string): boolean {
+    return this.get(name) !== undefined;
+  }
+
+  /** The first value as text. For a `-bin` name that is its base64. */
+  get(name: string): string | undefined {
+    const wanted = name.toLowerCase();
+    return this.#fields.find((field) => field[0] === wanted)?.[1];
+  }
+
+  /** All values as text. */
+  getAll(name: string): string[] {
+    const wanted = name.toLowerCase();
+    return this.#fields.filter((field) => field[0] === wanted)
+      .map((field) => field[1]);
+  }
+
+  /**
+   * The first value of a `-bin` name.
+   *
+   * @throws {ProtocolError} If what the peer sent is not base64.
+   */
+  getBinary(name: string): Uint8Array | undefined {
+    return this.getAllBinary(name)[0];
+  }
+
+  /** All values of a `-bin` name. */
+  getAllBinary(name: string): Uint8Array[] {
+    if (!name.toLowerCase().endsWith("-bin")) {
+      throw new TypeError(
+        `Cannot read "${name}" as bytes: the name does not end in -bin`,
+      );
+    }
+    return this.getAll(name).map((text) => decodeBinary(name, text));
+  }
+
+  /** Adds a value after any others of its name. */
+  append(name: string, value: MetadataValue): this {
+    this.#fields.push(toField(name, value));
+    return this;
+  }
+
+  /** Replaces all values of a name. */
+  set(name: string, value: MetadataValue): this {
+    const field = toField(name, value);
+    this.delete(name);
+    this.#fields.push(field);
+    return this;
+  }
+
+  /** Removes all values of a name. */
+  delete(name: string): void {
+    const unwanted = name.toLowerCase();
+    this.#fields = this.#fields.filter((field) => field[0] !== unwanted);
+  }
+
+  /** The fields to send, with binary values in base64. */
+  toFields(): Field[] {
+    return this.#fields.slice();
+  }
+
+  /** Each name and value in order, with bytes for `-bin` names. */
+  *[Symbol.iterator](): IterableIterator<[string, MetadataValue]> {
+    for (const [name, text] of this.toFields()) {
+      yield [name, name.endsWith("-bin") ? decodeBinary(name, text) : text];
+    }
+  }
+}
+
+function toField(given: string, value: MetadataValue): Field {
+  const name = given.toLowerCase();
+  const refuse = (why: string) =>
+    new TypeError(`Cannot set metadata ${JSON.stringify(given)}: ${why}`);
+  if (!NAME.test(name)) {
+    throw refuse('a name holds only letters, digits, "_", "." and "-"');
+  }
+  if (isReserved(name)) throw refuse("the protocol sets that field");
+  if (name.endsWith("-bin")) {
+    if (!(value instanceof Uint8Array)) throw refuse("it takes a Uint8Array");
+    return [name, value.toBase64({ omitPadding: true })];
+  }
+  if (typeof value === "string" && TEXT.test(value)) return [name, value];
+  throw refuse("it takes printable ASCII; send other data under a -bin name");
+}
+
+function decodeBinary(name: string, text: string): Uint8Array {
+  try {
+    return Uint8Array.fromBase64(text);
+  } catch {
+    throw new ProtocolError(`Cannot read metadata "${name}": it is not base64`);
+  }
+}
