@@ -45,9 +45,10 @@ export function upgradeBuiltIn(
   // Deno pings after half of this many seconds, and gives up after all.
   const idle = Math.ceil((settings.pingInterval + settings.pingTimeout) / 1000);
   const { socket, response } = Deno.upgradeWebSocket(request, {
-    protocol: protocol || undefined,
     idleTimeout: idle < 2 ** 21 ? idle : 0,
   });
+  // Not by Deno's option, which misreads a list that has no spaces.
+  if (protocol !== "") headers.set("sec-websocket-protocol", protocol);
   headers.forEach((value, name) => response.headers.append(name, value));
   return { socket: new BuiltInSocket(socket, protocol, settings), response };
 }
@@ -66,7 +67,9 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
   #outcome: CloseInfo | undefined;
   #released = false;
   #draining = false;
-  #room: Promise<void> | undefined;
+  #room: PromiseWithResolvers<void> | undefined;
+  #pollTimer: ReturnType<typeof setInterval> | undefined;
+  readonly #openTimer: ReturnType<typeof startTimer>;
   #readable: ReadableStream<Message> | undefined;
   #writable: WritableStream<OutgoingMessage> | undefined;
 
@@ -74,24 +77,27 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     this.protocol = protocol;
     this.#socket = socket;
     this.#settings = settings;
+    // Deno says nothing if the response is never sent.
+    this.#openTimer = startTimer(
+      () => this.#abandon("its response was not sent"),
+      settings.stallTimeout,
+    );
+    if (this.#openTimer !== undefined) Deno.unrefTimer(this.#openTimer);
     let failure = "The connection ended without a close frame";
     socket.binaryType = "arraybuffer";
-    socket.onopen = () => {
-      const early = this.#early!;
-      this.#early = undefined;
-      this.#earlyBytes = 0;
-      for (const step of early) step();
-      this.#lifetime.open();
-    };
+    socket.onopen = () => this.#open();
     socket.onmessage = ({ data }) => this.#receive(data);
-    socket.onerror = (event) => failure = (event as ErrorEvent).message;
-    socket.onclose = ({ code, reason }) => {
-      const lost = code === 0 || code === CloseCode.ABNORMAL;
-      this.#release(
-        lost
-          ? closedByError(new WebSocketError("lost", failure))
-          : closedByPeer({ code, reason }),
-      );
+    socket.onerror = (event) => {
+      failure = (event as ErrorEvent).message || failure;
+      if (this.#early !== undefined) this.#abandon(failure);
+    };
+    socket.onclose = ({ code, reason, wasClean }) => {
+      if (wasClean) return this.#release(closedByPeer({ code, reason }));
+      // Deno hangs up if anything but the reply follows our close frame.
+      const sent = this.#sentClose;
+      if (sent) return this.#release({ ...sent, wasClean, error: undefined });
+      const kind = code === CloseCode.GOING_AWAY ? "timeout" : "lost";
+      this.#release(closedByError(new WebSocketError(kind, failure)));
     };
   }
 
@@ -154,7 +160,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
       this.#early.push(() => this.#socket.send(copy));
     }
     if (this.bufferedAmount < WRITE_AHEAD) return DONE;
-    return quietUntil(this.#room ??= quiet(this.#waitForRoom()), signal);
+    return quietUntil(this.#waitForRoom(), signal);
   }
 
   /** The built-in socket has no fragments, so they go as one message. */
@@ -222,6 +228,22 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     await this.shutdown();
   }
 
+  #open(): void {
+    const early = this.#early!;
+    this.#early = undefined;
+    this.#earlyBytes = 0;
+    clearTimeout(this.#openTimer);
+    for (const step of early) step();
+    if (this.#released) this.#socket.close();
+    else this.#lifetime.open();
+  }
+
+  #abandon(why: string): void {
+    const message = `Cannot open the WebSocket: ${why}`;
+    this.#inbox.end();
+    this.#release(closedByError(new WebSocketError("handshake", message)));
+  }
+
   #receive(data: string | ArrayBuffer): void {
     if (this.#draining || this.#released) return;
     const { maxMessageSize, maxBufferedAmount } = this.#settings;
@@ -237,12 +259,16 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     return this.#outcome?.error ?? (status && cannotSend(status));
   }
 
-  async #waitForRoom(): Promise<void> {
-    while (this.bufferedAmount >= WRITE_AHEAD) {
-      await new Promise((resolve) => setTimeout(resolve, POLL_PERIOD));
-    }
-    this.#room = undefined;
-    if (this.#outcome?.error) throw this.#outcome.error;
+  #waitForRoom(): Promise<void> {
+    if (this.#room !== undefined) return this.#room.promise;
+    const room = this.#room = Promise.withResolvers();
+    this.#pollTimer = setInterval(() => {
+      if (this.bufferedAmount >= WRITE_AHEAD) return;
+      clearInterval(this.#pollTimer);
+      this.#room = undefined;
+      room.resolve();
+    }, POLL_PERIOD);
+    return quiet(room.promise);
   }
 
   #sendClose(code: number, reason: string): CloseStatus {
@@ -275,6 +301,9 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     if (this.#released) return;
     this.#released = true;
     this.#outcome = info;
+    clearTimeout(this.#openTimer);
+    clearInterval(this.#pollTimer);
+    this.#room?.reject(this.#refusal());
     this.#inbox.end(info.error);
     this.#lifetime.close(info);
   }

@@ -78,7 +78,7 @@ export class Driver
 
   get state(): WebSocketState {
     if (this.#released) return "closed";
-    if (this.#closeSent) return "closing";
+    if (this.sender.sealed) return "closing";
     return this.#link === undefined ? "connecting" : "open";
   }
 
@@ -102,8 +102,14 @@ export class Driver
     this.drop(error);
   }
 
-  /** Sends our close frame, and reads on. */
+  /** Sends our close frame after the messages that were accepted, and reads on. */
   closeWrite(code: number, reason: string): void {
+    const status = decodeClose(encodeClose(code, reason));
+    this.sender.seal(status, () => this.sendClose(code, reason));
+  }
+
+  /** Sends our close frame, even in the middle of a message in fragments. */
+  sendClose(code: number, reason: string): void {
     const payload = encodeClose(code, reason);
     if (this.#closeSent || this.#released) return;
     this.#closeSent = true;
@@ -114,7 +120,7 @@ export class Driver
   /** Sends our close frame, and waits for no reply. */
   closeNow(code: number, reason: string): void {
     const status = decodeClose(encodeClose(code, reason));
-    this.closeWrite(code, reason);
+    this.sendClose(code, reason);
     this.inbox.clear();
     this.inbox.end();
     this.#outcome ??= { ...status, wasClean: false, error: undefined };
@@ -251,7 +257,7 @@ export class Driver
     clearTimeout(this.#timer);
     this.#timer = undefined;
     const { code, reason, error } = this.#outcome!;
-    if (code !== CloseCode.ABNORMAL) this.closeWrite(code, reason);
+    if (code !== CloseCode.ABNORMAL) this.sendClose(code, reason);
     this.sender.end(error ?? this.#outcome!);
     this.heartbeat.end();
     this.inbox.end(error);

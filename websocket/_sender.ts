@@ -1,4 +1,4 @@
-import { ignore, toError } from "../_internal/async.ts";
+import { ignore } from "../_internal/async.ts";
 import { StateError } from "../http/errors.ts";
 import { type Fragments, pumpFragments } from "./_fragments.ts";
 import { FIN, firstByte, isControl } from "./_frame_header.ts";
@@ -35,8 +35,10 @@ export class Sender {
   readonly #owner: SenderOwner;
   readonly #limit: number;
   readonly #writer: MessageWriter | undefined;
-  /** Set once no more messages may be sent. */
-  #ended: CloseStatus | WebSocketError | undefined;
+  /** Set once no more messages are accepted. */
+  #sealed: CloseStatus | WebSocketError | undefined;
+  /** Set once even those that were accepted can go no further. */
+  #ended = false;
   /** Whether the last data frame left its message unfinished. */
   #unfinished = false;
   /** The last of the sends that wait behind a message in fragments. */
@@ -68,10 +70,12 @@ export class Sender {
 
   /** Why nothing more can be sent, once that is so. */
   get refusal(): WebSocketError | undefined {
-    const ended = this.#ended;
-    return !ended || ended instanceof WebSocketError
-      ? ended
-      : cannotSend(ended);
+    const why = this.#sealed;
+    return !why || why instanceof WebSocketError ? why : cannotSend(why);
+  }
+
+  get sealed(): boolean {
+    return this.#sealed !== undefined;
   }
 
   send(message: OutgoingMessage, options?: SendOptions): Promise<void> {
@@ -126,15 +130,24 @@ export class Sender {
     this.#owner.flush();
   }
 
+  /** Refuses all further messages, and calls back once the others are queued. */
+  seal(why: CloseStatus, onQueued: () => void): void {
+    if (this.#sealed !== undefined) return;
+    this.#sealed = why;
+    if (this.#line === undefined) onQueued();
+    else this.#line.then(onQueued);
+  }
+
   /** Refuses all further messages, and the rest of one in fragments. */
   end(why: CloseStatus | WebSocketError): void {
-    this.#ended ??= why;
+    this.#sealed ??= why;
+    this.#ended = true;
     this.#fragmenting?.abort(this.refusal);
   }
 
   #refuse(signal: AbortSignal | undefined): Promise<never> | undefined {
     if (signal?.aborted) return quiet(Promise.reject(signal.reason));
-    if (this.#ended === undefined) {
+    if (this.#sealed === undefined) {
       if (this.bufferedAmount <= this.#limit) return undefined;
       const why = `more than ${this.#limit} bytes are waiting for the peer`;
       this.#owner.drop(new WebSocketError("overflow", `Cannot send: ${why}`));
@@ -191,10 +204,10 @@ export class Sender {
       });
     } catch (error) {
       // Half a message can be neither finished nor taken back.
-      if (this.#unfinished && this.#ended === undefined) {
+      if (this.#unfinished && !this.#ended) {
         this.#owner.closeNow(1011, "A message could not be finished");
       }
-      throw options?.signal?.aborted ? error : toError(error);
+      throw error;
     } finally {
       this.#fragmenting = undefined;
     }
@@ -204,7 +217,7 @@ export class Sender {
     this.#held += size + HELD_OVERHEAD;
     const done = (this.#line ?? Promise.resolve()).then(() => {
       this.#held -= size + HELD_OVERHEAD;
-      if (this.#ended !== undefined) throw this.refusal;
+      if (this.#ended) throw this.refusal;
       return step();
     }).finally(() => {
       if (this.#line === line) this.#line = undefined;

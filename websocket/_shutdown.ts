@@ -21,6 +21,8 @@ function watch(signal: AbortSignal): Set<Driver> {
 }
 
 function goAway(driver: Driver): void {
-  const { closeTimeout } = driver.settings;
-  driver.shutdown(CloseCode.GOING_AWAY, "The server is stopping", closeTimeout);
+  const reason = "The server is stopping";
+  // Not behind a message in fragments, which may never end.
+  driver.sendClose(CloseCode.GOING_AWAY, reason);
+  driver.shutdown(CloseCode.GOING_AWAY, reason, driver.settings.closeTimeout);
 }

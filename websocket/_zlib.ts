@@ -14,6 +14,7 @@ import { concat, equals } from "../_internal/bytes.ts";
 
 interface Engine {
   readonly _handle: {
+    onerror(message: string): void;
     writeSync(
       flush: number,
       input: Uint8Array,
@@ -26,8 +27,6 @@ interface Engine {
   };
   /** After a write, the room left in the output and the input left unread. */
   readonly _writeState: Uint32Array;
-  readonly errored: Error | null;
-  on(event: "error", listener: () => void): void;
   close(): void;
 }
 
@@ -38,10 +37,12 @@ const output = new Uint8Array(64 * 1024);
 
 export class ZlibStream {
   readonly #engine: Engine;
+  #failure: string | undefined;
 
   private constructor(engine: unknown) {
     this.#engine = engine as Engine;
-    this.#engine.on("error", ignore);
+    // The stream itself would tell of it only in a later tick.
+    this.#engine._handle.onerror = (message) => this.#failure = message;
   }
 
   static deflate(bits: number, level: number): ZlibStream {
@@ -75,7 +76,7 @@ export class ZlibStream {
         0,
         output.length,
       );
-      if (engine.errored) throw engine.errored;
+      if (this.#failure !== undefined) throw new Error(this.#failure);
       room = engine._writeState[0];
       left = engine._writeState[1];
       if (room < output.length) sink(output.subarray(0, output.length - room));
@@ -134,10 +135,14 @@ function roundTrips(): boolean {
   const deflate = ZlibStream.deflate(9, 1);
   const inflate = ZlibStream.inflate();
   const sample = Uint8Array.of(1, 2, 3);
+  let intact = false;
   try {
-    return equals(inflate.transform(deflate.transform(sample)), sample);
-  } catch {
+    intact = equals(inflate.transform(deflate.transform(sample)), sample);
+    // Corrupt input must throw.
+    inflate.run(Uint8Array.of(0xff), ignore);
     return false;
+  } catch {
+    return intact;
   } finally {
     deflate.close();
     inflate.close();

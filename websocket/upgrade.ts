@@ -1,4 +1,5 @@
 import { toError } from "../_internal/async.ts";
+import { takeOverOffers } from "../http/_take_over_store.ts";
 import { ProtocolError } from "../http/errors.ts";
 import { canTakeOver, takeOver } from "../http/take_over.ts";
 import { upgradeBuiltIn } from "./_built_in.ts";
@@ -77,7 +78,7 @@ export function upgradeWebSocket(
   const headers = customHeaders(options.headers);
   const ours = listExtensions(options);
   const key = request.headers.get("sec-websocket-key");
-  const needsKey = !canTakeOver(request) || request.headers.has("host");
+  const needsKey = takeOverOffers.get(request)?.version !== "h2";
   let protocol: string;
   let offers: ReturnType<typeof parseExtensions>;
   try {
