@@ -75,9 +75,15 @@ export function grpcStatusName(
   return GRPC_STATUSES[parseInt(String(code))] ?? "UNKNOWN";
 }
 
-/** Whether a status, by its name, counts as an error on this side. */
-export function isGrpcError(status: string, outgoing: boolean): boolean {
-  return outgoing ? status !== "OK" : GRPC_SERVER_ERRORS.includes(status);
+/** How a call ended, by the name of its status. */
+export function grpcOutcome(status: string, outgoing: boolean): Attributes {
+  const failed = outgoing
+    ? status !== "OK"
+    : GRPC_SERVER_ERRORS.includes(status);
+  return {
+    "rpc.response.status_code": status,
+    "error.type": failed ? status : undefined,
+  };
 }
 
 /** `server.address` and `server.port`. */

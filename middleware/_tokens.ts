@@ -42,6 +42,8 @@ export function request(
 export class Holder {
   /** Whether it ever gave up its active token for a long task. */
   steppedAside = false;
+  /** Whether it carries a WebSocket or the like, and so may stay for hours. */
+  upgraded = false;
   readonly #pools: Pools;
   #active: Permit | undefined;
   #long: Permit | undefined;
@@ -85,9 +87,11 @@ export class Holder {
       this.#long?.release();
       this.#withdrawLong = this.#long = undefined;
     }
+    // Between requests a connection keeps its token, unless it has no more use
+    // for one.
+    const retired = !aside && (this.steppedAside || this.upgraded);
     if (busy) this.#seekActive();
-    // Between requests, a connection keeps its token unless it is on its way out.
-    else if (this.#closed || this.#long || (!aside && this.steppedAside)) {
+    else if (this.#closed || this.#long || retired) {
       this.#withdrawActive?.();
       this.#active?.release();
       this.#withdrawActive = this.#active = undefined;

@@ -237,6 +237,8 @@ function confirms(response: Response, { headers }: Entry): boolean {
 
 function refresh(stored: Headers, update: Headers): Headers {
   const headers = new Headers(stored);
+  // With the old date, `expires` would count from the start again.
+  headers.set("date", new Date(Date.now()).toUTCString());
   for (const [name, value] of storedHeaders(update)) {
     if (!OF_BYTES.includes(name)) headers.set(name, value);
   }

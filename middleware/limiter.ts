@@ -1,3 +1,4 @@
+import { ignore } from "../_internal/async.ts";
 import { atTurnEnd } from "../_internal/turn.ts";
 import type { AcceptWrapper } from "../endpoint/endpoint.ts";
 import { isFixed } from "../http/_fixed_body.ts";
@@ -68,6 +69,8 @@ export function limiter(options: LimiterOptions = {}): Limiter {
   const admission = new Admission(limits);
 
   const middleware = define(options, async (request, info, next) => {
+    // Under `Deno.serve`, to look at it is to answer for its rejection.
+    info.completed?.catch(ignore);
     const outer = scopes.getStore();
     // A request that calls its own app would wait for the token that it holds.
     if (isInside(outer, admission, info)) return await next(request, info);
@@ -151,7 +154,7 @@ async function occupy(
     const response = await scopes.run(scope, next, request, info);
     if (response.status < 200) {
       // An open WebSocket is no request, and would hold the token for hours.
-      holder.close();
+      holder.upgraded = true;
       leave();
       return response;
     }

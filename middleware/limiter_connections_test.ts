@@ -5,6 +5,7 @@ import { startServer } from "../_testing/raw_peer.ts";
 import { delay } from "../_testing/streams.ts";
 import { named, tcp } from "../endpoint/mod.ts";
 import { serve, type ServeTcpOptions } from "../server/mod.ts";
+import { upgradeWebSocket } from "../websocket/mod.ts";
 import { limiter, LongTask, okay, stack } from "./mod.ts";
 
 const get = (path: string) => `GET ${path} HTTP/1.1\r\nhost: a\r\n\r\n`;
@@ -21,6 +22,7 @@ async function setUp(options?: ServeTcpOptions) {
       () => LongTask.current!.run(() => gates.io.promise).then(okay),
     )
     .mount("/cpu", () => gates.cpu.promise.then(okay))
+    .mount("/ws", (request) => upgradeWebSocket(request).response)
     .run(okay);
   let accepted = 0;
   const host = await startServer(app, {
@@ -113,4 +115,23 @@ Deno.test("a quiet listener holds no token, and shutdown ends its wait", async (
   await server.shutdown();
   await until(() => limit.counts.active === 0);
   assertEquals(limit.counts, { active: 0, long: 0, waiting: 0 });
+});
+
+Deno.test("a WebSocket holds no token, but requests beside it still do", async () => {
+  await using host = await setUp();
+  using peer = await host.http2();
+  await peer.send(
+    peer.request(1, "CONNECT", "/ws", [[":protocol", "websocket"], [
+      "sec-websocket-version",
+      "13",
+    ]]),
+  );
+  await peer.until("HEADERS");
+  assertEquals(peer.blocks.get(1)![0][":status"], "200");
+  await host.reach(0, 0);
+  await peer.send(peer.request(3, "GET", "/cpu"));
+  await host.reach(1, 0);
+  host.gates.cpu.resolve();
+  await peer.response(3);
+  await host.reach(0, 0);
 });

@@ -76,7 +76,7 @@ testHosts(
     ];
     async function* events() {
       yield new Uint8Array([97]);
-      await LongTask.current!.run(() => gates[0].promise);
+      await LongTask.run(() => gates[0].promise);
       await gates[1].promise;
     }
     await using host = await start(
@@ -164,7 +164,10 @@ testHosts(
     ) {
       assertEquals((await settle(host.fetch(path))).text, type);
     }
-    assertEquals(LongTask.current, undefined);
+    assertEquals([LongTask.current, await LongTask.run(() => 7)], [
+      undefined,
+      7,
+    ]);
   },
 );
 

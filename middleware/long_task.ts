@@ -70,9 +70,18 @@ export const scopes: AsyncLocalStorage<Scope> = new AsyncLocalStorage();
 export const LongTask: {
   /** `undefined` outside a limited request, and when `maxLongTasks` is 0. */
   readonly current: LongTask | undefined;
+  /**
+   * Runs a block as the current long task. Unlike `current?.run(block)`, it
+   * still calls the block where there is none.
+   */
+  readonly run: LongTask["run"];
 } = {
   get current() {
     return scopes.getStore()?.task;
+  },
+  async run(block, options) {
+    const task = LongTask.current;
+    return await (task ? task.run(block, options) : block());
   },
 };
 

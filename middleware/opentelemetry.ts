@@ -14,8 +14,8 @@ import { readTrailers } from "../http/trailers.ts";
 import { tapBody } from "./_bodies.ts";
 import {
   type Attributes,
+  grpcOutcome,
   grpcStatusName,
-  isGrpcError,
   knownMethod,
   peerAttributes,
   protocolVersion,
@@ -106,6 +106,53 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
   });
 }
 
+/** What {@linkcode channelTelemetry} needs of a gRPC client's call. */
+export interface TracedCall {
+  /** The method that is called. */
+  readonly method: { readonly path: string };
+  /** The server's host and port. */
+  readonly authority: string;
+  /** What will be sent. */
+  readonly metadata: { set(name: string, value: string): unknown };
+}
+
+/**
+ * The same for the calls of a gRPC `Channel`, which do not go through `fetch`.
+ * Put it in the channel's `interceptors`.
+ */
+export function channelTelemetry(
+  options: TelemetryProviders = {},
+): (call: TracedCall, next: () => Promise<void>) => Promise<void> {
+  const recorder = new Recorder(options);
+  return async ({ method: { path }, authority, metadata }, next) => {
+    const method = path.slice(1);
+    const [, host, port] = /^\[?(.*?)\]?(?::(\d+))?$/s.exec(authority)!;
+    const operation = recorder.start({
+      name: method,
+      outgoing: true,
+      parent: context.active(),
+      metric: "rpc.client.call.duration",
+      shared: {
+        "rpc.system.name": "grpc",
+        "rpc.method": method,
+        "server.address": host,
+        "server.port": Number(port) || undefined,
+      },
+      details: {},
+    });
+    try {
+      recorder.inject(operation.context, metadata.set.bind(metadata));
+      await context.with(operation.context, next);
+      operation.end(grpcOutcome("OK", true));
+    } catch (thrown) {
+      const error: Error & { code?: number } = toError(thrown);
+      const code = error.name === "GrpcError" ? error.code! : null;
+      operation.end(grpcOutcome(grpcStatusName(code), true), error);
+      throw thrown;
+    }
+  };
+}
+
 function describeHttp(
   request: Request,
   info: HandlerInfo,
@@ -189,8 +236,7 @@ function describeGrpc(
       }
       operation.end({
         "rpc.method": named ? method : "_OTHER",
-        "rpc.response.status_code": status,
-        "error.type": isGrpcError(status, outgoing) ? status : undefined,
+        ...grpcOutcome(status, outgoing),
       }, error);
     },
   };

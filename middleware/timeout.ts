@@ -13,6 +13,8 @@ export interface TimeoutOptions extends PathOptions {
   status?: number;
 }
 
+const EXPIRED = Symbol("expired");
+
 /**
  * Limits the wait for a response, but not how long its body may stream. When
  * time is up, the request's signal aborts with a `TimeoutError`. A server then
@@ -28,16 +30,16 @@ export function timeout(options: TimeoutOptions = {}): Middleware {
     const inner = native ? request : editRequest(request, {
       signal: AbortSignal.any([request.signal, controller.signal]),
     });
-    const expired = Promise.withResolvers<void>();
+    const expired = Promise.withResolvers<typeof EXPIRED>();
     const timer = startTimer(() => {
       // `Deno.serve` shuts down if an upgraded request gets another answer.
-      if (!native || !isUpgraded(request)) expired.resolve();
+      if (!native || !isUpgraded(request)) expired.resolve(EXPIRED);
     }, duration);
     let answer: Response | Promise<Response>;
     try {
       answer = next(inner, info);
       const response = await Promise.race([answer, expired.promise]);
-      if (response !== undefined) return response;
+      if (response !== EXPIRED) return response;
     } finally {
       clearTimeout(timer);
     }
