@@ -3,10 +3,11 @@
  *
  * @module
  */
+import { assertRejects } from "@std/assert";
 import { ignore } from "../_internal/async.ts";
 import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import { type Connection, tcp } from "../endpoint/mod.ts";
-import type { Fields } from "../http/mod.ts";
+import { type Fields, InterruptedError } from "../http/mod.ts";
 import {
   encodeFrame,
   type Frame,
@@ -251,4 +252,9 @@ export function countedStream(chunks: number, chunk = new Uint8Array(65536)) {
     cancelled: cancelled.promise,
     pulled: () => pulled,
   };
+}
+
+/** The kind of the `InterruptedError` with which this must reject. */
+export async function kindOf(promise: Promise<unknown>): Promise<string> {
+  return (await assertRejects(() => promise, InterruptedError)).kind;
 }

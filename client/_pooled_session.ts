@@ -85,7 +85,10 @@ export class PooledSession {
     if (!(session instanceof Http2ClientSession) || this.#probing) return;
     this.#probing = true;
     const timeout = this.#settings.connectTimeout;
+    const { responses } = this;
     const deadline = new Deadline(timeout, () => {
+      // The ping may be stuck behind an upload.
+      if (this.responses > responses) return;
       const message = `The server answered no ping in ${timeout} ms`;
       session.close(new InterruptedError("lost", message));
     });

@@ -26,10 +26,11 @@ export class Route {
   readonly origin: string;
   /** Present if requests go to a proxy in absolute form, with these fields. */
   readonly proxyFields: Fields | undefined;
+  /** Whether a connection may turn out to be HTTP/2. */
+  readonly offersHttp2: boolean;
   readonly #protocol: keyof typeof ALPN;
   readonly #connector: Connector;
   readonly #settings: PoolSettings;
-  readonly offersHttp2: boolean;
 
   constructor(
     origin: string,
@@ -57,7 +58,8 @@ export class Route {
       this.#connector = connectorFor(url, endpoint, routing.tls);
     }
     this.#protocol = forwards ? "http1" : protocol;
-    this.offersHttp2 = protocol === "http2" || (protocol === "any" && secure);
+    this.offersHttp2 = protocol === "http2" ||
+      (protocol === "any" && (secure || endpoint !== undefined));
   }
 
   open(signal: AbortSignal): Promise<PooledSession> {
@@ -82,6 +84,12 @@ export class Route {
     if (this.#protocol !== "http2" && connection.tls?.alpn !== "h2") {
       return new Http1ClientSession(connection, { limits });
     }
+    const cannot = `Cannot speak HTTP/2 with ${this.origin}`;
+    // RFC 9113 §3.3: prior knowledge is for cleartext alone.
+    if (connection.tls !== undefined && connection.tls.alpn !== "h2") {
+      connection.close();
+      throw new ProtocolError(`${cannot}: it did not agree to it by ALPN`);
+    }
     const session = new Http2ClientSession(connection, { limits });
     try {
       // Sending before the server has told its stream limit would get requests
@@ -91,8 +99,7 @@ export class Route {
     } catch (cause) {
       session.close();
       signal.throwIfAborted();
-      const why = toError(cause).message;
-      const message = `Cannot speak HTTP/2 with ${this.origin}: ${why}`;
+      const message = `${cannot}: ${toError(cause).message}`;
       throw cause instanceof ProtocolError
         ? Object.assign(new ProtocolError(message), { cause })
         : new InterruptedError("lost", message, { cause });

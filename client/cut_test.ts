@@ -90,7 +90,9 @@ for (const [name, protocol, reply, trailer = null] of SAMPLES) {
     Deno.test(`${where}: a response ${name}, cut at every byte, is an error`, async () => {
       await using server = await rawPeer(async (socket, cut) => {
         await using listener = secure
-          ? await tls(existing(socket), certificates.server).bind()
+          ? await tls(existing(socket), certificates.server).bind({
+            alpn: [protocol === "http2" ? "h2" : "http/1.1"],
+          })
           : undefined;
         await using connection = await listener?.accept() ?? socket;
         let rest = reply.subarray(0, cut);

@@ -4,6 +4,7 @@ import {
   bytes,
   countedStream,
   FramePeer,
+  kindOf,
   PROTOCOLS,
   pushStream,
   rawPeer,
@@ -12,7 +13,6 @@ import {
 } from "../_testing/client_peers.ts";
 import { freePort, runScript, settle } from "../_testing/endpoints.ts";
 import { type Endpoint, memory, tcp } from "../endpoint/mod.ts";
-import { InterruptedError } from "../http/mod.ts";
 import { serve, type ServeTcpOptions } from "../server/mod.ts";
 import { QueueFullError } from "../task/mod.ts";
 import { Client } from "./mod.ts";
@@ -53,8 +53,6 @@ const get = async (client: Client, ...args: Parameters<Client["fetch"]>) =>
   await (await client.fetch(...args)).text();
 const burst = (client: Client, url: string, length: number) =>
   Promise.all(Array.from({ length }, () => get(client, url)));
-const kindOf = async (promise: Promise<unknown>) =>
-  (await assertRejects(() => promise, InterruptedError)).kind;
 
 for (
   const [name, options, held, connections] of [

@@ -1,10 +1,11 @@
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import {
   bytes,
   data,
   FramePeer,
   goAway,
   headers,
+  kindOf,
   PROTOCOLS,
   pushStream,
   rawPeer,
@@ -12,15 +13,10 @@ import {
   reset,
   SETTINGS,
 } from "../_testing/client_peers.ts";
-import { InterruptedError } from "../http/mod.ts";
 import { ErrorCode } from "../http2/mod.ts";
 import { Client } from "./mod.ts";
 
 const POST = { method: "POST", body: "once" };
-
-async function interruption(promise: Promise<unknown>) {
-  return (await assertRejects(() => promise, InterruptedError)).kind;
-}
 
 Deno.test("GOAWAY in a burst: streams above its last id are replayed, the others finish", async () => {
   const processed: string[] = [];
@@ -131,7 +127,7 @@ Deno.test("what cannot be replayed fails, having been sent once", async () => {
     const seen = { requests: 0 };
     await using server = await resetting(Infinity, code, seen);
     await using client = new Client({ protocol: "http2" });
-    assertEquals(await interruption(client.fetch(server.url, init)), kind);
+    assertEquals(await kindOf(client.fetch(server.url, init)), kind);
     assertEquals(seen.requests, requests);
   }
 });
@@ -146,7 +142,7 @@ Deno.test("a server that sends every connection away is given up on", async () =
       await peer.drain();
     });
     await using client = new Client({ protocol: "http2", maxReplays: 1 });
-    assertEquals(await interruption(client.fetch(server.url)), "refused");
+    assertEquals(await kindOf(client.fetch(server.url)), "refused");
   }
 });
 
@@ -185,7 +181,7 @@ for (const protocol of PROTOCOLS) {
       await using client = new Client({ protocol });
       const fetching = client.fetch(server.url, { method });
       if (["POST", "PATCH", "LOCK"].includes(method)) {
-        assertEquals(await interruption(fetching), "lost");
+        assertEquals(await kindOf(fetching), "lost");
         assertEquals(server.connections.length, 1);
       } else {
         assertEquals(await (await fetching).text(), "ok");
@@ -196,7 +192,7 @@ for (const protocol of PROTOCOLS) {
   Deno.test(`${protocol}: a replay that is lost too is the last`, async () => {
     await using server = await dropping(Infinity);
     await using client = new Client({ protocol });
-    assertEquals(await interruption(client.fetch(server.url)), "lost");
+    assertEquals(await kindOf(client.fetch(server.url)), "lost");
     assertEquals(server.connections.length, 2);
   });
 }
@@ -221,7 +217,7 @@ Deno.test("a reset with NO_ERROR after a whole response keeps the response", asy
     });
     await upload.cancelled;
     if (whole) assertEquals(await response.text(), "enough");
-    else assertEquals(await interruption(response.text()), "reset");
+    else assertEquals(await kindOf(response.text()), "reset");
   }
 });
 
