@@ -13,6 +13,11 @@ import type { Limits } from "./limits.ts";
 
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
+  /**
+   * Whether to read what has arrived after a write fails. A server that refuses
+   * an upload and closes has often said why.
+   */
+  readonly readsAfterFailure: boolean;
   /** Takes lent bytes, or `null` at the peer's end. */
   receive(bytes: Uint8Array | null): void;
   /** Whether to read on. When that turns true, call `Link.read`. */
@@ -36,7 +41,9 @@ export class Link implements TurnJob, Swept {
   readonly #closed = Promise.withResolvers<Error | undefined>();
   #state: "open" | "ending" | "lingering" | "detached" | "closed" = "open";
   #reading: Promise<Uint8Array | null> | undefined;
+  #receiving = false;
   #peerEnded = false;
+  #writeFailure: unknown;
   #scheduled = false;
   #writing = false;
   /** When a sweep first saw the present write. Saves reading the clock. */
@@ -74,9 +81,14 @@ export class Link implements TurnJob, Swept {
 
   /** Reads, if the owner wants bytes and no read is under way. */
   read(): void {
-    if (this.#reading !== undefined || this.#peerEnded) return;
+    // A read may overwrite the bytes that the owner is still parsing.
+    if (this.#receiving || this.#reading !== undefined || this.#peerEnded) {
+      return;
+    }
     if (this.#state === "closed" || this.#state === "detached") return;
-    if (this.#state === "open" && !this.#owner.wantsBytes()) return;
+    // After a failed write, no more can come than the socket already holds.
+    const mayPause = this.#state === "open" && !this.#writeFailure;
+    if (mayPause && !this.#owner.wantsBytes()) return;
     this.#reading = this.connection.read();
     this.#reading.then(this.#onRead, this.#onReadFailure);
   }
@@ -96,6 +108,7 @@ export class Link implements TurnJob, Swept {
    */
   end(linger: number, cause?: Error): void {
     if (this.#state !== "open") return;
+    if (this.#writeFailure) return this.close(cause);
     this.#state = "ending";
     this.#linger = linger;
     this.#cause = cause;
@@ -177,7 +190,7 @@ export class Link implements TurnJob, Swept {
       if (bytes === undefined) return this.#onFlushed();
       this.#writing = true;
       this.#blockedSince = 0;
-      this.connection.write(bytes).then(this.#onWritten, this.#onFailure);
+      this.connection.write(bytes).then(this.#onWritten, this.#onWriteFailure);
     } catch (error) {
       this.close(toError(error));
     }
@@ -206,14 +219,29 @@ export class Link implements TurnJob, Swept {
     // The new owner has the same promise.
     if (this.#state === "detached") return;
     this.#reading = undefined;
-    if (bytes === null) this.#peerEnded = true;
+    if (bytes === null) {
+      // The write took the reset for itself, so this is no orderly end.
+      if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
+      this.#peerEnded = true;
+    }
     try {
+      this.#receiving = true;
       if (this.#state === "open") this.#owner.receive(bytes);
       else if (bytes === null && this.#state === "lingering") this.close();
+      this.#receiving = false;
       this.read();
     } catch (error) {
       this.close(toError(error));
     }
+  };
+
+  /** `#writing` stays set, which stops writes and lets the sweep set a limit. */
+  readonly #onWriteFailure = (cause: unknown): void => {
+    if (!this.open || this.#peerEnded || !this.#owner.readsAfterFailure) {
+      return this.#onFailure(cause);
+    }
+    this.#writeFailure = toError(cause);
+    this.read();
   };
 
   readonly #onReadFailure = (cause: unknown): void => {

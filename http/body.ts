@@ -4,6 +4,7 @@
  * @module
  */
 import { ignore, toError } from "../_internal/async.ts";
+import { concat } from "../_internal/bytes.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import {
   getTrailerSource,
@@ -29,6 +30,15 @@ export function receiveBody(exchange: BodyReader): ReadableStream<Uint8Array> {
   const body = new ReadableStream(source, { highWaterMark: 0 });
   setTrailerSource(body, source);
   return body;
+}
+
+/** All of a body that has been `received`, without a stream. */
+export function pollAll(exchange: BodyReader): Uint8Array<ArrayBuffer> {
+  const chunks: Uint8Array[] = [];
+  for (let chunk; (chunk = exchange.poll());) chunks.push(chunk);
+  return chunks.length === 1
+    ? chunks[0] as Uint8Array<ArrayBuffer>
+    : concat(chunks);
 }
 
 class BodySource implements UnderlyingDefaultSource<Uint8Array>, TrailerSource {

@@ -39,6 +39,7 @@ export const MAX_INTERIM_RESPONSES = 256;
 // of a URL, and user information.
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[\w\-.~%!$&'()*+,;=]+)(?::\d{0,5})?$/;
 const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
+const NOT_ASCII = /[\x80-\xff]/;
 const SCHEME = /^[A-Za-z][A-Za-z0-9+.-]*$/;
 
 /** Whether the text is a host with an optional port. */
@@ -54,6 +55,18 @@ export function isTarget(text: string): boolean {
 /** Whether the text is a URL scheme. */
 export function isScheme(text: string): boolean {
   return text === "https" || text === "http" || SCHEME.test(text);
+}
+
+/**
+ * Percent-encodes the raw bytes in a URL from the wire, which the URL parser
+ * would take for characters and encode as UTF-8 again.
+ */
+export function escapeRawBytes(text: string): string {
+  if (!NOT_ASCII.test(text)) return text;
+  return text.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
 }
 
 /** Whether a request asks to stop speaking HTTP: an upgrade or CONNECT. */

@@ -38,6 +38,7 @@ export class Http1ClientSession implements ClientSession {
     const limits = this.#limits = resolveLimits(options?.limits);
     const core = this.#core = new Http1Connection("client", { limits });
     const link = this.#link = new Link(toConnection(stream), limits, {
+      readsAfterFailure: true,
       receive: (bytes) => this.#receive(bytes),
       wantsBytes: () =>
         core.state !== "hijacked" &&

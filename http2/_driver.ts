@@ -55,6 +55,7 @@ export class Driver<Exchange extends ExchangeState> {
     this.#limits = limits;
     this.#role = role;
     this.link = new Link(toConnection(stream), limits, {
+      readsAfterFailure: core.role === "client",
       receive: (bytes) => this.receive(bytes),
       // If both ends did this they could deadlock, and a client's output is of
       // its own making.

@@ -143,7 +143,7 @@ export class Call implements FailureListener {
     const claim = this.#offer?.claim;
     if (claim === undefined) {
       throw new TypeError(
-        "Cannot send status 101: use takeOver() or Tercel's upgradeWebSocket()",
+        "Cannot send status 101: use takeOver() or Tercel's upgradeWebSocket(), on the original request or a copyRequest() of it",
       );
     }
     claim.resolve(this.#takeOver(response.headers));

@@ -1,11 +1,8 @@
-import { concat } from "../_internal/bytes.ts";
 import type { ConnectionInfo } from "../_internal/connection.ts";
-import { receiveBody } from "../http/body.ts";
+import { pollAll, receiveBody } from "../http/body.ts";
 import { ProtocolError } from "../http/errors.ts";
 import type { ServerExchange } from "../http/exchange.ts";
-import { isAuthority, type RequestHead } from "../http/head.ts";
-
-const NOT_ASCII = /[\x80-\xff]/;
+import { escapeRawBytes, isAuthority, type RequestHead } from "../http/head.ts";
 
 /**
  * Makes the `Request` for an exchange.
@@ -40,6 +37,8 @@ export function createRequest(
   // Appending takes half the time of the `headers` option.
   const { headers } = request;
   for (let i = 0; i < fields.length; i++) {
+    // An offer that cannot be taken up is to be ignored (RFC 9110 §7.8).
+    if (upgrade === undefined && fields[i][0] === "upgrade") continue;
     headers.append(fields[i][0], fields[i][1]);
   }
   if (upgrade !== undefined && exchange.version === "h2") {
@@ -54,25 +53,13 @@ function requestBody(exchange: ServerExchange): BodyInit {
   if (!exchange.received || exchange.trailers.length > 0) {
     return receiveBody(exchange);
   }
-  const chunks: Uint8Array[] = [];
-  for (let chunk; (chunk = exchange.poll());) chunks.push(chunk);
-  return chunks.length === 1
-    ? chunks[0] as Uint8Array<ArrayBuffer>
-    : concat(chunks);
+  return pollAll(exchange);
 }
 
 /** The scheme is the connection's, since a client can claim any. */
 function requestUrl(head: RequestHead, connection: ConnectionInfo): string {
   const scheme = connection.tls === undefined ? "http://" : "https://";
-  let { path } = head;
-  if (path === "*") path = "/*";
-  // Raw bytes, which the URL parser would take for characters and encode again.
-  if (NOT_ASCII.test(path)) {
-    path = path.replace(
-      /[\x80-\xff]/g,
-      (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
-    );
-  }
+  const path = head.path === "*" ? "/*" : escapeRawBytes(head.path);
   return scheme + requestHost(head.authority, connection) + path;
 }
 

@@ -643,3 +643,31 @@ for (const how of ["close", "shutdown"]) {
     await assertRejects(() => response.text());
   });
 }
+
+behaves("an upload in many small pieces arrives unchanged", async (variant) => {
+  const pieces = Array.from({ length: 15_000 }, (_, n) => `${n},`);
+  await using site = await startServer(
+    async (request) =>
+      new Response(`<${await request.text() === pieces.join("")}>`),
+    tlsOf(variant),
+  );
+  if (variant.protocol === "h2") {
+    using peer = await site.http2();
+    await peer.send(peer.request(1, "POST"));
+    await peer.sync();
+    await peer.send(
+      ...pieces.map((it) => peer.data(1, it)),
+      peer.data(1, "", true),
+    );
+    return assertEquals((await peer.response(1)).body, "<true>");
+  }
+  using peer = await site.http1();
+  await peer.send(
+    "POST / HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r\nexpect: 100-continue\r\n\r\n",
+  );
+  await peer.until("100 Continue");
+  await peer.send(
+    [...pieces, ""].map((it) => `${it.length}\r\n${it}\r\n`).join(""),
+  );
+  assertMatch(await peer.until(">"), /<true>$/);
+});

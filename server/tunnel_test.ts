@@ -134,6 +134,17 @@ Deno.test("bytes sent right behind an upgrade request reach the tunnel", async (
   assertEquals(await peer.until("last"), "early later last");
 });
 
+Deno.test("an upgrade that cannot be taken up is not shown to the handler", async () => {
+  await using site = await startServer(({ headers }) =>
+    new Response(`<${headers.get("upgrade")}>`)
+  );
+  using peer = await site.http1();
+  await peer.send(
+    "GET / HTTP/1.0\r\nconnection: upgrade\r\nupgrade: echo\r\n\r\n",
+  );
+  assertStringIncludes(await peer.rest(), "<null>");
+});
+
 Deno.test("takeOver says what it needs", () => {
   assertThrows(
     () => takeOver(new Request("http://a/")),
