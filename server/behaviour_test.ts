@@ -11,6 +11,7 @@ import { certificates } from "../_testing/certificates.ts";
 import { startPair, type Variant, VARIANTS } from "../_testing/node_peer.ts";
 import { startServer } from "../_testing/raw_peer.ts";
 import { aborted, delay, manualBody } from "../_testing/streams.ts";
+import { createConnection } from "../endpoint/mod.ts";
 import { readTrailers, withTrailers } from "../http/mod.ts";
 
 function behaves(name: string, test: (variant: Variant) => Promise<void>) {
@@ -28,6 +29,21 @@ async function askAndNeverRead(site, { protocol }: Variant) {
     protocol === "h2" ? peer.request(1) : "GET / HTTP/1.1\r\nhost: a\r\n\r\n",
   );
   return peer;
+}
+
+/** Overwrites what a read lent as soon as the next begins, as a socket may. */
+async function spoilingLentBytes(accept) {
+  const inner = await accept();
+  let lent;
+  return inner && createConnection({
+    async read() {
+      lent?.fill(0);
+      return lent = await inner.read();
+    },
+    write: (bytes) => inner.write(bytes),
+    closeWrite: () => inner.closeWrite(),
+    close: () => inner.close(),
+  }, inner);
 }
 
 const encode = (text: string) => new TextEncoder().encode(text);
@@ -649,7 +665,7 @@ behaves("an upload in many small pieces arrives unchanged", async (variant) => {
   await using site = await startServer(
     async (request) =>
       new Response(`<${await request.text() === pieces.join("")}>`),
-    tlsOf(variant),
+    { ...tlsOf(variant), wrapAccept: spoilingLentBytes },
   );
   if (variant.protocol === "h2") {
     using peer = await site.http2();
