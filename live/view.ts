@@ -1,0 +1,155 @@
+import { StateError } from "../http/errors.ts";
+import type { Task } from "../task/task.ts";
+import { isViewId } from "./_protocol.ts";
+import { ties } from "./_ties.ts";
+import type { LiveEvent } from "./event.ts";
+import type { Content } from "./html.ts";
+import type { Page } from "./page.ts";
+
+/** Options of a new {@linkcode View}. */
+export interface ViewOptions {
+  /**
+   * The id of its element: 1 to 128 characters without white space, unique in
+   * the page. The default is random.
+   */
+  id?: string;
+}
+
+/** Options of {@linkcode View.dispatch}. */
+export interface DispatchOptions {
+  /** The event's `detail`, sent as JSON. */
+  detail?: unknown;
+  /** The elements in the view to dispatch it on. By default the view's own. */
+  selector?: string;
+}
+
+/**
+ * A part of a page that the server renders and keeps up to date. One instance
+ * gives the first HTML. For each socket, the resolver then builds another from
+ * the signed class, id and data, so whatever must last belongs in `data`.
+ *
+ * The methods that change the page do nothing while the view is not bound.
+ *
+ * ```ts
+ * import { assertStringIncludes } from "@std/assert";
+ * import { html, Resolver, View } from "@tercel/net/live";
+ *
+ * class Counter extends View<{ count: number }> {
+ *   render() {
+ *     return html`<button data-live-click="add">${this.data.count}</button>`;
+ *   }
+ *   override handle() {
+ *     this.update({ count: this.data.count + 1 });
+ *   }
+ * }
+ * const secret = crypto.getRandomValues(new Uint8Array(32));
+ * const resolver = new Resolver({ secret, views: { Counter } });
+ * const markup = await resolver.render(new Counter({ count: 7 }));
+ * assertStringIncludes(markup, 'data-count="7"');
+ * ```
+ */
+export abstract class View<Data extends object = Record<string, unknown>> {
+  /** The id of its element. */
+  readonly id: string;
+  /**
+   * JSON values under camelCase names, kept in the element's `data-`
+   * attributes. The browser can read them, but not change them.
+   */
+  readonly data: Data;
+  /** The name of its element. */
+  readonly tag: string = "div";
+
+  /** A subclass with a constructor of its own must pass both arguments on. */
+  constructor(data: Data, options: ViewOptions = {}) {
+    const { id = `live-${crypto.randomUUID()}` } = options;
+    if (!isViewId(id)) {
+      throw new TypeError(
+        `Cannot use view id ${
+          Deno.inspect(id)
+        }: it must be 1 to 128 characters without white space`,
+      );
+    }
+    this.id = id;
+    this.data = { ...data };
+  }
+
+  /** The page that it is bound to, until `close` has run. */
+  get page(): Page | undefined {
+    return ties.get(this)?.page;
+  }
+
+  /**
+   * The task that runs `bind` and `handle`. Spawn background work under it: it
+   * is stopped when the view unbinds or the socket closes.
+   *
+   * @throws {StateError} If the view is not bound.
+   */
+  get task(): Task {
+    const task = ties.get(this)?.task;
+    if (task !== undefined) return task;
+    throw new StateError("Cannot use the view's task: the view is not bound");
+  }
+
+  /** The content of its element. */
+  abstract render(): Content;
+
+  /** Called when a browser binds it. Events wait for this, and a render follows. */
+  bind(_page: Page): void | Promise<void> {}
+
+  /** Called with each event from the browser, one at a time. */
+  handle(_event: LiveEvent): void | Promise<void> {}
+
+  /** Called once after `bind`, when the view is unbound and its task has ended. */
+  close(): void | Promise<void> {}
+
+  /**
+   * Changes `data`, if there are changes, and asks for a render. Requests become
+   * one until the turn ends and the browser is ready for more.
+   */
+  update(changes?: Partial<Data>): void {
+    Object.assign(this.data, changes);
+    ties.get(this)?.update();
+  }
+
+  /** Morphs each element in the view that matches into this content. */
+  replace(selector: string, content: Content): void {
+    ties.get(this)?.edit("replace", selector, content);
+  }
+
+  /** Adds content at the start of each element in the view that matches. */
+  prepend(selector: string, content: Content): void {
+    ties.get(this)?.edit("prepend", selector, content);
+  }
+
+  /** Adds content at the end of each element in the view that matches. */
+  append(selector: string, content: Content): void {
+    ties.get(this)?.edit("append", selector, content);
+  }
+
+  /** Removes each element in the view that matches. */
+  remove(selector: string): void {
+    ties.get(this)?.edit("remove", selector, null);
+  }
+
+  /** Dispatches a `CustomEvent` that bubbles. */
+  dispatch(type: string, { detail, selector }: DispatchOptions = {}): void {
+    ties.get(this)?.send({ type: "dispatch", name: type, detail, selector });
+  }
+
+  /**
+   * Imports a module in the browser, and calls its default export with the
+   * view's element and `detail`. `script-src 'self'` allows it.
+   */
+  runModule(url: string, detail?: unknown): void {
+    ties.get(this)?.send({ type: "module", url, detail });
+  }
+
+  /**
+   * Runs the body of a function of `element` and `detail` in the browser. Under
+   * a content security policy it needs the nonce of the live script's tag. Pass
+   * users' text in `detail`, never in the source.
+   */
+  runScript(source: string, detail?: unknown): void {
+    ties.get(this)?.send({ type: "script", source, detail });
+  }
+}
