@@ -17,7 +17,7 @@ export interface LinkOwner {
    * Whether to read what has arrived after a write fails. A server that refuses
    * an upload and closes has often said why.
    */
-  readonly readsAfterFailure: boolean;
+  readonly readsAfterFailure?: boolean;
   /** Takes lent bytes, or `null` at the peer's end. */
   receive(bytes: Uint8Array | null): void;
   /** Whether to read on. When that turns true, call `Link.read`. */

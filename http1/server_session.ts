@@ -52,7 +52,6 @@ export class Http1ServerSession implements Session {
     this.#onExchange = options.onExchange;
     this.#wire = this.#createWire();
     this.#link = new Link(toConnection(stream), limits, {
-      readsAfterFailure: false,
       receive: (bytes) => this.#receive(bytes),
       wantsBytes: () => this.#wantsBytes(),
       takeOutput: () => this.#takeOutput(),
