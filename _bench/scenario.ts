@@ -16,7 +16,7 @@ export interface Sample {
   p99?: number;
   /** Resident bytes of the measured process after the round. */
   memory?: number;
-  /** MiB by which its peak lies above its start. */
+  /** MiB by which it grew. */
   growth?: number;
   /** KiB that it took for each idle connection. */
   each?: number;
@@ -52,4 +52,10 @@ export interface Scenario {
   unit: string;
   contenders: Contender[];
   targets: Target[];
+}
+
+/** A contender that starts what it needs anew in each round. */
+export function perRound(name: string, measure: Running["measure"]): Contender {
+  const running = { measure, async [Symbol.asyncDispose]() {} };
+  return { name, start: () => Promise.resolve(running) };
 }

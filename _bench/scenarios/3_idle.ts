@@ -1,7 +1,7 @@
 import { type ServerName, startHttpServer } from "../http_contenders.ts";
 import { wrk } from "../load.ts";
 import { HELLO } from "../programs/http_app.mjs";
-import type { Contender, Scenario } from "../scenario.ts";
+import { type Contender, perRound, type Scenario } from "../scenario.ts";
 
 const COUNT = 10_000;
 const REQUEST = new TextEncoder().encode("GET / HTTP/1.1\r\nhost: a\r\n\r\n");
@@ -23,7 +23,7 @@ async function openIdle(port: number, count: number, stack: DisposableStack) {
 
 /** Each round has a new server, since memory once taken is seldom given back. */
 function contender(name: string, which: ServerName, count: number): Contender {
-  const measure = async (seconds: number) => {
+  return perRound(name, async (seconds) => {
     await using server = await startHttpServer(which);
     using sockets = new DisposableStack();
     await wrk(server.url, 1, 64);
@@ -33,11 +33,7 @@ function contender(name: string, which: ServerName, count: number): Contender {
     const sample = await wrk(server.url, seconds, 64);
     const each = count > 0 ? (memory - before) / count / 1024 : undefined;
     return { ...sample, errors: errors + sample.errors, memory, each };
-  };
-  return {
-    name,
-    start: () => Promise.resolve({ measure, async [Symbol.asyncDispose]() {} }),
-  };
+  });
 }
 
 export default [{
