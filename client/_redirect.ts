@@ -5,7 +5,7 @@
  */
 import { toError } from "../_internal/async.ts";
 import { getField } from "../http/fields.ts";
-import type { ResponseHead } from "../http/head.ts";
+import { escapeRawBytes, type ResponseHead } from "../http/head.ts";
 import { addDefault, canSendAgain, type Outgoing } from "./_request.ts";
 import { parseTarget, type Target } from "./_target.ts";
 
@@ -70,12 +70,7 @@ function locate({ fields }: ResponseHead, base: Target): Target {
     throw cannotFollow("it has several locations");
   }
   try {
-    // Raw bytes, which the URL parser would take for characters.
-    const escaped = location.replace(
-      /[\x80-\xff]/g,
-      (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
-    );
-    return parseTarget(escaped, base.href);
+    return parseTarget(escapeRawBytes(location), base.href);
   } catch (cause) {
     throw cannotFollow("its location is no HTTP URL", toError(cause));
   }

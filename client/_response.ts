@@ -3,9 +3,7 @@
  *
  * @module
  */
-import { concat } from "../_internal/bytes.ts";
-import { type BodyReader, receiveBody } from "../http/body.ts";
-import type { ClientExchange } from "../http/exchange.ts";
+import { type BodyReader, pollAll, receiveBody } from "../http/body.ts";
 import { getField, isConnectionField, splitTokens } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import { carryTrailers } from "../http/trailers.ts";
@@ -88,7 +86,7 @@ export function createResponse(
     codings === undefined && request.signal === undefined
   ) {
     // A body that is at hand, and that nothing can fail, needs no stream.
-    body = takeBody(exchange);
+    body = pollAll(exchange);
     attempt.finish();
   } else {
     body = streamBody(attempt, codings, stallTimeout);
@@ -108,14 +106,6 @@ export function createResponse(
 export function dropBody(attempt: Attempt): void {
   attempt.exchange.discard();
   attempt.finish();
-}
-
-function takeBody(exchange: ClientExchange): Uint8Array<ArrayBuffer> {
-  const chunks: Uint8Array[] = [];
-  for (let chunk; (chunk = exchange.poll());) chunks.push(chunk);
-  return chunks.length === 1
-    ? chunks[0] as Uint8Array<ArrayBuffer>
-    : concat(chunks);
 }
 
 function streamBody(

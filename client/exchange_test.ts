@@ -17,7 +17,7 @@ import {
 import { settle } from "../_testing/endpoints.ts";
 import { socketPath } from "../_testing/socket_path.ts";
 import { memory, unix } from "../endpoint/mod.ts";
-import { type ServerExchange } from "../http/mod.ts";
+import type { ServerExchange } from "../http/mod.ts";
 import { serve } from "../server/mod.ts";
 import { Client } from "./mod.ts";
 
