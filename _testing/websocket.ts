@@ -14,6 +14,8 @@ import {
   Opcode,
   openWebSocket,
   type OpenWebSocketOptions,
+  upgradeWebSocket,
+  type UpgradeWebSocketOptions,
   type WebSocketConnection,
 } from "../websocket/mod.ts";
 
@@ -25,6 +27,18 @@ export function textFrame(text: string, rest?: Partial<FrameInit>): FrameInit {
 
 export async function echo(socket: WebSocketConnection): Promise<void> {
   for await (const message of socket) await socket.send(message);
+}
+
+/** A handler that hands its first socket to the test. */
+export function accepting(options?: UpgradeWebSocketOptions, use = echo) {
+  const { promise, resolve } = Promise.withResolvers<WebSocketConnection>();
+  const handler = (request: Request) => {
+    const { socket, response } = upgradeWebSocket(request, options);
+    use(socket).catch(ignore);
+    resolve(socket);
+    return response;
+  };
+  return { handler, accepted: promise };
 }
 
 /** A socket, a server by default, whose peer is the test, frame by frame. */

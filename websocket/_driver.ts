@@ -38,6 +38,8 @@ const LINGER = 1000;
  */
 export class Driver
   implements LinkOwner, ReceiverSink, SenderOwner, InboxOwner {
+  /** A peer that hangs up on our writes has often said why. */
+  readonly readsAfterFailure = true;
   readonly lifetime = new Lifetime();
   readonly inbox: Inbox<Message | Frame> = new Inbox(this);
   readonly sender: Sender;
@@ -153,7 +155,9 @@ export class Driver
 
   wantsFrames(): boolean {
     if (this.#outcome !== undefined) return false;
-    this.#paused = this.inbox.size >= READ_AHEAD && !this.#draining;
+    const limit = READ_AHEAD +
+      (this.#released ? this.settings.maxMessageSize : 0);
+    this.#paused = this.inbox.size >= limit && !this.#draining;
     return !this.#paused;
   }
 
@@ -210,6 +214,10 @@ export class Driver
     this.#released = true;
     clearTimeout(this.#timer);
     clearTimeout(this.#deadlineTimer);
+    // What had arrived behind a pause still counts, and may say why it ended.
+    if (this.#paused && cause instanceof InterruptedError) {
+      this.#parse(undefined);
+    }
     const info = this.#outcome ??= closedByError(toLoss(cause));
     this.sender.end(info.error ?? info);
     this.sender.outbox.clear(() => this.sender.refusal!);

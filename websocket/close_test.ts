@@ -73,6 +73,20 @@ Deno.test("a lost connection throws 1006, and an unawaited send is harmless", as
   await settle();
 });
 
+Deno.test("a close frame is read even after a write has failed", async () => {
+  await using t = rawPeer();
+  await t.write(...Array(600).fill(textFrame("")));
+  await t.write(closeFrame(4000));
+  t.wire.close();
+  t.socket.send("too late");
+  await settle();
+  let count = 0;
+  const error = await assertRejects(async () => {
+    for await (const _ of t.socket) count++;
+  }, WebSocketError);
+  assertEquals([count, error.code], [600, 4000]);
+});
+
 Deno.test("close() sends what is queued, ends reading, and waits for no reply", async () => {
   await using t = rawPeer();
   assertThrows(() => t.socket.close(1006), RangeError);

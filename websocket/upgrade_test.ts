@@ -5,23 +5,17 @@ import {
   assertStringIncludes,
   assertThrows,
 } from "@std/assert";
-import { ignore } from "../_internal/async.ts";
-import { concat } from "../_internal/bytes.ts";
 import { certificates } from "../_testing/certificates.ts";
-import { readText, settle } from "../_testing/endpoints.ts";
+import { settle } from "../_testing/endpoints.ts";
 import { socketPath } from "../_testing/socket_path.ts";
-import { awake, echo, textFrame, utf8 } from "../_testing/websocket.ts";
-import { memory, tcp, unix } from "../endpoint/mod.ts";
+import { accepting, echo, utf8 } from "../_testing/websocket.ts";
+import { memory, unix } from "../endpoint/mod.ts";
 import { serve } from "../server/mod.ts";
 import {
   broadcast,
   connectWebSocket,
   type ConnectWebSocketOptions,
-  encodeFrame,
   upgradeStandardWebSocket,
-  upgradeWebSocket,
-  type UpgradeWebSocketOptions,
-  type WebSocketConnection,
   WebSocketError,
 } from "./mod.ts";
 
@@ -79,18 +73,6 @@ const SITES = {
     return site(server, `ws://127.0.0.1:${server.addr.port}/a?b`);
   },
 };
-
-/** A handler that hands its first socket to the test. */
-function accepting(options?: UpgradeWebSocketOptions, use = echo) {
-  const { promise, resolve } = Promise.withResolvers<WebSocketConnection>();
-  const handler = (request: Request) => {
-    const { socket, response } = upgradeWebSocket(request, options);
-    use(socket).catch(ignore);
-    resolve(socket);
-    return response;
-  };
-  return { handler, accepted: promise };
-}
 
 const idle = () => Promise.resolve();
 
@@ -311,26 +293,6 @@ Deno.test("under Deno.serve, what cannot work says so, and unread messages are b
   assertEquals([code, error?.kind], [1008, "overflow"]);
 });
 
-Deno.test("under Deno.serve, a list of subprotocols needs no spaces", async () => {
-  await using server = Deno.serve(
-    LOCAL,
-    accepting({ protocols: ["b"] }).handler,
-  );
-  await using connection = await tcp("127.0.0.1", server.addr.port).connect();
-  await connection.write(handshake({ "sec-websocket-protocol": "a,b" }));
-  assertStringIncludes(
-    (await readText(connection))!,
-    "sec-websocket-protocol: b",
-  );
-});
-
-Deno.test("a socket whose request no server knows is given up", async () => {
-  const request = new Request("http://app.example", { headers: GOOD });
-  const { socket } = upgradeWebSocket(request, { stallTimeout: 1 });
-  using _ = awake();
-  await assertRejects(() => socket.opened, WebSocketError, "not sent");
-});
-
 Deno.test("the runtime's own WebSocket client is served", async () => {
   await using server = await SITES["HTTP/1.1"](accepting().handler);
   const client = new WebSocket(server.url);
@@ -340,85 +302,4 @@ Deno.test("the runtime's own WebSocket client is served", async () => {
     client.onclose = resolve
   );
   assertEquals([code, reason], [4000, "Hi"]);
-});
-
-const GOOD = {
-  "host": "app.example",
-  "upgrade": "WebSocket",
-  "connection": "keep-alive, Upgrade",
-  "sec-websocket-version": "13",
-  "sec-websocket-key": "dGhlIHNhbXBsZSBub25jZQ==",
-};
-
-function handshake(changes: object, line = "GET / HTTP/1.1") {
-  const fields = Object.entries({ ...GOOD, ...changes }).filter(([, value]) =>
-    value
-  )
-    .map(([name, value]) => `${name}: ${value}\r\n`);
-  return utf8(`${line}\r\n${fields.join("")}\r\n`);
-}
-
-Deno.test("a handshake is answered with 101, or with the cause of its refusal", async () => {
-  await using server = await serve(
-    LOCAL,
-    accepting({ origin: "same-origin", protocols: ["a"] }).handler,
-  );
-  for (
-    const [status, expected, changes, line] of [
-      [101, "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=", {}],
-      [101, "websocket", {
-        "origin": "https://app.example",
-        "sec-websocket-protocol": "b",
-      }],
-      [403, "origin", { origin: "http://app.example:81" }],
-      [403, "origin", { origin: "null" }],
-      [426, "upgrade: websocket", { upgrade: "" }],
-      [426, "sec-websocket-version: 13", { "sec-websocket-version": "8" }],
-      [400, "connection", { connection: "close" }],
-      [400, "sec-websocket-key", { "sec-websocket-key": "" }],
-      [400, "sec-websocket-key", { "sec-websocket-key": "c2hvcnQ=" }],
-      [400, "sec-websocket-protocol", { "sec-websocket-protocol": "a b" }],
-      [400, "sec-websocket-extensions", { "sec-websocket-extensions": "a; =" }],
-      [400, "GET", {}, "POST / HTTP/1.1"],
-      [426, "upgrade: websocket", {}, "GET / HTTP/1.0"],
-    ] as const
-  ) {
-    await using connection = await tcp("127.0.0.1", server.addr.port).connect();
-    await connection.write(handshake(changes, line));
-    let reply = (await readText(connection))!;
-    assertEquals(Number(reply.slice(9, 12)), status, reply);
-    while (status !== 101 && !reply.includes("Cannot open")) {
-      reply += await readText(connection);
-    }
-    assertStringIncludes(reply, expected);
-    assert(!reply.includes("sec-websocket-protocol:"));
-  }
-});
-
-Deno.test("a frame that comes with the handshake is not lost", async () => {
-  const { handler, accepted } = accepting({}, idle);
-  await using server = await serve(LOCAL, handler);
-  await using connection = await tcp("127.0.0.1", server.addr.port).connect();
-  await connection.write(
-    concat([handshake({}), encodeFrame(textFrame("eager"), { mask: 1 })]),
-  );
-  assertEquals(await (await accepted).receive(), "eager");
-});
-
-Deno.test("an origin function must return true itself", () => {
-  const request = new Request("http://app.example", { headers: GOOD });
-  const origin = (() => Promise.resolve(false)) as never;
-  assertEquals(upgradeWebSocket(request, { origin }).response.status, 403);
-});
-
-Deno.test("our own mistakes throw", () => {
-  const request = new Request("http://app.example", { headers: GOOD });
-  assertThrows(
-    () => upgradeWebSocket(request, { protocols: ["a b"] }),
-    TypeError,
-  );
-  assertThrows(
-    () => upgradeWebSocket(request, { headers: { upgrade: "x" } }),
-    TypeError,
-  );
 });
