@@ -217,7 +217,7 @@ export class OutgoingCall implements Attempt, Inbox {
           retries ??= new Retries(this.policy.retry as Required<RetryPolicy>);
           const delay = retries.after(error, isUnprocessed(error));
           if (delay === undefined) throw error;
-          state.trailerFields = undefined;
+          state.headerFields = state.trailerFields = undefined;
           if (delay > 0) await this.#sleep(delay);
         }
       }
@@ -249,6 +249,9 @@ export class OutgoingCall implements Attempt, Inbox {
       this.#commit(head.fields);
       if (this.#readable) await this.#letRead(exchange);
       else only = await reader.only();
+    } else if (protocol !== "grpc") {
+      // gRPC-Web proxies merge the headers into a response with no message.
+      state.headerFields = head.fields;
     }
     if (state.failure) throw state.failure;
     const trailers = trailersOnly
@@ -335,6 +338,9 @@ export class OutgoingCall implements Attempt, Inbox {
     if (this.#exchange?.closed === false) this.#exchange.abort();
     this.#readable?.resolve();
     try {
+      if (state.headerFields && state.headerFields === state.trailerFields) {
+        this.#options.onHeaders?.(state.responseHeaders!);
+      }
       if (state.trailerFields) {
         this.#options.onTrailers?.(state.responseTrailers!);
       }

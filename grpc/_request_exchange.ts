@@ -131,9 +131,13 @@ export class RequestExchange implements CallExchange {
     this.#close();
   }
 
+  /**
+   * The call is cancelled, but can still say so: the signal may be that of a
+   * middleware, and a body that failed would be logged as our fault.
+   */
   readonly #onAbort = (): void => {
-    // Deno.serve also aborts the signal of a request that went well.
-    if (this.#trailers === undefined) this.#close(toError(this.#signal.reason));
+    this.error = toError(this.#signal.reason);
+    this.onClose?.(this.error);
   };
 
   #close(error?: Error): void {

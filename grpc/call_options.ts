@@ -58,7 +58,7 @@ export interface CallOptions extends CallDefaults {
   metadata?: MetadataInit;
   /** Replaces the channel's `authority` for this call. */
   authority?: string;
-  /** Gets the response's headers, unless the status is all that comes. */
+  /** Gets the response's headers. A native call that fails at once has none. */
   onHeaders?(headers: Metadata): void;
   /** Gets the metadata that came with the status, whatever that is. */
   onTrailers?(trailers: Metadata): void;
