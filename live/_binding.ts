@@ -42,9 +42,12 @@ export class Binding implements Tie {
   readonly #host: Host;
   readonly #events: Delivery[] = [];
   readonly #arrived = new Condition();
+  readonly #failed = Promise.withResolvers<LiveError>();
   #handled = 0;
   /** Whether a render waits with no edit behind it, and so covers another. */
   #renderWaits = false;
+  /** How many renders are in the outbox. */
+  #renders = 0;
   #unbound = false;
 
   constructor(view: View<object>, host: Host) {
@@ -68,6 +71,8 @@ export class Binding implements Tie {
 
   start(): void {
     ties.set(this.view, this);
+    // From outside the task, which unbinding has to wait for.
+    this.#failed.promise.then((error) => this.#host.fail(this, error));
     this.task.run();
   }
 
@@ -80,7 +85,12 @@ export class Binding implements Tie {
   update(): void {
     if (this.#renderWaits || this.#unbound) return;
     this.#renderWaits = true;
-    this.#host.outbox.add(() => this.#render(), 0);
+    // Edits may need the elements of the first render, and the last must come
+    // after them all. Those between are left out.
+    const isFirst = ++this.#renders === 1;
+    this.#host.outbox.add(() => {
+      if (--this.#renders === 0 || isFirst) return this.#render();
+    }, 0);
   }
 
   edit(type: Edit, selector: string, content: Content): void {
@@ -114,7 +124,7 @@ export class Binding implements Tie {
       await this.view.bind(this.page);
     } catch (error) {
       if (this.#isStop(error)) return;
-      return this.#host.fail(this, this.#failure("bind()", error));
+      return this.#failed.resolve(this.#failure("bind()", error));
     }
     this.update();
     while (true) {

@@ -52,7 +52,11 @@ export class Resolver {
   readonly #maxDataSize: number;
   readonly #signer: Signer;
 
-  /** @throws {TypeError} For a short secret, or a class that is no view. */
+  /**
+   * Allows these views.
+   *
+   * @throws {TypeError} For a short secret, or a class that is no view.
+   */
   constructor({ secret, views, maxDataSize = 64 * 1024 }: ResolverOptions) {
     this.#classes = new Map(Object.entries(views));
     for (const [name, type] of this.#classes) {

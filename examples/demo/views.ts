@@ -78,7 +78,7 @@ export class Connections extends View<ConnectionCounts & { clocks: number }> {
     const rows: [string, number][] = [
       ["HTTP/1.1", http1],
       ["HTTP/2", http2],
-      ["WebSockets on them", tunnels],
+      ["WebSockets", tunnels],
       ["Clock tasks", clocks],
     ];
     const max = Math.max(4, ...rows.map(([, count]) => count));
