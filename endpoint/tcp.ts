@@ -107,7 +107,7 @@ class TcpEndpoint implements Endpoint {
       { signal: options.signal, connectTimeout },
       async (signal) => {
         try {
-          const socket = await Deno.connect({ hostname, port, signal });
+          const socket = await connectSocket(hostname, port, signal);
           this.#configure(socket);
           return socketConnection(socket);
         } catch (error) {
@@ -178,4 +178,22 @@ function isGranted(host: string): boolean {
 function isUnavailable(error: unknown): boolean {
   return error instanceof Deno.errors.AddrNotAvailable ||
     (error as { code?: string }).code === "EAFNOSUPPORT";
+}
+
+/**
+ * `Deno.connect` asks its signal to throw even after it has connected, and then
+ * drops the socket unclosed. So it gets a signal that only cancels.
+ */
+async function connectSocket(
+  hostname: string,
+  port: number,
+  signal: AbortSignal,
+): Promise<Deno.TcpConn> {
+  const quiet = Object.assign(AbortSignal.any([signal]), {
+    throwIfAborted() {},
+  });
+  const socket = await Deno.connect({ hostname, port, signal: quiet });
+  if (signal.aborted) socket.close();
+  signal.throwIfAborted();
+  return socket;
 }

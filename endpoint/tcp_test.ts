@@ -241,3 +241,21 @@ Deno.test("out of descriptors, accept pauses and then goes on", {
   );
   assertEquals(output, "EMFILE,EMFILE,EMFILE true");
 });
+
+Deno.test("an abort that meets a finished connect leaks no socket", async () => {
+  await using listener = await tcp("127.0.0.1", 0).bind();
+  const endpoint = tcp("127.0.0.1", listener.addr.port);
+  // The first to connect aborts the others. The sanitizer counts the sockets.
+  for (let round = 0; round < 30; round++) {
+    const controller = new AbortController();
+    const outcomes = await Promise.allSettled(
+      Array.from({ length: 10 }, async () => {
+        (await endpoint.connect(controller)).close();
+        controller.abort("enough");
+      }),
+    );
+    for (const { status, reason } of outcomes) {
+      if (status === "rejected") assertEquals(reason, "enough");
+    }
+  }
+});
