@@ -14,20 +14,27 @@ export interface TurnJob {
   onTurnEnd(): void;
 }
 
-const jobs: TurnJob[] = [];
+const jobs: (TurnJob | undefined)[] = [];
 
 // Otherwise every job would inherit the context of whoever queued the first.
 const runWithoutContext = AsyncLocalStorage.bind(runJobs);
 
-/** Queues a job. One queued by another job runs in the same turn. */
-export function atTurnEnd(job: TurnJob): void {
-  if (jobs.push(job) === 1) setImmediate(runWithoutContext);
+/** Queues a job and gives its place. One queued by a job runs in the same turn. */
+export function atTurnEnd(job: TurnJob): number {
+  const place = jobs.push(job) - 1;
+  if (place === 0) setImmediate(runWithoutContext);
+  return place;
+}
+
+/** Drops a job if it has yet to run, so that all it holds can be collected. */
+export function cancelJob(job: TurnJob, place: number): void {
+  if (jobs[place] === job) jobs[place] = undefined;
 }
 
 function runJobs(): void {
   for (let i = 0; i < jobs.length; i++) {
     try {
-      jobs[i].onTurnEnd();
+      jobs[i]?.onTurnEnd();
     } catch (error) {
       // A fault of ours in one job must not strand the other connections.
       queueMicrotask(() => reportError(error));

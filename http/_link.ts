@@ -199,6 +199,7 @@ export class Link implements TurnJob, Swept {
   #onFlushed(): void {
     this.#flushed?.resolve();
     this.#flushed = undefined;
+    if (this.#state === "detached") stopSweeping(this, this.#period);
     // Taking the output may have made more.
     if (this.#state !== "ending" || this.#scheduled) return;
     if (this.#peerEnded || this.#linger === 0) return this.close();

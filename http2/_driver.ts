@@ -5,6 +5,7 @@ import type { ExchangeState, Wire } from "../http/_exchange_state.ts";
 import { Link } from "../http/_link.ts";
 import { closedEarly, InterruptedError } from "../http/errors.ts";
 import type { Limits } from "../http/limits.ts";
+import { StreamMap } from "./_stream_map.ts";
 import type { Http2Connection } from "./connection.ts";
 import { ErrorCode, errorCodeName } from "./errors.ts";
 import type { Http2Event } from "./events.ts";
@@ -36,7 +37,7 @@ export interface Role<Exchange> {
 /** Runs an {@linkcode Http2Connection} on a link, for a session of either role. */
 export class Driver<Exchange extends ExchangeState> {
   readonly link: Link;
-  readonly exchanges = new Map<number, Exchange>();
+  readonly exchanges = new StreamMap<Exchange>();
   readonly #core: Http2Connection;
   readonly #limits: Limits;
   readonly #role: Role<Exchange>;
@@ -209,7 +210,8 @@ export class Driver<Exchange extends ExchangeState> {
     }
     const earlier = this.#stalls;
     this.#stalls = undefined;
-    for (const [id, exchange] of this.exchanges) {
+    for (const exchange of this.exchanges.values()) {
+      const { id } = exchange;
       let error = exchange.checkStall(now);
       const stall = watch(earlier?.get(id), core.sendProgress(id), now);
       if (stall !== undefined && now - stall.since >= stallTimeout) {

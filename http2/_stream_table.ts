@@ -1,4 +1,5 @@
 import type { Stream } from "./_stream.ts";
+import { StreamMap } from "./_stream_map.ts";
 import { protocolError } from "./errors.ts";
 import type { StreamState } from "./events.ts";
 
@@ -7,7 +8,7 @@ const REMEMBERED_GAPS = 16;
 
 /** Stream ids, states and counts (RFC 9113 §5.1). */
 export class StreamTable {
-  readonly all = new Map<number, Stream>();
+  readonly all = new StreamMap<Stream>();
   nextLocalId: number;
   lastRemoteId = 0;
   /** Streams that count against each end's limit (§5.1.2). */
@@ -54,7 +55,7 @@ export class StreamTable {
   }
 
   add(stream: Stream): void {
-    this.all.set(stream.id, stream);
+    this.all.add(stream);
     if (this.isLocal(stream.id)) this.nextLocalId = stream.id + 2;
     this.#count(stream, 1);
   }

@@ -122,7 +122,7 @@ export class Http2ClientSession implements ClientSession {
       id,
       stallTimeout,
     );
-    this.#driver.exchanges.set(id, exchange);
+    this.#driver.exchanges.add(exchange);
     this.#driver.link.flush();
     if (tunnel) {
       this.#tunnels.add(exchange);

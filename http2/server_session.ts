@@ -136,7 +136,7 @@ export class Http2ServerSession implements Session {
       head,
       hasBody,
     );
-    this.#driver.exchanges.set(streamId, exchange);
+    this.#driver.exchanges.add(exchange);
     this.#arrived.push(exchange);
     this.#idleSince = 0;
   }

@@ -152,6 +152,8 @@ export class Call implements FailureListener {
   #takeOver(headers: HeadersInit): Connection {
     this.#tunnel = this.#exchange.takeOver(toFields(headers));
     this.#application.tunnels++;
+    // A tunnel may stay idle for hours, so it holds as little as it can.
+    this.#request = undefined;
     return this.#tunnel;
   }
 

@@ -1,6 +1,6 @@
 import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
-import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
+import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
 import {
   getTrailerSource,
   type TrailerSource,
@@ -42,6 +42,7 @@ export class ResponseSender implements TurnJob {
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #chunks: Uint8Array[] = [];
   #phase: "gathering" | "streaming" | "over" = "gathering";
+  #place = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -73,7 +74,7 @@ export class ResponseSender implements TurnJob {
     this.#trailers = getTrailerSource(response);
     this.#reader = body.getReader();
     this.#send(this.#reader);
-    atTurnEnd(this);
+    this.#place = atTurnEnd(this);
   }
 
   /** The exchange has closed, so nothing more of the body is wanted. */
@@ -167,6 +168,7 @@ export class ResponseSender implements TurnJob {
 
   #enter(phase: "streaming" | "over"): void {
     this.#phase = phase;
+    cancelJob(this, this.#place);
     if (this.#timer !== undefined) clearTimeout(this.#timer);
   }
 
