@@ -37,10 +37,10 @@ async function conform(mode: string, atLeast: number, ...args: string[]) {
 }
 
 Deno.test("the server passes the Connect conformance runner", () =>
-  conform("server", 1));
+  conform("server", 1821));
 
 Deno.test("the server passes it behind middleware too", () =>
-  conform("server", 1, "wrapped"));
+  conform("server", 1821, "wrapped"));
 
 Deno.test("the client passes the Connect conformance runner", () =>
-  conform("client", 1));
+  conform("client", 2559));

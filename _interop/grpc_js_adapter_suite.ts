@@ -128,6 +128,8 @@ Deno.test("deadlines and cancellation reach the server", async () => {
   assertEquals(late.code, Status.DEADLINE_EXCEEDED);
   const time = await say(client, "time", { deadline: Date.now() + 600_000 });
   assert(time.value > 0 && time.value <= 600_000);
+  const unread = client.Count("1e9", { deadline: Date.now() + 100 });
+  assertEquals((await once(unread, "error"))[0].code, Status.DEADLINE_EXCEEDED);
   const chat = client.Chat();
   await once(chat, "data");
   chat.cancel();

@@ -27,6 +27,8 @@ import { isStatus, Status } from "./status.ts";
 export interface Place {
   readonly endpoint: Endpoint;
   readonly authority: string;
+  /** What goes before each method's path. */
+  readonly prefix: string;
 }
 
 export interface ChannelSettings extends Required<MessageLimits> {
@@ -172,7 +174,7 @@ function locate(target: Target, { tls, authority }: ChannelOptions): Place {
     if (tls) throw new TypeError("Cannot use tls: wrap the endpoint in tls()");
     const host = target.hostname ?? "localhost";
     authority ??= /^[^[].*:|^:/.test(host) ? `[${host}]` : host;
-    return { endpoint: target, authority };
+    return { endpoint: target, authority, prefix: "" };
   }
   if (/^(?:[\w.-]+|\[.*\]):\d+$/.test(`${target}`)) {
     throw new TypeError(
@@ -184,8 +186,6 @@ function locate(target: Target, { tls, authority }: ChannelOptions): Place {
   if (tls && !/^(?:https|wss|tls)/.test(protocol)) {
     throw new TypeError(`Cannot use tls: ${endpoint} is in cleartext`);
   }
-  if (host !== "" && pathname.length > 1) {
-    throw new TypeError(`Cannot make a channel to ${endpoint}: it has a path`);
-  }
-  return { endpoint, authority: authority ?? (host || "localhost") };
+  const prefix = host === "" ? "" : pathname.replace(/\/$/, "");
+  return { endpoint, authority: authority ?? (host || "localhost"), prefix };
 }

@@ -49,7 +49,7 @@ async function dispatchWithCredentials(
   const first = await onLine(attempt, (line) => line);
   checkSecure(attempt, first);
   const { method, signal } = state;
-  const authority = attempt.authority ?? first.authority;
+  const authority = attempt.authority ?? first.place.authority;
   const ask = async () =>
     new Metadata(await policy.credentials!({ method, authority, signal }));
   const proof = await state.wait<Metadata>((resolve, reject) => {
@@ -91,8 +91,8 @@ function send(
   const { path, request: { format } } = state.method;
   const head = formatCallHead({
     scheme: line.connection.tls ? "https" : "http",
-    authority: state.authority = attempt.authority ?? line.authority,
-    path,
+    authority: state.authority = attempt.authority ?? line.place.authority,
+    path: line.place.prefix + path,
     protocol: attempt.settings.protocol,
     // Some servers know protobuf only by the plain type.
     format: format === "proto" ? "" : format,

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { ignore, toError } from "../_internal/async.ts";
+import { ignore, startTimer, toError } from "../_internal/async.ts";
 import type {
   JsCallCredentials,
   JsListener,
@@ -134,7 +134,17 @@ export class GrpcJsCall {
 
   async #demand(): Promise<void> {
     if (!this.#readWanted && !this.#cancelledWith) {
+      // The channel would tell of the deadline only at the next read.
+      const timer = startTimer(
+        () =>
+          this.cancelWithStatus(
+            Status.DEADLINE_EXCEEDED,
+            "The deadline has passed",
+          ),
+        Math.max(0, this.#setup.deadline - Date.now()),
+      );
       await new Promise<void>((resolve) => this.#wakeReceiver = resolve);
+      clearTimeout(timer);
     }
     this.#readWanted = false;
   }

@@ -19,10 +19,11 @@ const ALPN = { http1: ["http/1.1"], http2: ["h2"], any: ["h2", "http/1.1"] };
 
 /** Connects, and on HTTP/2 waits for the server's settings. */
 export function openLine(
-  { endpoint, authority }: Place,
+  place: Place,
   settings: ChannelSettings,
   signal: AbortSignal,
 ): Promise<Line> {
+  const { endpoint } = place;
   const { connectTimeout, http, limits } = settings;
   const options = { signal, connectTimeout };
   return withConnectTimeout(endpoint, options, async (signal) => {
@@ -30,7 +31,7 @@ export function openLine(
     const connection = await endpoint.connect({ signal, connectTimeout, alpn });
     if (http === "http1" || (!http && connection.tls?.alpn !== "h2")) {
       const session = new Http1ClientSession(connection, { limits });
-      return new Line(connection, session, authority, settings);
+      return new Line(connection, session, place, settings);
     }
     const session = new Http2ClientSession(connection, { limits });
     try {
@@ -41,7 +42,7 @@ export function openLine(
       const why = `it gave no HTTP/2 greeting (${(cause as Error).message})`;
       throw new Error(`Cannot connect to ${endpoint}: ${why}`, { cause });
     }
-    return new Line(connection, session, authority, settings);
+    return new Line(connection, session, place, settings);
   });
 }
 
@@ -49,7 +50,7 @@ export function openLine(
 export class Line implements Swept {
   readonly connection: Connection;
   readonly session: ClientSession;
-  readonly authority: string;
+  readonly place: Place;
   onChange: () => void = ignore;
   readonly #settings: ChannelSettings;
   readonly #period: number;
@@ -62,12 +63,12 @@ export class Line implements Swept {
   constructor(
     connection: Connection,
     session: ClientSession,
-    authority: string,
+    place: Place,
     settings: ChannelSettings,
   ) {
     this.connection = connection;
     this.session = session;
-    this.authority = authority;
+    this.place = place;
     this.#settings = settings;
     const { keepalive: { interval, timeout }, idleTimeout } = settings;
     this.#period = sweepPeriod(interval, timeout, idleTimeout);

@@ -6,7 +6,8 @@ import type { CallDefaults, ClientInterceptor } from "./call_options.ts";
 
 /**
  * Where a server is: `https://host:port`, `http://host:port`, `unix:path`, any
- * other URL that `parseEndpoint` takes, or an endpoint.
+ * other URL that `parseEndpoint` takes, or an endpoint. The path of a web URL
+ * goes before that of each method.
  */
 export type Target = string | URL | Endpoint;
 

@@ -233,6 +233,13 @@ Deno.test("calls by path take bytes or given functions", async () => {
   await failsWith(13, probe.channel.method("/test.Probe/Say")("no" as never));
 });
 
+Deno.test("a target's path goes before that of each method", async () => {
+  await using probe = await startProbe();
+  await using channel = new Channel(`${probe.url}/api/`, { web: true });
+  const { message } = await failsWith(12, createClient(Probe, channel).Say(""));
+  assert(message.includes(" /api/test.Probe/Say:"), message);
+});
+
 Deno.test("only calls keep the process alive", async () => {
   await using probe = await startProbe();
   const script = `
@@ -255,7 +262,6 @@ Deno.test("mistakes in a channel's options are caught at once", () => {
   const mistakes = [
     () => new Channel("localhost:50051"),
     () => new Channel([]),
-    () => new Channel(`${url}/api`),
     () => new Channel(url, { tls: { ca: certificates.ca } }),
     () => new Channel(url, { protocol: "http1" }),
     () => new Channel(url, { keepalive: { interval: 0 } }),

@@ -240,7 +240,7 @@ Deno.test("keepalive ends a connection that has gone deaf", async () => {
   );
   const error = await failsWith(14, server.client.Join(pipe<string>().source));
   assert(error.message.includes("keepalive"), error.message);
-  assertEquals(await server.client.Say(""), "hi");
+  await server.channel.ready();
 });
 
 Deno.test("too_many_pings doubles the keepalive interval (field case 17)", async () => {

@@ -34,10 +34,10 @@ function decode(chunks: Uint8Array[], options?: grpc.MessageStreamOptions) {
     .pipeThrough(new grpc.MessageDecoderStream(bytesCodec, options));
 }
 
-Deno.test("framing gives the same however a body is cut", () => {
+Deno.test("framing gives the same however a body is cut", async () => {
   const small = fc.uint8Array({ maxLength: 12 });
   const body = fc.tuple(fc.array(small, { maxLength: 4 }), small);
-  fc.assert(
+  await fc.assert(
     fc.property(body, ([messages, tail]) => {
       const frames = messages.map((message, n) => frame(n % 2, message));
       assertSameWhenCut(splitter, concat([...frames, tail]));
@@ -96,7 +96,7 @@ Deno.test("a bad body gets the status that the protocol prescribes", async () =>
   }
 });
 
-Deno.test("base64 bodies decode wherever they are cut or padded", () => {
+Deno.test("base64 bodies decode wherever they are cut or padded", async () => {
   const decoder = {
     start() {
       const text = new TextBodyDecoder();
@@ -107,7 +107,7 @@ Deno.test("base64 bodies decode wherever they are cut or padded", () => {
       };
     },
   };
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(fc.uint8Array(), { maxLength: 4 }), (parts) => {
       const body = concat(parts.map(toText));
       assertEquals(new TextBodyDecoder().push(body), concat(parts));
@@ -123,8 +123,8 @@ Deno.test("base64 bodies decode wherever they are cut or padded", () => {
   }
 });
 
-Deno.test("parsers of a peer's bytes throw only their own errors", () => {
-  fc.assert(
+Deno.test("parsers of a peer's bytes throw only their own errors", async () => {
+  await fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), (bytes) => {
       try {
         parseTrailers(bytes);
@@ -153,8 +153,8 @@ Deno.test("parsers of a peer's bytes throw only their own errors", () => {
   assertEquals([message.integer(1), message.text(20)], [2 ** 29, "é"]);
 });
 
-Deno.test("a status survives its trailers", () => {
-  fc.assert(
+Deno.test("a status survives its trailers", async () => {
+  await fc.assert(
     fc.property(
       fc.string({ unit: "binary" }),
       fc.uint8Array(),
@@ -185,8 +185,8 @@ Deno.test("a status survives its trailers", () => {
   assertThrows(() => new GrpcError(Status.OK), RangeError);
 });
 
-Deno.test("timeouts round up, fit eight digits, and are read strictly", () => {
-  fc.assert(
+Deno.test("timeouts round up, fit eight digits, and are read strictly", async () => {
+  await fc.assert(
     fc.property(fc.double({ min: 1e-3, max: 1e14, noNaN: true }), (ms) => {
       const back = grpc.decodeTimeout(grpc.encodeTimeout(ms));
       assert(back >= ms && back <= ms * 1.001 + 1);

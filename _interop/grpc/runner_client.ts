@@ -6,6 +6,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { anyUnpack } from "@bufbuild/protobuf/wkt";
 import { Channel, GrpcError, Metadata } from "@tercel/net/grpc";
+import { Semaphore } from "../../task/mod.ts";
 import {
   addHeaders,
   type Message,
@@ -92,8 +93,11 @@ async function perform(test: Message): Promise<Message> {
   return result;
 }
 
+// The runner sends all cases at once, and their handshakes would starve them.
+const slots = new Semaphore(32);
+
 for await (const test of readMessages("ClientCompatRequest")) {
-  perform(test).then(
+  slots.run(() => perform(test)).then(
     (value) => ({ case: "response", value }),
     (error) => ({ case: "error", value: { message: Deno.inspect(error) } }),
   ).then((result) =>
