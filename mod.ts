@@ -24,6 +24,7 @@ export * as grpc from "./grpc/mod.ts";
 export * as http from "./http/mod.ts";
 export * as http1 from "./http1/mod.ts";
 export * as http2 from "./http2/mod.ts";
+export * as live from "./live/mod.ts";
 export * as middleware from "./middleware/mod.ts";
 export * as parser from "./parser/mod.ts";
 export * as server from "./server/mod.ts";
@@ -75,6 +76,7 @@ export {
   takeOver,
   withTrailers,
 } from "./http/mod.ts";
+export { html, liveHandler, rawHtml, Resolver, View } from "./live/mod.ts";
 export {
   apiKey,
   basicAuth,

@@ -17,6 +17,8 @@ export interface Wire {
   /** The application wants no more of the peer's body. */
   discard(exchange: ExchangeState): void;
   abort(exchange: ExchangeState, reason: Error): void;
+  /** For a session whose exchanges close before their last bytes are written. */
+  flushed?(): Promise<void>;
 }
 
 /**
@@ -189,8 +191,9 @@ export abstract class ExchangeState implements Exchange {
   }
 
   #complete(): void {
-    if (this.error === undefined) this.#completed?.resolve();
-    else this.#completed?.reject(this.error);
+    if (this.error === undefined) {
+      this.#completed?.resolve(this.#wire.flushed?.());
+    } else this.#completed?.reject(this.error);
   }
 
   #failReading(error: Error): void {

@@ -1,4 +1,4 @@
-import { toError } from "../_internal/async.ts";
+import { ignore, startTimer, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
 import {
@@ -8,7 +8,7 @@ import {
   type Swept,
 } from "../_internal/sweeper.ts";
 import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
-import { InterruptedError } from "./errors.ts";
+import { closedEarly, InterruptedError } from "./errors.ts";
 import type { Limits } from "./limits.ts";
 
 /** The session on top of a {@linkcode Link}. */
@@ -50,6 +50,7 @@ export class Link implements TurnJob, Swept {
   #blockedSince = 0;
   #linger = 0;
   #lingerTimer: ReturnType<typeof setTimeout> | undefined;
+  #patientUntil = 0;
   #cause: Error | undefined;
   #flushed: PromiseWithResolvers<void> | undefined;
 
@@ -100,18 +101,27 @@ export class Link implements TurnJob, Swept {
     atTurnEnd(this);
   }
 
+  /** Resolves once all output is written, and rejects if it cannot be. */
+  flushed(): Promise<void> {
+    if (!this.busy) return Promise.resolve();
+    if (this.#state === "closed") return Promise.reject(this.#whyClosed());
+    return (this.#flushed ??= Promise.withResolvers()).promise;
+  }
+
   /**
    * Closes once the output is written. With a `linger`, it first half-closes
    * and discards input for that long at most: closing with input unread would
    * reset the connection, and the peer could lose our last words (RFC 9112
-   * §9.6).
+   * §9.6). `patient` starts the linger anew with each input,
+   * up to the stall timeout, for a peer whose input shows that it still reads.
    */
-  end(linger: number, cause?: Error): void {
+  end(linger: number, cause?: Error, patient = false): void {
     if (this.#state !== "open") return;
     if (this.#writeFailure) return this.close(cause);
     this.#state = "ending";
     this.#linger = linger;
     this.#cause = cause;
+    if (patient) this.#patientUntil = performance.now() + this.#stallTimeout;
     this.flush();
     this.read();
   }
@@ -122,8 +132,8 @@ export class Link implements TurnJob, Swept {
     stopSweeping(this, this.#period);
     clearTimeout(this.#lingerTimer);
     this.connection.close();
-    this.#flushed?.resolve();
-    const cause = this.#cause ?? error;
+    const cause = this.#cause ??= error;
+    this.#flushed?.reject(this.#whyClosed());
     this.#owner.close(cause);
     this.#closed.resolve(cause);
   }
@@ -137,7 +147,7 @@ export class Link implements TurnJob, Swept {
     if (this.#state === "open") this.#state = "detached";
     let first = unread.length > 0 ? unread : undefined;
     let reading = this.#reading;
-    if (this.busy) this.#flushed = Promise.withResolvers();
+    this.flushed().catch(ignore);
     const afterFlush = (step: () => Promise<void>) =>
       this.#flushed?.promise.then(step) ?? step();
     return createConnection({
@@ -156,7 +166,7 @@ export class Link implements TurnJob, Swept {
       closeWrite: () => afterFlush(() => connection.closeWrite()),
       close: () => {
         if (this.#flushed === undefined) this.close();
-        else this.#flushed.promise.then(() => this.close());
+        else this.#flushed.promise.then(() => this.close(), ignore);
       },
       ref: () => connection.ref(),
       unref: () => connection.unref(),
@@ -204,11 +214,23 @@ export class Link implements TurnJob, Swept {
     if (this.#state !== "ending" || this.#scheduled) return;
     if (this.#peerEnded || this.#linger === 0) return this.close();
     this.#state = "lingering";
-    this.#lingerTimer = setTimeout(
-      () => this.close(),
-      Math.min(this.#linger, 2 ** 31 - 1),
-    );
+    this.#startLinger();
     this.connection.closeWrite().catch(() => this.close());
+  }
+
+  #startLinger(): void {
+    clearTimeout(this.#lingerTimer);
+    this.#lingerTimer = startTimer(() => this.close(), this.#linger);
+  }
+
+  #discardInput(ended: boolean): void {
+    if (this.#state !== "lingering") return;
+    if (ended) this.close();
+    else if (performance.now() < this.#patientUntil) this.#startLinger();
+  }
+
+  #whyClosed(): Error {
+    return this.#cause ?? closedEarly();
   }
 
   readonly #onWritten = (): void => {
@@ -228,7 +250,7 @@ export class Link implements TurnJob, Swept {
     try {
       this.#receiving = true;
       if (this.#state === "open") this.#owner.receive(bytes);
-      else if (bytes === null && this.#state === "lingering") this.close();
+      else this.#discardInput(bytes === null);
       this.#receiving = false;
       this.read();
     } catch (error) {

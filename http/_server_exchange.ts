@@ -4,7 +4,13 @@ import { dateField } from "./_date.ts";
 import { ExchangeState, NO_FIELDS, type Wire } from "./_exchange_state.ts";
 import { StateError } from "./errors.ts";
 import type { ServerExchange } from "./exchange.ts";
-import { checkWholeBody, type Field, type Fields, getField } from "./fields.ts";
+import {
+  bodyTooLong,
+  checkWholeBody,
+  type Field,
+  type Fields,
+  getField,
+} from "./fields.ts";
 import {
   asksForTunnel,
   checkInterimStatus,
@@ -30,6 +36,14 @@ export interface ServerWire extends Wire {
   takeOver(exchange: ServerExchangeState, fields: Fields): Connection;
 }
 
+/** Whether the client would take this status for the start of a tunnel. */
+export function opensTunnel(exchange: ServerExchange, status: number): boolean {
+  const { method, upgrade } = exchange.request;
+  return status < 300 &&
+    (method === "CONNECT" ||
+      (upgrade !== undefined && exchange.version === "h2"));
+}
+
 /** A {@linkcode ServerExchange} on any version. */
 export class ServerExchangeState extends ExchangeState
   implements ServerExchange {
@@ -44,6 +58,9 @@ export class ServerExchangeState extends ExchangeState
   /** Set by a session that counts a handler still running after a reset. */
   onRelease: (() => void) | undefined = undefined;
   readonly #wire: ServerWire;
+  /** What `content-length` still promises of a streamed body. */
+  #unwritten = Infinity;
+  #lastByte: Uint8Array | undefined = undefined;
   #patience: ReturnType<typeof setInterval> | undefined = undefined;
 
   constructor(
@@ -84,18 +101,21 @@ export class ServerExchangeState extends ExchangeState
     const { status, reason } = head;
     checkOutgoingStatus(status, 200, 999);
     this.#checkUnanswered("respond");
-    if (status < 300 && this.request.method === "CONNECT") {
+    if (opensTunnel(this, status)) {
       throw new StateError("Cannot answer CONNECT with 2xx: use takeOver()");
     }
-    if (!isBodiless(this.request.method, status)) {
-      checkWholeBody(head.fields, body);
-    }
+    const bodiless = isBodiless(this.request.method, status);
+    if (!bodiless) checkWholeBody(head.fields, body);
     if (!this.closed) {
       const fields = this.#completeFields(head, body);
       this.#wire.respond(this, { status, reason, fields }, body);
     }
     this.responded = true;
-    if (body === undefined) return;
+    if (body === undefined) {
+      const length = getField(head.fields, "content-length");
+      if (length !== undefined && !bodiless) this.#unwritten = Number(length);
+      return;
+    }
     this.ended = true;
     this.#release();
   }
@@ -117,11 +137,20 @@ export class ServerExchangeState extends ExchangeState
 
   override write(chunk: Uint8Array): boolean {
     if (!this.responded) throw new StateError("Cannot write: no head was sent");
-    return super.write(chunk);
+    if (this.closed || this.ended) return super.write(chunk);
+    if (chunk.length > this.#unwritten) throw bodyTooLong();
+    this.#unwritten -= chunk.length;
+    if (this.#unwritten > 0 || chunk.length === 0) return super.write(chunk);
+    // With all of its length, a body would look whole even if it then failed.
+    this.#lastByte = chunk.subarray(-1);
+    super.write(chunk.subarray(0, -1));
+    return true;
   }
 
   override end(trailers?: Fields): void {
     if (!this.responded) throw new StateError("Cannot end: no head was sent");
+    if (this.#lastByte !== undefined) super.write(this.#lastByte);
+    this.#lastByte = undefined;
     super.end(trailers);
     this.#release();
   }

@@ -47,6 +47,11 @@ export function isAuthority(text: string): boolean {
   return AUTHORITY.test(text);
 }
 
+/** Whether the text is a host and port, as CONNECT needs (RFC 9110 §9.3.6). */
+export function isConnectTarget(text: string): boolean {
+  return isAuthority(text) && /:\d+$/.test(text);
+}
+
 /** Whether the text is free of spaces and control characters, and not empty. */
 export function isTarget(text: string): boolean {
   return TARGET.test(text);

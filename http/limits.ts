@@ -17,7 +17,7 @@ export interface Limits {
   readonly idleTimeout: number;
   /** A body read or a write that makes no progress. Default 60,000. */
   readonly stallTimeout: number;
-  /** Discarding the rest of an upload that was answered early. Default 5,000. */
+  /** Discarding an upload that was answered early, or a closing peer's silence. Default 5,000. */
   readonly drainTimeout: number;
   /** HTTP/2 streams, with handlers that outlive a reset. Default 256. */
   readonly maxConcurrentStreams: number;

@@ -8,6 +8,7 @@ import {
 import {
   isAuthority,
   isBodiless,
+  isConnectTarget,
   isTarget,
   type RequestHead,
   type ResponseHead,
@@ -126,7 +127,7 @@ export function parseRequest(block: string): Message<RequestHead> {
   }
   if (method === "CONNECT") {
     [authority, path] = [path, ""];
-    if (!isAuthority(authority) || !/:\d+$/.test(authority)) {
+    if (!isConnectTarget(authority)) {
       throw new ProtocolError("The target of CONNECT must be host:port");
     }
   } else if (path[0] !== "/" && !(path === "*" && method === "OPTIONS")) {

@@ -24,6 +24,7 @@ import { Http1Connection } from "./connection.ts";
 const MAX_KEPT_DRAIN = 256 * 1024;
 /** After a client's half-close: the wait for a head, and for more body. */
 const PEER_END_GRACE = { head: 5000, body: 200 };
+const SHORTEST_REQUEST = "A / HTTP/1.0\r\n\r\n".length;
 /** At shutdown, the wait for a request that may be on its way already. */
 const SHUTDOWN_GRACE = 100;
 /** The linger when a peer may have sent more, but is not known to. */
@@ -104,11 +105,14 @@ export class Http1ServerSession implements Session {
       },
       end: (_, trailers) => this.#end(trailers),
       takeOver: (exchange, fields) => this.#takeOver(exchange, fields),
+      flushed: () => this.#link.flushed(),
       consumed: () => this.#link.read(),
       discard: () => this.#advance(),
       abort: (exchange, reason) => {
         if (exchange.tunnel) this.#link.close(reason);
-        else if (exchange === this.#exchange) this.#giveUp(reason, 0);
+        else if (exchange === this.#exchange) {
+          this.#giveUp(reason, SHORT_LINGER);
+        }
       },
     };
   }
@@ -209,10 +213,13 @@ export class Http1ServerSession implements Session {
     if (exchange?.sent && exchange.discarding && !core.persistent) {
       return this.#link.end(this.#limits.drainTimeout);
     }
-    if (this.#peerEnded && exchange !== undefined && core.unread === 0) {
-      const { onPeerEnd } = exchange;
-      exchange.onPeerEnd = undefined;
-      onPeerEnd?.();
+    if (this.#peerEnded && exchange !== undefined) {
+      // A client that has sent more requests is more likely to be listening.
+      if (core.unread < SHORTEST_REQUEST) {
+        const { onPeerEnd } = exchange;
+        exchange.onPeerEnd = undefined;
+        onPeerEnd?.();
+      }
       this.#startTimer(PEER_END_GRACE[exchange.responded ? "body" : "head"]);
     } else if (this.#shuttingDown && exchange === undefined) {
       this.#startTimer(SHUTDOWN_GRACE);

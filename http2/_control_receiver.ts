@@ -23,6 +23,7 @@ export type ControlFrame = Exclude<
 >;
 
 const MAX_REASON = 256;
+const MAX_ANSWERS = 4 * 1024 * 1024;
 
 /** Acts on the frames that steer the connection and its streams. */
 export class ControlReceiver {
@@ -138,7 +139,9 @@ export class ControlReceiver {
     const id = readUint32(data, 4);
     const sentAt = ack ? shared.pings.get(id) : undefined;
     if (sentAt === undefined) {
-      shared.budget.spend(Cost.WASTE, "pings");
+      // Answers that pile up unread cost more than any data can earn.
+      const backlog = shared.writer.output.length / MAX_ANSWERS;
+      shared.budget.spend(Cost.WASTE + Math.floor(backlog) * 100, "pings");
       if (!ack) shared.writer.write({ type: "PING", ack: true, data });
       return;
     }

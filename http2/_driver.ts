@@ -11,7 +11,7 @@ import { ErrorCode, errorCodeName } from "./errors.ts";
 import type { Http2Event } from "./events.ts";
 
 /** How long a closing connection waits for the peer to read our GOAWAY. */
-export const LINGER = 1000;
+const LINGER = 1000;
 /** A server stops reading while this much of its replies is unread. */
 const MAX_BUFFERED = 1024 * 1024;
 

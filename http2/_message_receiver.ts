@@ -13,6 +13,7 @@ import {
   parseResponse,
   parseTrailers,
 } from "./_parse_message.ts";
+import { fieldSize } from "./_hpack_table.ts";
 import { parseUrgency } from "./_priority.ts";
 import type { ReceiveFlow } from "./_receive_flow.ts";
 import type { Shared } from "./_shared.ts";
@@ -45,6 +46,7 @@ export class MessageReceiver {
       if (error instanceof Http2Error) throw error;
       fields = error as ProtocolError;
     }
+    this.#chargeInflation(fields, block.length);
     const promise = frame.type === "PUSH_PROMISE";
     try {
       if (promise) this.#receivePromise(frame, fields);
@@ -90,6 +92,15 @@ export class MessageReceiver {
     }
     if (endStream) this.#end(stream, NO_FIELDS);
     else if (size > data.length) this.#flow.consume(stream, size - data.length);
+  }
+
+  /** An honest block uses an entry of the table once, not hundreds of times. */
+  #chargeInflation(fields: Fields | ProtocolError, encoded: number): void {
+    if (fields instanceof Error) return;
+    const { local, budget } = this.#shared;
+    let excess = -local.headerTableSize - 64 * encoded;
+    for (let i = 0; i < fields.length; i++) excess += fieldSize(fields[i]);
+    if (excess > 0) budget.spend(excess / 1024, "repeated_fields");
   }
 
   #receiveHeaders(

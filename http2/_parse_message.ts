@@ -16,6 +16,7 @@ import {
   parseContentLength,
 } from "../http/fields.ts";
 import {
+  isConnectTarget,
   isScheme,
   isTarget,
   type RequestHead,
@@ -120,8 +121,12 @@ export function parseRequest(
     method = "GET";
   }
   if (method === "CONNECT") {
-    if (scheme !== undefined || path !== undefined || !isTarget(authority)) {
-      throw new ProtocolError("CONNECT takes :authority and nothing else");
+    if (
+      scheme !== undefined || path !== undefined || !isConnectTarget(authority)
+    ) {
+      throw new ProtocolError(
+        "CONNECT takes a host and port, and nothing else",
+      );
     }
     scheme = path = "";
   } else if (scheme === undefined || !isScheme(scheme)) {

@@ -7,7 +7,7 @@ import type { ServerExchange, Session } from "../http/exchange.ts";
 import { getField, splitTokens } from "../http/fields.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
-import { Driver, LINGER } from "./_driver.ts";
+import { Driver } from "./_driver.ts";
 import { openTunnel } from "./_tunnel.ts";
 import { Http2Connection, type Http2ConnectionOptions } from "./connection.ts";
 import { ErrorCode } from "./errors.ts";
@@ -157,7 +157,9 @@ export class Http2ServerSession implements Session {
       this.#onExchange(exchange);
     }
     if (this.#phase === "draining" && this.active === 0) {
-      this.#driver.link.end(LINGER);
+      // The kernel may still hold megabytes for a slow reader, whose next
+      // WINDOW_UPDATE would reset a closed connection and lose them.
+      this.#driver.link.end(this.#limits.drainTimeout, undefined, true);
     }
   }
 

@@ -11,7 +11,7 @@ import { getTrailerSource } from "../http/_trailer_store.ts";
 import { splitTokens, toFields, toHeaders } from "../http/fields.ts";
 import { canTakeOver, copyRequest } from "../http/take_over.ts";
 import { carryTrailers } from "../http/trailers.ts";
-import { responseFields } from "../server/_response_fields.ts";
+import { correctCoding, responseFields } from "../server/_response_fields.ts";
 
 /** A body, with `Uint8Array`s of any backing. */
 type Body = ReadableStream<Uint8Array> | Uint8Array | null;
@@ -37,7 +37,14 @@ export function rebuild(
   const { status, statusText } = response;
   // Once rebuilt, nothing shows that `fetch` has decoded the body.
   const headers = response.type === "basic"
-    ? toHeaders(responseFields(response, toFields(request.headers)))
+    ? toHeaders(
+      correctCoding(
+        response,
+        responseFields(response),
+        undefined,
+        toFields(request.headers),
+      ),
+    )
     : response.headers;
   // Servers do send codes above 599, which the constructor refuses.
   const init = { status: Math.min(status, 599), statusText, headers };

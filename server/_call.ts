@@ -1,6 +1,7 @@
 import { ignore, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { refusal } from "../http/_refusal.ts";
+import { opensTunnel } from "../http/_server_exchange.ts";
 import {
   type TakeOverOffer,
   takeOverOffers,
@@ -131,6 +132,11 @@ export class Call implements FailureListener {
         return exchange.abort();
       }
       if (response.status === 101) return this.#switchProtocols(response);
+      if (this.#offer !== undefined && opensTunnel(exchange, response.status)) {
+        // On HTTP/1 an ordinary page declines an upgrade, but not on HTTP/2.
+        response.body?.cancel().catch(ignore);
+        return this.#refuse(400, "The upgrade was not accepted");
+      }
       this.#expireOffer(response.status);
       this.#sender = new ResponseSender(exchange, response, this);
       this.#sender.start();

@@ -36,10 +36,15 @@ export function createRequest(
   if (request.method !== method) throw unsupported(method);
   // Appending takes half the time of the `headers` option.
   const { headers } = request;
+  let cookie: string | undefined;
   for (let i = 0; i < fields.length; i++) {
+    const name = fields[i][0];
+    const value = fields[i][1];
     // An offer that cannot be taken up is to be ignored (RFC 9110 §7.8).
-    if (upgrade === undefined && fields[i][0] === "upgrade") continue;
-    headers.append(fields[i][0], fields[i][1]);
+    if (name === "upgrade" && upgrade === undefined) continue;
+    if (name !== "cookie") headers.append(name, value);
+    else if (cookie === undefined) headers.append(name, cookie = value);
+    else headers.set(name, cookie += `; ${value}`);
   }
   if (upgrade !== undefined && exchange.version === "h2") {
     headers.append("connection", "upgrade");

@@ -12,43 +12,49 @@ import {
   toFields,
 } from "../http/fields.ts";
 
-/** The fields to send, before anything is known of the body. */
-export function responseFields(response: Response, request: Fields): Field[] {
-  let fields = toFields(response.headers);
+/** The fields of a response, less any about the connection that `fetch` used. */
+export function responseFields(response: Response): Field[] {
+  const fields = toFields(response.headers);
   if (response.type !== "basic") return fields;
-  // It came from `fetch`, with fields about another connection...
   const hopByHop = splitTokens(getField(fields, "connection"));
-  fields = fields.filter(([name]) =>
+  return fields.filter(([name]) =>
     !isConnectionField(name) && !hopByHop.includes(name)
   );
-  // ...and about a coding that `fetch` has undone, unless it was asked for a
-  // range or for identity. What our client asked is our best sign of that.
-  const coding = getField(fields, "content-encoding")?.toLowerCase();
-  const untouched = response.status === 206 ||
-    (coding === "gzip" && (getField(request, "range") !== undefined ||
-      getField(request, "accept-encoding") === "identity"));
-  const decoded = (coding === "gzip" || coding === "br") && !untouched;
-  return decoded ? withoutCoding(fields) : fields;
 }
 
-/** Whether the body's first bytes should be checked with `correctCoding`. */
-export function claimsGzip(status: number, fields: Fields): boolean {
-  return status !== 206 && getField(fields, "content-encoding") === "gzip";
+/** The coding that `fetch` would have undone, had this response come from it. */
+export function undoableCoding(
+  response: Response,
+  fields: Fields,
+): "gzip" | "br" | undefined {
+  const coding = getField(fields, "content-encoding")?.toLowerCase();
+  if (coding !== "gzip" && coding !== "br") return undefined;
+  return response.status === 206 ? undefined : coding;
 }
 
 /**
- * Middleware that rebuilds a response from `fetch` hides where it came from,
- * but gzip can be told by its first bytes.
+ * `fetch` decodes a body but keeps the fields that describe the coding, and no
+ * public API tells that it has. gzip shows in its `first` bytes, even after
+ * middleware has rebuilt the response. Failing that, `fetch` decodes unless it
+ * was asked for a range or for identity, and what our own client asked is the
+ * best sign of that.
  */
-export function correctCoding(fields: Field[], first: Uint8Array): Field[] {
-  const isGzip = first[0] === 0x1f && (first.length === 1 || first[1] === 0x8b);
-  return isGzip ? fields : withoutCoding(fields);
+export function correctCoding(
+  response: Response,
+  fields: Field[],
+  first: Uint8Array | undefined,
+  request: Fields,
+): Field[] {
+  const coding = undoableCoding(response, fields);
+  if (coding === undefined) return fields;
+  const decoded = coding === "gzip" && first !== undefined
+    ? first[0] !== 0x1f || (first[1] ?? 0x8b) !== 0x8b
+    : response.type === "basic" && getField(request, "range") === undefined &&
+      getField(request, "accept-encoding") !== "identity";
+  if (!decoded) return fields;
+  return withoutLength(fields).filter(([name]) => name !== "content-encoding");
 }
 
 export function withoutLength(fields: Field[]): Field[] {
   return fields.filter((field) => field[0] !== "content-length");
-}
-
-function withoutCoding(fields: Field[]): Field[] {
-  return withoutLength(fields).filter(([name]) => name !== "content-encoding");
 }

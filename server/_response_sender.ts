@@ -11,9 +11,9 @@ import type { ServerExchange } from "../http/exchange.ts";
 import { type Field, getField } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import {
-  claimsGzip,
   correctCoding,
   responseFields,
+  undoableCoding,
   withoutLength,
 } from "./_response_fields.ts";
 
@@ -43,6 +43,7 @@ export class ResponseSender implements TurnJob {
   #chunks: Uint8Array[] = [];
   #phase: "gathering" | "streaming" | "over" = "gathering";
   #place = 0;
+  #awaitsBytes = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -53,7 +54,7 @@ export class ResponseSender implements TurnJob {
     this.#exchange = exchange;
     this.#response = response;
     this.#listener = listener;
-    this.#fields = responseFields(response, exchange.request.fields);
+    this.#fields = responseFields(response);
   }
 
   /** Throws if the response cannot be used. Later failures go to the listener. */
@@ -88,10 +89,13 @@ export class ResponseSender implements TurnJob {
   onTurnEnd(): void {
     if (this.#phase !== "gathering") return;
     const fields = this.#fields;
-    if (this.#chunks.length > 0 || !claimsGzip(this.#response.status, fields)) {
-      return this.#stream();
+    this.#awaitsBytes = this.#chunks.length === 0 &&
+      undoableCoding(this.#response, fields) === "gzip";
+    if (!this.#awaitsBytes) return this.#stream();
+    // Only a body without a length may be a quiet stream of events.
+    if (getField(fields, "content-length") === undefined) {
+      this.#timer = setTimeout(() => this.#stream(), CODING_WAIT);
     }
-    this.#timer = setTimeout(() => this.#stream(), CODING_WAIT);
   }
 
   /** One function from first read to last, so all are in the handler's context. */
@@ -110,7 +114,7 @@ export class ResponseSender implements TurnJob {
         // A second read, whatever the size, finds the end of a string or bytes.
         const enough = reads === GATHER_READS ||
           size > GATHER_SIZE && reads > 1;
-        if (done || enough || this.#timer !== undefined) this.#stream();
+        if (done || enough || this.#awaitsBytes) this.#stream();
       }
     } catch (error) {
       if (this.#phase === "gathering") {
@@ -173,11 +177,14 @@ export class ResponseSender implements TurnJob {
   }
 
   #head(): ResponseHead {
-    const { status, statusText } = this.#response;
-    let fields = this.#fields;
-    if (this.#chunks.length > 0 && claimsGzip(status, fields)) {
-      fields = correctCoding(fields, this.#chunks[0]);
-    }
-    return { status, reason: statusText, fields };
+    const response = this.#response;
+    const request = this.#exchange.request.fields;
+    const fields = correctCoding(
+      response,
+      this.#fields,
+      this.#chunks.at(0),
+      request,
+    );
+    return { status: response.status, reason: response.statusText, fields };
   }
 }

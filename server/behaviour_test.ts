@@ -687,3 +687,79 @@ behaves("an upload in many small pieces arrives unchanged", async (variant) => {
   );
   assertMatch(await peer.until(">"), /<true>$/);
 });
+
+for (
+  const [how, finish] of [
+    ["fails", (body) => body.fail(new Error("checksum"))],
+    ["goes on", (body) => body.write("more")],
+  ]
+) {
+  behaves(
+    `a body that ${how} after all of its length is still cut short`,
+    async (variant) => {
+      const body = manualBody();
+      const headers = { "content-length": "4" };
+      await using pair = await startPair(
+        variant,
+        () => new Response(body.stream, { headers }),
+      );
+      const response = await pair.send();
+      body.write("full");
+      assertEquals(await response.read(), "ful");
+      finish(body);
+      await assertRejects(() => response.text());
+    },
+  );
+}
+
+behaves(
+  "closing the server once a response is completed does not lose it",
+  async (variant) => {
+    await using site = await startServer((_, info) => {
+      info.completed.then(() => site.server.close());
+      return new Response("<only once>");
+    }, tlsOf(variant));
+    using peer = await askAndNeverRead(site, variant);
+    const text = variant.protocol === "h2"
+      ? (await peer.response(1)).body
+      : await peer.until(">");
+    assertMatch(text, /<only once>$/);
+  },
+);
+
+behaves(
+  "a late or untouched body from fetch is labelled rightly (field case 5)",
+  async (variant) => {
+    const gzip = gzipSync("plain");
+    await using upstream = await startServer(() => {
+      const headers = {
+        "content-encoding": "gzip",
+        "content-length": `${gzip.length}`,
+      };
+      return new Response(gzip, { headers });
+    });
+    await using pair = await startPair(variant, async ({ url }) => {
+      if (url.endsWith("/identity")) {
+        return fetch(upstream.url, {
+          headers: { "accept-encoding": "identity" },
+        });
+      }
+      const response = await fetch(upstream.url);
+      const late = new TransformStream({ start: () => delay(400) });
+      return new Response(response.body.pipeThrough(late), response);
+    });
+    for (
+      const [path, coding, text] of [[
+        "/identity",
+        "gzip",
+        gzip.toString("latin1"),
+      ], ["/late", undefined, "plain"]]
+    ) {
+      const response = await pair.send({ path });
+      assertEquals([
+        response.headers["content-encoding"],
+        await response.text(),
+      ], [coding, text]);
+    }
+  },
+);

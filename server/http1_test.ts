@@ -239,3 +239,24 @@ Deno.test("shutdown closes idle connections, and marks the last response", async
   assertEquals([await idle.rest(), await silent.rest()], ["", ""]);
   await finished;
 });
+
+Deno.test("a client that leaves is noticed whatever follows its request", async () => {
+  for (const extra of ["\r\n", "G", get()]) {
+    const body = manualBody();
+    await using site = await startServer(() => new Response(body.stream));
+    using peer = await site.http1();
+    await peer.send(get() + extra);
+    await peer.until("\r\n\r\n");
+    peer.connection.close();
+    assertEquals((await body.cancelled).kind, "lost");
+  }
+});
+
+Deno.test("cookie lines are joined with a semicolon", async () => {
+  await using site = await startServer(({ headers }) =>
+    new Response(`<${headers.get("cookie")}>`)
+  );
+  using peer = await site.http1();
+  await peer.send(get("/", "cookie: a=1\r\nCookie: b=2\r\n"));
+  assertEquals(paths(await peer.until(">")), ["a=1; b=2"]);
+});

@@ -173,6 +173,12 @@ Deno.test("handlers that outlive a reset count against the stream limit", async 
 });
 
 const FLOODS = {
+  "small heads that inflate": (peer) =>
+    times(
+      100,
+      (id) =>
+        peer.request(id, "GET", "/", Array(30).fill(["a", "b".repeat(1900)])),
+    ),
   pings: () =>
     times(5000, () => ({ type: "PING", ack: false, data: new Uint8Array(8) })),
   settings: () =>
@@ -331,4 +337,48 @@ Deno.test("a connection cut at any byte ends cleanly, and no body looks whole", 
   while (site.server.connections.http2 > 1) await delay(5);
   assertEquals(outcomes.length, 21);
   for (const outcome of outcomes) assertInstanceOf(outcome, Error);
+});
+
+Deno.test("shutdown waits for a slow reader that shows that it is reading", async () => {
+  const size = 2 ** 19;
+  await using site = await startServer(
+    () => new Response(new Uint8Array(size)),
+    {
+      limits: { drainTimeout: 1000 },
+    },
+  );
+  using peer = await site.http2([[SettingId.initialWindowSize, size]]);
+  const credit = { type: "WINDOW_UPDATE", streamId: 0, increment: size };
+  await peer.send(credit, peer.request(1));
+  await peer.until("HEADERS");
+  const finished = site.server.shutdown();
+  for (let last = false; !last; await delay(80)) {
+    last = (await peer.until("DATA")).endStream;
+    await peer.send(credit);
+  }
+  assertEquals((await peer.response(1)).body.length, size);
+  peer.connection.close();
+  await finished;
+});
+
+Deno.test("an ordinary page does not pass for an accepted upgrade", async () => {
+  await using site = await startServer(hello, {
+    onConnect: (request) => request.accept().close(),
+  });
+  using peer = await site.http2();
+  const connect = (id, ...fields) =>
+    peer.headers(id, [[":method", "CONNECT"], ...fields], false);
+  await peer.send(
+    connect(
+      1,
+      [":protocol", "websocket"],
+      [":scheme", "http"],
+      [":path", "/"],
+      [":authority", "a"],
+    ),
+  );
+  assertEquals((await peer.response(1)).status, 400);
+  await peer.send(connect(3, [":authority", "ok.example:443@other/x#"]));
+  const { code } = await peer.until("RST_STREAM", (it) => it.streamId === 3);
+  assertEquals(code, ErrorCode.PROTOCOL_ERROR);
 });
