@@ -75,11 +75,11 @@ Deno.test("what is no content is refused, look-alikes too", () => {
   assertThrows(() => rawHtml(undefined as never), TypeError, "raw HTML");
 });
 
-Deno.test("any text adds no markup, and reads back as itself", () => {
+Deno.test("any text adds no markup, and reads back as itself", async () => {
   const unit = fc.constantFrom(..."<>&\"'=/ \n\0a;#é😀", "&amp;", "-->");
   const decode = (text: string) => text.replace(/&(lt|gt|quot|#39|amp);/g,
     (_, name: string) => ({ lt: "<", gt: ">", quot: '"', "#39": "'", amp: "&" })[name]!);
-  fc.assert(fc.property(fc.string({ unit }), (text) => {
+  await fc.assert(fc.property(fc.string({ unit }), (text) => {
     const markup = String(html`<p a="${text}" b='${text}' c=${text}>${text}</p>`);
     const [, ...found] = markup.match(/^<p a="([^"<>]*)" b='([^'<>]*)' c="([^"<>]*)">([^<>]*)<\/p>$/)!;
     assertEquals(found.map(decode), [text, text, text, text]);

@@ -73,7 +73,7 @@ testHosts(
   ["serve", "Deno.serve"],
 );
 
-Deno.test("whatever a chain of readers takes for the prefix is covered", () => {
+Deno.test("whatever a chain of readers takes for the prefix is covered", async () => {
   const decode = (path: string) =>
     path.replace(
       /%([0-7][0-9a-f])/gi,
@@ -121,7 +121,7 @@ Deno.test("whatever a chain of readers takes for the prefix is covered", () => {
     .map((parts) => `/${parts.flat().join("")}`);
   const covers = coverage(["/a/b"]);
   let reached = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(
       path,
       fc.array(fc.constantFrom(...readers), { maxLength: 4 }),
