@@ -50,27 +50,37 @@ export function decompress(
   }
   const inflate = how === "gzip" ? zlib.gunzip : zlib.inflate;
   const options = { maxOutputLength: limit, chunkSize: INLINE_SIZE };
-  return inflations.run(() =>
-    new Promise<Uint8Array>((resolve, reject) => {
-      if (!wanted()) throw new GrpcError(Status.CANCELLED, "The call is over");
+  return inflations.run(() => {
+    if (!wanted()) throw new GrpcError(Status.CANCELLED, "The call is over");
+    return new Promise<Uint8Array>((resolve, reject) => {
       inflate(bytes, options, (error, result) => {
-        if (error) return reject(explain(error, limit));
+        if (error) return reject(error);
         resolve(
           new Uint8Array(result.buffer, result.byteOffset, result.length),
         );
       });
-    }), { signal: null });
+    }).catch((error) => {
+      throw explain(error, limit);
+    });
+  }, { signal: null });
 }
 
 function isTooLarge(error: unknown): boolean {
   return (error as { code?: string }).code === "ERR_BUFFER_TOO_LARGE";
 }
 
-function explain(cause: unknown, limit: number): GrpcError {
-  return isTooLarge(cause)
+/**
+ * An error's stack trace keeps alive the objects that were running, and zlib's
+ * holds all that it has inflated. So zlib's error is not kept, and this is not
+ * called from zlib's callback.
+ */
+function explain(error: unknown, limit: number): GrpcError {
+  return isTooLarge(error)
     ? new GrpcError(
       Status.RESOURCE_EXHAUSTED,
       `Cannot receive message: it inflates past the limit of ${limit} bytes`,
     )
-    : new GrpcError(Status.INTERNAL, "Cannot decompress message", { cause });
+    : new GrpcError(Status.INTERNAL, "Cannot decompress message", {
+      cause: new Error((error as Error).message),
+    });
 }
