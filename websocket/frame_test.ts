@@ -61,9 +61,9 @@ Deno.test("each length takes its shortest form", () => {
   }
 });
 
-Deno.test("a frame decodes to itself, and no part of it decodes", () => {
+Deno.test("a frame decodes to itself, and no part of it decodes", async () => {
   const masks = fc.option(fc.nat(2 ** 32 - 1), { nil: undefined });
-  fc.assert(
+  await fc.assert(
     fc.property(frames, masks, fc.nat(), (frame, mask, cut) => {
       const bytes = encodeFrame(frame, { mask });
       assertEquals(decodeFrame(concat([bytes, hex("ff")])), {
@@ -80,9 +80,9 @@ Deno.test("a frame decodes to itself, and no part of it decodes", () => {
   );
 });
 
-Deno.test("masking is right at every alignment, and stays in bounds", () => {
+Deno.test("masking is right at every alignment, and stays in bounds", async () => {
   const bytes = fc.uint8Array({ maxLength: 600, size: "max" });
-  fc.assert(
+  await fc.assert(
     fc.property(
       bytes,
       fc.nat(7),
@@ -100,7 +100,7 @@ Deno.test("masking is right at every alignment, and stays in bounds", () => {
   );
 });
 
-Deno.test("the UTF-8 check agrees with the runtime's, however it is cut", () => {
+Deno.test("the UTF-8 check agrees with the runtime's, however it is cut", async () => {
   const piece = fc.oneof(
     {
       weight: 6,
@@ -108,7 +108,7 @@ Deno.test("the UTF-8 check agrees with the runtime's, however it is cut", () => 
     },
     fc.uint8Array({ min: 0x80, maxLength: 4 }),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(piece).map(concat),
       fc.integer({ min: 1, max: 12 }),
