@@ -31,9 +31,7 @@ export function mutations(
     }
     return text;
   });
-  return Promise.resolve(
-    fc.sample(mutated, { seed, numRuns: count, unbiased: true }),
-  );
+  return fc.sample(mutated, { seed, numRuns: count });
 }
 
 /**
