@@ -59,12 +59,12 @@ export class Balancer {
 
   /** Queues a waiter. Gives a function that withdraws it. */
   wait(waiter: Waiter): () => void {
-    const { maxQueuedCalls } = this.#settings;
+    const { maxQueued } = this.#settings;
     if (this.#closed) throw channelClosed();
-    if (this.#queue.size >= maxQueuedCalls) {
+    if (this.#queue.size >= maxQueued) {
       throw new GrpcError(
         Status.RESOURCE_EXHAUSTED,
-        `Cannot start the call: ${maxQueuedCalls} are waiting for a connection`,
+        `Cannot start the call: ${maxQueued} are waiting for a connection`,
       );
     }
     const entry: Entry = { waiter, since: performance.now() };

@@ -45,7 +45,7 @@ export interface ChannelSettings extends Required<MessageLimits> {
   readonly connectTimeout: number;
   readonly idleTimeout: number;
   readonly maxConnections: number;
-  readonly maxQueuedCalls: number;
+  readonly maxQueued: number;
   readonly retryBufferSize: number;
   readonly limits: Limits;
   defaultsFor(method: Method): CallDefaults;
@@ -79,7 +79,7 @@ export function resolveSettings(
       connectTimeout: 20_000,
       idleTimeout: 30 * 60_000,
       maxConnections: web ? 256 : 16,
-      maxQueuedCalls: 10_000,
+      maxQueued: 10_000,
       retryBufferSize: 1024 * 1024,
     }),
     places,

@@ -32,7 +32,7 @@ export function openSource(messages: MessageSource<unknown>): Source {
   };
 }
 
-export function checkSource(messages: unknown): void {
+function checkSource(messages: unknown): void {
   if (
     typeof messages !== "object" || messages === null ||
     messages instanceof Uint8Array ||

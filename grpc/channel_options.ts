@@ -68,7 +68,7 @@ export interface ChannelOptions extends CallDefaults, MessageLimits {
   /** Connections to one target. Default 16, and 256 with `web`. */
   maxConnections?: number;
   /** Calls that wait for a stream. Past it, RESOURCE_EXHAUSTED. Default 10,000. */
-  maxQueuedCalls?: number;
+  maxQueued?: number;
   /** Bytes of a request stream that are kept to send again. Default 1 MiB. */
   retryBufferSize?: number;
   /** HTTP limits that differ from the defaults. */

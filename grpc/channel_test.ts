@@ -151,7 +151,7 @@ Deno.test("a peer's stream limit opens connections, and then calls queue", async
   const connections = new Set();
   await using probe = await startProbe({
     serve: { limits: { maxConcurrentStreams: 2 } },
-    channel: { maxConnections: 3, maxQueuedCalls: 1 },
+    channel: { maxConnections: 3, maxQueued: 1 },
     grpc: {
       interceptors: [
         ({ info }, next) => (connections.add(info.connection), next()),

@@ -13,7 +13,7 @@ export interface FormOptions extends QueryOptions {
    *
    * @default {1048576}
    */
-  maxLength?: number;
+  maxSize?: number;
   /** Stops the reading, which then rejects with the signal's reason. */
   signal?: AbortSignal;
 }
@@ -38,9 +38,9 @@ export interface FormOptions extends QueryOptions {
  */
 export async function readForm(
   source: Request | Response | ReadableStream<Uint8Array> | null,
-  { maxLength = 2 ** 20, signal, ...options }: FormOptions = {},
+  { maxSize = 2 ** 20, signal, ...options }: FormOptions = {},
 ): Promise<Query> {
-  checkLimit(maxLength, "maxLength");
+  checkLimit(maxSize, "maxSize");
   if (source !== null && "headers" in source) {
     if (source.bodyUsed) {
       throw new TypeError("Cannot read form: the body has been read already");
@@ -49,7 +49,7 @@ export async function readForm(
     options.charset ??= checkCharset(declared);
     source = source.body;
   }
-  let text = source === null ? "" : await readLatin1(source, maxLength, signal);
+  let text = source === null ? "" : await readLatin1(source, maxSize, signal);
 
   // A form posted from a file may have a byte-order mark and white space at its
   // end. No encoder writes either unescaped, so they are not data.
@@ -94,7 +94,7 @@ function checkCharset(charset: string | undefined): string | undefined {
 
 async function readLatin1(
   body: ReadableStream<Uint8Array>,
-  maxLength: number,
+  maxSize: number,
   signal: AbortSignal | undefined,
 ): Promise<string> {
   const reader = body.getReader();
@@ -108,9 +108,9 @@ async function readLatin1(
           `Cannot read form: a chunk is of type ${typeof value}, not Uint8Array`,
         );
       }
-      if (text.length + value.length > maxLength) {
+      if (text.length + value.length > maxSize) {
         throw new RangeError(
-          `Cannot read form: it is longer than ${maxLength} bytes`,
+          `Cannot read form: it is longer than ${maxSize} bytes`,
         );
       }
       text += decodeLatin1(value);

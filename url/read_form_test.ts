@@ -47,9 +47,9 @@ Deno.test("another type, an unknown charset and a used body are refused", async 
 });
 
 Deno.test("reading stops at the limit and cancels the body", async () => {
-  assertEquals(await readForm(trickle("a=1"), { maxLength: 3 }), { a: "1" });
+  assertEquals(await readForm(trickle("a=1"), { maxSize: 3 }), { a: "1" });
   await assertRejects(
-    () => readForm(trickle("a=12"), { maxLength: 3 }),
+    () => readForm(trickle("a=12"), { maxSize: 3 }),
     RangeError,
   );
   let cancelled = false;
