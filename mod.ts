@@ -32,7 +32,12 @@ export * as task from "./task/mod.ts";
 export * as url from "./url/mod.ts";
 export * as websocket from "./websocket/mod.ts";
 
-export { Client, type ClientOptions, httpProxy } from "./client/mod.ts";
+export {
+  Client,
+  type ClientOptions,
+  httpProxy,
+  TunnelError,
+} from "./client/mod.ts";
 export {
   composite,
   type Connection,
@@ -76,7 +81,15 @@ export {
   takeOver,
   withTrailers,
 } from "./http/mod.ts";
-export { html, liveHandler, rawHtml, Resolver, View } from "./live/mod.ts";
+export { Http2Error } from "./http2/mod.ts";
+export {
+  html,
+  LiveError,
+  liveHandler,
+  rawHtml,
+  Resolver,
+  View,
+} from "./live/mod.ts";
 export {
   apiKey,
   basicAuth,
@@ -110,10 +123,12 @@ export {
 export {
   Barrier,
   Condition,
+  QueueFullError,
   runTask,
   Semaphore,
   spawnTask,
   Task,
+  TaskStateError,
   Waiter,
   withBarrier,
 } from "./task/mod.ts";

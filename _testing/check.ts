@@ -1,10 +1,14 @@
 /**
- * The checks that run no tests: format, lint, types, docs, imports, packaging.
+ * The checks that run no tests: format, lint, types, docs, imports, the API
+ * listing and packaging. Arguments name the checks to run, and `--add` writes
+ * new exports to the listing.
  *
  * @module
  */
 import { pathToFileURL } from "node:url";
+import { parseArgs } from "node:util";
 import config from "../deno.json" with { type: "json" };
+import { checkApi } from "./api_listing.ts";
 import { findViolations, type SourceFile } from "./import_rules.ts";
 
 interface ModuleInfo {
@@ -16,6 +20,11 @@ interface ModuleInfo {
   }[];
 }
 
+const { values, positionals } = parseArgs({
+  args: Deno.args,
+  options: { add: { type: "boolean" } },
+  allowPositionals: true,
+});
 const root = pathToFileURL(`${Deno.cwd()}/`).href;
 const entries = Object.values(config.exports);
 const examples = Array.from(Deno.readDirSync("examples"), ({ name }) => name)
@@ -58,16 +67,27 @@ async function checkImports(): Promise<boolean> {
   return files.size > 0 && violations.length === 0;
 }
 
+async function checkListing(): Promise<boolean> {
+  const differences = await checkApi(
+    config.exports,
+    "_testing/api.txt",
+    values,
+  );
+  for (const difference of differences) console.error(difference);
+  return differences.length === 0;
+}
+
 const checks: Record<string, () => Promise<boolean>> = {
   format: () => deno("fmt", "--check", "--quiet"),
   lint: () => deno("lint", "--quiet"),
   types: () => deno("check", "--quiet", ...entries, ...examples),
   docs: () => deno("doc", "--lint", "--quiet", ...entries),
   imports: checkImports,
+  api: checkListing,
   publish: () => deno("publish", "--dry-run", "--allow-dirty", "--quiet"),
 };
 
-for (const name of Deno.args.length > 0 ? Deno.args : Object.keys(checks)) {
+for (const name of positionals.length > 0 ? positionals : Object.keys(checks)) {
   const passed = await checks[name]();
   console.log(`${name}: ${passed ? "ok" : "FAILED"}`);
   if (!passed) Deno.exitCode = 1;

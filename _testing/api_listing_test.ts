@@ -1,0 +1,37 @@
+import { assertEquals } from "@std/assert";
+import { checkApi } from "./api_listing.ts";
+
+Deno.test("the API check fails on removed and on unlisted names", async () => {
+  const folder = await Deno.makeTempDir();
+  const exports = { ".": `${folder}/mod.ts`, "./a": `${folder}/a.ts` };
+  const listing = `${folder}/api.txt`;
+  const check = (source, options) => {
+    Deno.writeTextFileSync(exports["./a"], source);
+    return checkApi(exports, listing, options);
+  };
+  const before = `export class Box { open(options: { wide: boolean }) {} }
+    export interface Options { size: number; mode: "a" | "b" }
+    export const gone = 1;`;
+  const after = `export class Box { open(options: {}) {} static of() {} }
+    export interface Options { mode: "a" }`;
+  const removed = [
+    "Box#open(0).wide",
+    'Options#mode "b"',
+    "Options#size",
+    "gone",
+  ].map((name) => `Removed from the API: ./a ${name}`);
+  try {
+    Deno.writeTextFileSync(exports["."], 'export { Box } from "./a.ts";');
+    Deno.writeTextFileSync(listing, "");
+    assertEquals(await check(before, { add: true }), []);
+    assertEquals(await check(before), []);
+    assertEquals(await check(after), [
+      ...removed,
+      "Not listed (deno task check api --add): ./a Box.of",
+    ]);
+    assertEquals(await check(after, { add: true }), removed);
+    assertEquals(await check(after), removed);
+  } finally {
+    await Deno.remove(folder, { recursive: true });
+  }
+});
