@@ -5,17 +5,10 @@
  */
 import { assertRejects } from "@std/assert";
 import { ignore } from "../_internal/async.ts";
-import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
+import { decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import { type Connection, tcp } from "../endpoint/mod.ts";
 import { type Fields, InterruptedError } from "../http/mod.ts";
-import {
-  encodeFrame,
-  type Frame,
-  FrameDecoderStream,
-  HpackDecoder,
-  HpackEncoder,
-  PREFACE,
-} from "../http2/mod.ts";
+import { type Frame, HpackEncoder, PREFACE } from "../http2/mod.ts";
 import {
   serve,
   type ServeHandler,
@@ -23,6 +16,7 @@ import {
 } from "../server/mod.ts";
 import { portOf } from "./endpoints.ts";
 import { Program } from "./program.ts";
+import { FramePeer } from "./raw_peer.ts";
 
 export const PROTOCOLS = ["http1", "http2"] as const;
 
@@ -135,15 +129,12 @@ export function cannedPeer(reply: string | ((head: string) => string)) {
 }
 
 /** The server's end of an HTTP/2 connection, frame by frame. */
-export class FramePeer {
-  readonly #connection: Connection;
-  readonly #frames: ReadableStreamDefaultReader<Frame>;
-  readonly #decoder = new HpackDecoder();
+export class FrameServer {
+  readonly #peer: FramePeer;
 
   constructor(connection: Connection) {
-    this.#connection = connection;
     let skip = PREFACE.length;
-    this.#frames = connection.readable.pipeThrough(
+    const frames = connection.readable.pipeThrough(
       new TransformStream<Uint8Array, Uint8Array>({
         transform(chunk, controller) {
           if (chunk.length > skip) controller.enqueue(chunk.subarray(skip));
@@ -151,21 +142,22 @@ export class FramePeer {
         },
       }),
       { preventCancel: true },
-    ).pipeThrough(new FrameDecoderStream()).getReader();
+    );
+    this.#peer = new FramePeer(connection, frames);
   }
 
-  static async start(connection: Connection): Promise<FramePeer> {
-    const peer = new FramePeer(connection);
+  static async start(connection: Connection): Promise<FrameServer> {
+    const peer = new FrameServer(connection);
     await peer.send(SETTINGS);
     return peer;
   }
 
   send(...frames: Frame[]): Promise<void> {
-    return this.#connection.write(concat(frames.map(encodeFrame)));
+    return this.#peer.send(...frames);
   }
 
   async next(): Promise<Frame> {
-    const { value } = await this.#frames.read();
+    const value = await this.#peer.next();
     if (value === undefined) throw new Error("The client has left");
     return value;
   }
@@ -175,7 +167,7 @@ export class FramePeer {
     while (true) {
       const frame = await this.next();
       if (frame.type !== "HEADERS") continue;
-      const fields = this.#decoder.decode(frame.fragment);
+      const { fields } = this.#peer;
       const path = fields.find(([name]) => name === ":path")![1];
       return { id: frame.streamId, path, fields };
     }

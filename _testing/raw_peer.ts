@@ -110,13 +110,15 @@ export class FramePeer implements Disposable {
   readonly frames: Frame[] = [];
   /** The decoded blocks of each stream, as objects. */
   readonly blocks = new Map<number, Record<string, string>[]>();
+  /** The last block, with its repeated names. */
+  fields: Fields = [];
   readonly #reader: ReadableStreamDefaultReader<Frame>;
   readonly #encoder = new HpackEncoder();
   readonly #decoder = new HpackDecoder();
 
-  constructor(connection: Connection) {
+  constructor(connection: Connection, readable = connection.readable) {
     this.connection = connection;
-    this.#reader = connection.readable.pipeThrough(new FrameDecoderStream())
+    this.#reader = readable.pipeThrough(new FrameDecoderStream())
       .getReader();
   }
 
@@ -158,7 +160,8 @@ export class FramePeer implements Disposable {
     const { value: frame } = await this.#reader.read();
     if (frame !== undefined) this.frames.push(frame);
     if (frame?.type === "HEADERS") {
-      const block = Object.fromEntries(this.#decoder.decode(frame.fragment));
+      this.fields = this.#decoder.decode(frame.fragment);
+      const block = Object.fromEntries(this.fields);
       const earlier = this.blocks.get(frame.streamId) ?? [];
       this.blocks.set(frame.streamId, [...earlier, block]);
     }

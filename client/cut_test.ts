@@ -5,7 +5,7 @@ import { certificates } from "../_testing/certificates.ts";
 import {
   bytes,
   data,
-  FramePeer,
+  FrameServer,
   headers,
   rawPeer,
   readUntil,
@@ -102,7 +102,7 @@ for (const [name, protocol, reply, trailer = null] of SAMPLES) {
           const settings = encodeFrame(SETTINGS).length;
           await connection.write(rest.subarray(0, settings));
           if (cut < settings) return;
-          await new FramePeer(connection).request();
+          await new FrameServer(connection).request();
           rest = rest.subarray(settings);
         }
         await connection.write(rest);

@@ -3,7 +3,7 @@ import { certificates } from "../_testing/certificates.ts";
 import {
   bytes,
   countedStream,
-  FramePeer,
+  FrameServer,
   kindOf,
   PROTOCOLS,
   pushStream,
@@ -161,7 +161,7 @@ for (const protocol of PROTOCOLS) {
         await connection.write(bytes("HTTP/1.1 204 No Content\r\n\r\n"));
         return await connection.read();
       }
-      const peer = await FramePeer.start(connection);
+      const peer = await FrameServer.start(connection);
       await peer.respond((await peer.request()).id, "");
       await peer.drain();
     });
@@ -277,7 +277,7 @@ Deno.test("a connection that the server closed while idle is not used", async ()
 Deno.test("an HTTP/2 connection that has gone silent is replaced", async () => {
   const closed = Promise.withResolvers<void>();
   await using server = await rawPeer(async (connection, index) => {
-    const peer = await FramePeer.start(connection);
+    const peer = await FrameServer.start(connection);
     if (index > 0) await peer.respond((await peer.request()).id, "alive");
     await peer.drain().finally(closed.resolve);
   });

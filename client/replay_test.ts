@@ -2,7 +2,7 @@ import { assertEquals } from "@std/assert";
 import {
   bytes,
   data,
-  FramePeer,
+  FrameServer,
   goAway,
   headers,
   kindOf,
@@ -21,7 +21,7 @@ const POST = { method: "POST", body: "once" };
 Deno.test("GOAWAY in a burst: streams above its last id are replayed, the others finish", async () => {
   const processed: string[] = [];
   await using server = await rawPeer(async (connection, index) => {
-    const peer = await FramePeer.start(connection);
+    const peer = await FrameServer.start(connection);
     const burst = [];
     while (burst.length < (index === 0 ? 10 : 7)) {
       burst.push(await peer.request());
@@ -49,7 +49,7 @@ Deno.test("GOAWAY in a burst: streams above its last id are replayed, the others
 
 Deno.test("a server that takes one request a connection serves a whole burst", async () => {
   await using server = await rawPeer(async (connection) => {
-    const peer = await FramePeer.start(connection);
+    const peer = await FrameServer.start(connection);
     const { id, path } = await peer.request();
     await peer.send(goAway(id));
     await peer.respond(id, path);
@@ -68,7 +68,7 @@ Deno.test("a server that takes one request a connection serves a whole burst", a
 /** Resets the first `count` requests, and answers later ones with their body. */
 function resetting(count: number, code: number, seen = { requests: 0 }) {
   return rawPeer(async (connection) => {
-    const peer = await FramePeer.start(connection);
+    const peer = await FrameServer.start(connection);
     while (true) {
       const { id, fields } = await peer.request();
       if (seen.requests++ < count) {
@@ -135,7 +135,7 @@ Deno.test("what cannot be replayed fails, having been sent once", async () => {
 Deno.test("a server that sends every connection away is given up on", async () => {
   for (const early of [true, false]) {
     await using server = await rawPeer(async (connection) => {
-      const peer = new FramePeer(connection);
+      const peer = new FrameServer(connection);
       await (early ? peer.send(SETTINGS, goAway(0)) : peer.send(SETTINGS));
       await peer.request();
       await peer.send(goAway(0));
@@ -158,7 +158,7 @@ for (const protocol of PROTOCOLS) {
         );
         return await readUntil(connection);
       }
-      const peer = await FramePeer.start(connection);
+      const peer = await FrameServer.start(connection);
       const { id } = await peer.request();
       if (index < count) return;
       await peer.respond(id, "ok");
@@ -200,7 +200,7 @@ for (const protocol of PROTOCOLS) {
 Deno.test("a reset with NO_ERROR after a whole response keeps the response", async () => {
   for (const whole of [true, false]) {
     await using server = await rawPeer(async (connection) => {
-      const peer = await FramePeer.start(connection);
+      const peer = await FrameServer.start(connection);
       const { id } = await peer.request();
       await peer.send(
         headers(id, [[":status", "200"]]),
@@ -223,7 +223,7 @@ Deno.test("a reset with NO_ERROR after a whole response keeps the response", asy
 
 Deno.test("several set-cookie headers leave as one field each", async () => {
   await using server = await rawPeer(async (connection) => {
-    const peer = await FramePeer.start(connection);
+    const peer = await FrameServer.start(connection);
     const { id, fields } = await peer.request();
     await peer.respond(
       id,

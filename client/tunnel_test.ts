@@ -4,7 +4,7 @@ import { certificates } from "../_testing/certificates.ts";
 import { assertEchoes } from "../_testing/client_behaviour.ts";
 import {
   cannedPeer,
-  FramePeer,
+  FrameServer,
   PROTOCOLS,
   rawPeer,
   tercelPeer,
@@ -183,7 +183,7 @@ Deno.test("bytes that come with the 101 are kept, and its protocol is checked", 
 
 Deno.test("an upgrade is not sent to an HTTP/2 server without extended CONNECT", async () => {
   await using server = await rawPeer(async (it) =>
-    (await FramePeer.start(it)).drain()
+    (await FrameServer.start(it)).drain()
   );
   await using client = new Client({ protocol: "http2" });
   await assertRejects(
