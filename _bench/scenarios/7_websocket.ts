@@ -1,5 +1,8 @@
 import { run, TOOLS } from "../../_interop/tools.ts";
-import { connectWebSocket } from "../../websocket/mod.ts";
+import {
+  connectWebSocket,
+  type WebSocketConnection,
+} from "../../websocket/mod.ts";
 import { scratch } from "../http_contenders.ts";
 import { Core, program, runOn, startServer } from "../process.ts";
 import type { Contender, Sample, Scenario } from "../scenario.ts";
@@ -68,15 +71,22 @@ function echo(
 function idle(name: string, which: Name, count: number): Contender {
   const measure = async (seconds: number) => {
     await using server = await start(which);
-    await using sockets = new AsyncDisposableStack();
+    await using stack = new AsyncDisposableStack();
+    const sockets: WebSocketConnection[] = [];
+    stack.defer(async () => {
+      await Promise.all(sockets.map((socket) => socket.shutdown()));
+    });
     await load(server.port, 1, []);
     const before = server.memory();
     let errors = 0;
-    for (let i = 0; i < count; i++) {
-      const url = `ws://127.0.0.1:${server.port}`;
-      const socket = sockets.use(await connectWebSocket(url));
+    const open = async () => {
+      const socket = await connectWebSocket(`ws://127.0.0.1:${server.port}`);
+      sockets.push(socket);
       await socket.send("Hello");
       if (await socket.receive() !== "Hello") errors++;
+    };
+    while (sockets.length < count) {
+      await Promise.all(Array.from({ length: 50 }, open));
     }
     const memory = server.memory();
     const sample = await load(server.port, seconds, []);
