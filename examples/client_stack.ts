@@ -41,7 +41,7 @@ const origin = `http://127.0.0.1:${server.addr.port}`;
 await using client = new Client();
 await using call = stack()
   .use(cache())
-  .use(retry({ retries: 5, delay: 20 }))
+  .use(retry({ retries: 5, initialBackoff: 20 }))
   // Inside the cache and the retries, it shows what goes on the wire.
   .use(logger())
   .use(timeout({ duration: 10_000 }))

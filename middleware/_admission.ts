@@ -10,7 +10,7 @@ import { Holder, type Pools, PRIORITY, request } from "./_tokens.ts";
 export interface AdmissionLimits {
   readonly maxActive: number;
   readonly maxLongTasks: number;
-  readonly maxWaiting: number;
+  readonly maxQueued: number;
   readonly queueTimeout: number;
 }
 
@@ -30,8 +30,8 @@ export class Admission implements Pools {
   constructor(limits: AdmissionLimits) {
     this.#limits = limits;
     // The bound on the queue is ours, since it must not turn away work under way.
-    this.active = new Semaphore(limits.maxActive, { maxWaiting: Infinity });
-    this.long = new Semaphore(limits.maxLongTasks, { maxWaiting: Infinity });
+    this.active = new Semaphore(limits.maxActive, { maxQueued: Infinity });
+    this.long = new Semaphore(limits.maxLongTasks, { maxQueued: Infinity });
   }
 
   /** Those who wait for an active token, listeners apart. */
@@ -47,7 +47,7 @@ export class Admission implements Pools {
   /** Gives nothing if the queue is full, the wait too long, or the client gone. */
   async admit(signal: AbortSignal): Promise<Holder | undefined> {
     let permit = this.active.tryAcquire();
-    if (permit === undefined && this.#newcomers < this.#limits.maxWaiting) {
+    if (permit === undefined && this.#newcomers < this.#limits.maxQueued) {
       this.#newcomers++;
       permit = await this.#wait(
         PRIORITY.admit,

@@ -8,7 +8,7 @@ import { ignore } from "../_internal/async.ts";
 import { isFixed } from "../http/_fixed_body.ts";
 import { reasonPhrase } from "../http/_status.ts";
 import { getTrailerSource } from "../http/_trailer_store.ts";
-import { splitTokens, toFields, toHeaders } from "../http/fields.ts";
+import { splitTokens, toHeaders } from "../http/fields.ts";
 import { canTakeOver, copyRequest } from "../http/take_over.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { correctCoding, responseFields } from "../server/_response_fields.ts";
@@ -27,7 +27,6 @@ const copies = new WeakMap<Request, Request>();
  */
 export function rebuild(
   response: Response,
-  request: Request,
   body: Body = response.body,
 ): Response {
   if (body instanceof Uint8Array && getTrailerSource(response) !== undefined) {
@@ -38,12 +37,7 @@ export function rebuild(
   // Once rebuilt, nothing shows that `fetch` has decoded the body.
   const headers = response.type === "basic"
     ? toHeaders(
-      correctCoding(
-        response,
-        responseFields(response),
-        undefined,
-        toFields(request.headers),
-      ),
+      correctCoding(response, responseFields(response)),
     )
     : response.headers;
   // Servers do send codes above 599, which the constructor refuses.
@@ -70,7 +64,6 @@ export function setSource(
 /** Changes a response's headers, in a copy unless it is one already. */
 export function editHeaders(
   response: Response,
-  request: Request,
   edit: (headers: Headers) => void,
 ): Response {
   if (response.status < 200) {
@@ -78,7 +71,7 @@ export function editHeaders(
     if (isMutable(response.headers)) edit(response.headers);
     return response;
   }
-  const copy = ours.has(response) ? response : rebuild(response, request);
+  const copy = ours.has(response) ? response : rebuild(response);
   edit(copy.headers);
   return copy;
 }

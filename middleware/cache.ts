@@ -115,7 +115,7 @@ export function cache(options: CacheOptions = {}): CacheMiddleware {
     if (response.redirected || !isStorable(asked, response, shared)) {
       return response;
     }
-    return record(response, request, maxEntrySize, (content) => {
+    return record(response, maxEntrySize, (content) => {
       const variant = variantOf(content.headers, asked);
       store.put({ ...content, url, variant, born }, asked, ticket);
     });
@@ -159,7 +159,6 @@ type Content = Omit<Entry, "url" | "variant" | "born">;
 /** Passes a response on, and calls back once all of it has been read. */
 function record(
   response: Response,
-  request: Request,
   maxSize: number,
   keep: (content: Content) => void,
 ): Response {
@@ -179,7 +178,7 @@ function record(
       keep({ status, statusText, headers, body: concat(chunks), trailers });
     },
   });
-  const passed = rebuild(response, request, body);
+  const passed = rebuild(response, body);
   const headers = storedHeaders(passed.headers);
   if (body === null) keep({ status, statusText, headers, body, trailers: [] });
   return passed;

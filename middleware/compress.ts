@@ -55,7 +55,7 @@ export function compress(options: CompressOptions = {}): Middleware {
       return original;
     }
     // This also drops a coding that `fetch` has undone, so look for one after.
-    const response = editHeaders(original, request, (headers) => {
+    const response = editHeaders(original, (headers) => {
       if (!isEncoded(headers)) addVary(headers, "accept-encoding");
     });
     const encoding = negotiate(request.headers, encodings);
@@ -72,11 +72,11 @@ export function compress(options: CompressOptions = {}): Middleware {
     const body = await bodyAtHand(response.body, GATHER_SIZE);
     if (body instanceof ReadableStream) {
       const stream = encodeStream(encoding, body);
-      return markEncoded(rebuild(response, request, stream), encoding);
+      return markEncoded(rebuild(response, stream), encoding);
     }
-    if (body.length < minSize) return rebuild(response, request, body);
+    if (body.length < minSize) return rebuild(response, body);
     const bytes = await encodeBytes(encoding, body);
-    const encoded = markEncoded(rebuild(response, request, bytes), encoding);
+    const encoded = markEncoded(rebuild(response, bytes), encoding);
     encoded.headers.set("content-length", String(bytes.length));
     return encoded;
   });
@@ -132,7 +132,7 @@ function markEncoded(response: Response, encoding: ContentEncoding): Response {
 
 /** RFC 9110 §15.4.5: a 304 has the `vary` and `etag` of what it stands for. */
 function notModified(response: Response, request: Request): Response {
-  return editHeaders(response, request, (headers) => {
+  return editHeaders(response, (headers) => {
     addVary(headers, "accept-encoding");
     const weak = `W/${headers.get("etag")}`;
     if (request.headers.get("if-none-match")?.includes(weak)) {

@@ -36,7 +36,7 @@ export function conditional(options: ConditionalOptions = {}): Middleware {
       !cacheControl(headers).has("no-store") && response.body !== null
     ) {
       const body = await bodyAtHand(response.body, GATHER_SIZE);
-      response = rebuild(response, request, body);
+      response = rebuild(response, body);
       if (body instanceof Uint8Array) response.headers.set("etag", tag(body));
     }
     const replacement = checkPreconditions(request.headers, response.headers);

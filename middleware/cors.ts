@@ -100,7 +100,7 @@ export function cors(options: CorsOptions = {}): Middleware {
       request.headers.has("access-control-request-method")
     ) return preflight(request, origin);
     const grpc = mediaType(request.headers).startsWith("application/grpc-web");
-    return editHeaders(await next(request, info), request, (headers) => {
+    return editHeaders(await next(request, info), (headers) => {
       grant(headers, origin);
       if (origin === undefined) return;
       const names = grpc ? exposed.concat(GRPC_RESPONSE) : exposed;

@@ -28,7 +28,7 @@ export function defaultContentType(
     if (response.body === null && !Number(headers.get("content-length"))) {
       return response;
     }
-    const typed = rebuild(response, request);
+    const typed = rebuild(response);
     typed.headers.set("content-type", type);
     return typed;
   });

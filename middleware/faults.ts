@@ -78,8 +78,8 @@ export function faults(options: FaultOptions = {}): Middleware {
     const response = await next(request, info);
     if (response.body === null) return response;
     // Rebuilt first, for a length that is true of a body that `fetch` decoded.
-    const intact = rebuild(response, request);
-    return rebuild(intact, request, damaged(intact, damage));
+    const intact = rebuild(response);
+    return rebuild(intact, damaged(intact, damage));
   });
 }
 

@@ -1,5 +1,5 @@
 import { ignore } from "../_internal/async.ts";
-import { atTurnEnd } from "../_internal/turn.ts";
+import { nextTurn } from "../_internal/turn.ts";
 import type { AcceptWrapper } from "../endpoint/endpoint.ts";
 import { isFixed } from "../http/_fixed_body.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
@@ -21,7 +21,7 @@ export interface LimiterOptions extends PathOptions {
   /** Milliseconds from a long task's start until it steps aside. Default 100. */
   startDelay?: number;
   /** How many new requests may wait. The next gets 503. Default 1,024. */
-  maxWaiting?: number;
+  maxQueued?: number;
   /** Milliseconds that a new request may wait before a 503. Default 30,000. */
   queueTimeout?: number;
   /** Milliseconds for the `retry-after` of a 503. Default 1,000. */
@@ -57,7 +57,7 @@ export function limiter(options: LimiterOptions = {}): Limiter {
   const limits = {
     maxActive: checkCount(options.maxActive ?? 1, "maxActive"),
     maxLongTasks: checkCount(options.maxLongTasks ?? 10, "maxLongTasks"),
-    maxWaiting: checkCount(options.maxWaiting ?? 1024, "maxWaiting"),
+    maxQueued: checkCount(options.maxQueued ?? 1024, "maxQueued"),
     queueTimeout: checkDuration(options.queueTimeout ?? 30_000, "queueTimeout"),
   };
   if (limits.maxActive === 0) {
@@ -140,11 +140,11 @@ async function occupy(
     if (!perConnection) holder.close();
     seat.end();
   };
-  // On a server, not before this turn's bytes are out: a queue of requests that
-  // never wait would otherwise all compute before the first was answered.
+  // On a server, a turn later, when this turn's bytes are out: a queue of requests
+  // that never wait would otherwise all compute before the first was answered.
   const finish = completed === undefined
     ? leave
-    : () => atTurnEnd({ onTurnEnd: leave });
+    : () => void nextTurn().then(nextTurn).then(leave);
   signal.addEventListener("abort", leave);
   completed?.catch(leave).then(() => seat.ended || finish());
   try {
@@ -167,7 +167,7 @@ async function occupy(
         end: finish,
       });
     }
-    const limited = rebuild(response, request, body);
+    const limited = rebuild(response, body);
     if (perConnection && (holder.steppedAside || (streams && seat.started))) {
       limited.headers.set("connection", "close");
     }

@@ -125,7 +125,7 @@ testHosts(
 testHosts(
   "a full queue gives 503, and clients that leave give up their places",
   async (start) => {
-    const limit = limiter({ maxWaiting: 1, retryAfter: 2500 });
+    const limit = limiter({ maxQueued: 1, retryAfter: 2500 });
     const gate = Promise.withResolvers<Response>();
     let calls = 0;
     await using host = await start(limit(() => (calls++, gate.promise)));
@@ -238,7 +238,7 @@ Deno.test("with no long-task token free it keeps its active one, until one is", 
 });
 
 Deno.test("stop() goes ahead of new requests, even when the queue is full", async () => {
-  const { limit, send } = manual({ startDelay: 0, maxWaiting: 1 });
+  const { limit, send } = manual({ startDelay: 0, maxQueued: 1 });
   const a = send();
   (await a.task).start();
   const [b, c] = [send(), send()];
@@ -339,7 +339,7 @@ Deno.test("random starts, stops, throws and aborts end with every token returned
       const limit = limiter({
         maxActive,
         maxLongTasks,
-        maxWaiting: 6,
+        maxQueued: 6,
         startDelay: 0,
       });
       const computing = new Set<AbortSignal>();

@@ -35,7 +35,7 @@ const MAX_REQUESTS = 1000;
  * const server = mock({
  *   "GET /user": [new TypeError("lost"), Response.json({ name: "Ada" })],
  * });
- * const get = stack().use(retry({ delay: 0 })).use(server).wrap();
+ * const get = stack().use(retry({ initialBackoff: 0 })).use(server).wrap();
  * const response = await get("http://localhost/user");
  * assertEquals(await response.json(), { name: "Ada" });
  * assertEquals(server.requests.length, 2);
@@ -76,8 +76,8 @@ function toHandler(reply: MockReply): Handler {
   // Not `clone()`: cancelling a clone's body waits for the original's.
   const empty = reply.body === null;
   let bytes: Promise<Uint8Array> | undefined;
-  return async (request) =>
-    rebuild(reply, request, empty ? null : await (bytes ??= reply.bytes()));
+  return async () =>
+    rebuild(reply, empty ? null : await (bytes ??= reply.bytes()));
 }
 
 function toTest(route: string): (method: string, url: URL) => boolean {

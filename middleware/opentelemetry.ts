@@ -92,12 +92,13 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
       else if (sent !== undefined) sent.then(end);
       else if (isFixed(response.body)) {
         await end();
-        return rebuild(response, request);
-      } else {return rebuild(
+        return rebuild(response);
+      } else {
+        return rebuild(
           response,
-          request,
           tapBody(response.body!, { end }),
-        );}
+        );
+      }
       return response;
     } catch (error) {
       await conclude(operation, undefined, toError(error));

@@ -38,7 +38,7 @@ export function requestId(options: RequestIdOptions = {}): Middleware {
       request.headers.set(header, id);
     }
     const response = await next(request, info);
-    return editHeaders(response, request, (headers) => headers.set(header, id));
+    return editHeaders(response, (headers) => headers.set(header, id));
   });
 }
 

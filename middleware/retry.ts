@@ -28,12 +28,12 @@ export interface RetryOptions extends PathOptions {
    * Milliseconds before the first retry, doubled for each later one. Each wait
    * is cut by up to half at random, so that clients spread out. Default 200.
    */
-  delay?: number;
+  initialBackoff?: number;
   /**
    * The longest wait. A response whose `retry-after` asks for more is returned.
    * Default 30,000.
    */
-  maxDelay?: number;
+  maxBackoff?: number;
   /** Default 408, 429, 500, 502, 503 and 504. */
   statuses?: readonly number[];
   /**
@@ -54,8 +54,11 @@ const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE", "QUERY"];
  */
 export function retry(options: RetryOptions = {}): Middleware {
   const retries = checkCount(options.retries ?? 2, "retries");
-  const firstDelay = checkDuration(options.delay ?? 200, "delay");
-  const maxDelay = checkDuration(options.maxDelay ?? 30_000, "maxDelay");
+  const firstDelay = checkDuration(
+    options.initialBackoff ?? 200,
+    "initialBackoff",
+  );
+  const maxBackoff = checkDuration(options.maxBackoff ?? 30_000, "maxBackoff");
   const { statuses = STATUSES, onRetry } = options;
   const methods = (options.methods ?? IDEMPOTENT).map((m) => m.toUpperCase());
 
@@ -64,8 +67,8 @@ export function retry(options: RetryOptions = {}): Middleware {
     if (body === undefined) return await next(request, info);
     const idempotent = methods.includes(request.method.toUpperCase()) ||
       request.headers.has("idempotency-key");
-    let backoff = Math.min(firstDelay, maxDelay);
-    for (let retry = 1;; retry++, backoff = Math.min(backoff * 2, maxDelay)) {
+    let backoff = Math.min(firstDelay, maxBackoff);
+    for (let retry = 1;; retry++, backoff = Math.min(backoff * 2, maxBackoff)) {
       const last = retry > retries;
       let delay = backoff * (1 - Math.random() / 2);
       let failure: Pick<RetryEvent, "status" | "error">;
@@ -77,7 +80,7 @@ export function retry(options: RetryOptions = {}): Middleware {
         const { status, headers } = response;
         if (last || !idempotent || !statuses.includes(status)) return response;
         delay = Math.max(delay, retryAfter(headers));
-        if (delay > maxDelay) return response;
+        if (delay > maxBackoff) return response;
         discard(response);
         failure = { status };
       } catch (error) {

@@ -22,7 +22,8 @@ function setUp(replies: MockReply[], options?: RetryOptions) {
   const server = mock({ "/": replies });
   return {
     requests: server.requests,
-    send: stack().use(retry({ delay: 0, ...options })).use(server).wrap(),
+    send: stack().use(retry({ initialBackoff: 0, ...options })).use(server)
+      .wrap(),
   };
 }
 
@@ -35,7 +36,7 @@ testSenders("a request is sent again with its whole body", async (sender) => {
       headers: { "content-type": request.headers.get("content-type")! },
     });
   });
-  const send = stack().use(retry({ delay: 1 })).wrap(sender);
+  const send = stack().use(retry({ initialBackoff: 1 })).wrap(sender);
   assertEquals(
     await (await send(host.url, { method: "PUT", body: "é" })).text(),
     "é",
@@ -53,8 +54,8 @@ Deno.test("waits double up to a limit, and the last outcome is given", async () 
   const delays: number[] = [];
   const { send } = setUp([new TypeError("lost"), failure(502)], {
     retries: 4,
-    delay: 2,
-    maxDelay: 8,
+    initialBackoff: 2,
+    maxBackoff: 8,
     onRetry: ({ delay }) => delays.push(delay),
   });
   const { status, text } = await settle(send(URL));
@@ -125,7 +126,9 @@ Deno.test("a timeout inside retry limits each attempt", async () => {
       () => new Response("second"),
     ],
   });
-  const send = stack().use(retry({ delay: 0 })).use(timeout({ duration: 1 }))
+  const send = stack().use(retry({ initialBackoff: 0 })).use(
+    timeout({ duration: 1 }),
+  )
     .use(server).wrap();
   assertEquals(await (await send(URL)).text(), "second");
 });

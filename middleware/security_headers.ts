@@ -35,7 +35,7 @@ export function securityHeaders(
   const secure = configure({ ...DEFAULTS, [HSTS]: "max-age=31536000" });
   return define(options, async (request, info, next) => {
     const fields = request.url.startsWith("https:") ? secure : cleartext;
-    return editHeaders(await next(request, info), request, (headers) => {
+    return editHeaders(await next(request, info), (headers) => {
       for (const [name, value] of fields) {
         if (!headers.has(name)) headers.set(name, value);
       }

@@ -35,22 +35,20 @@ export function undoableCoding(
 /**
  * `fetch` decodes a body but keeps the fields that describe the coding, and no
  * public API tells that it has. gzip shows in its `first` bytes, even after
- * middleware has rebuilt the response. Failing that, `fetch` decodes unless it
- * was asked for a range or for identity, and what our own client asked is the
- * best sign of that.
+ * middleware has rebuilt the response. Failing that, it counts as decoded:
+ * `fetch` leaves a body alone only if it asked for a range or for identity, and
+ * a server seldom answers that with a whole encoded body.
  */
 export function correctCoding(
   response: Response,
   fields: Field[],
-  first: Uint8Array | undefined,
-  request: Fields,
+  first?: Uint8Array,
 ): Field[] {
   const coding = undoableCoding(response, fields);
   if (coding === undefined) return fields;
   const decoded = coding === "gzip" && first !== undefined
     ? first[0] !== 0x1f || (first[1] ?? 0x8b) !== 0x8b
-    : response.type === "basic" && getField(request, "range") === undefined &&
-      getField(request, "accept-encoding") !== "identity";
+    : response.type === "basic";
   if (!decoded) return fields;
   return withoutLength(fields).filter(([name]) => name !== "content-encoding");
 }

@@ -178,13 +178,7 @@ export class ResponseSender implements TurnJob {
 
   #head(): ResponseHead {
     const response = this.#response;
-    const request = this.#exchange.request.fields;
-    const fields = correctCoding(
-      response,
-      this.#fields,
-      this.#chunks.at(0),
-      request,
-    );
+    const fields = correctCoding(response, this.#fields, this.#chunks.at(0));
     return { status: response.status, reason: response.statusText, fields };
   }
 }

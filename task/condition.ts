@@ -11,7 +11,7 @@ export interface ConditionOptions {
    *
    * @default {1048576}
    */
-  maxWaiting?: number;
+  maxQueued?: number;
 }
 
 /**
@@ -32,11 +32,11 @@ export interface ConditionOptions {
  */
 export class Condition<T = void> {
   readonly #waiters = new Queue<(value: T) => void>();
-  readonly #maxWaiting: number;
+  readonly #maxQueued: number;
 
   /** Makes a condition on which nobody waits. */
-  constructor({ maxWaiting = MAX_QUEUED }: ConditionOptions = {}) {
-    this.#maxWaiting = checkCount(maxWaiting, "maxWaiting");
+  constructor({ maxQueued = MAX_QUEUED }: ConditionOptions = {}) {
+    this.#maxQueued = checkCount(maxQueued, "maxQueued");
   }
 
   /** How many are waiting. */
@@ -47,9 +47,9 @@ export class Condition<T = void> {
   /** Waits for the next notification and gives its value. */
   wait({ signal }: WaitOptions = {}): Promise<T> {
     return interruptible(signal, (resolve) => {
-      if (this.waiting >= this.#maxWaiting) {
+      if (this.waiting >= this.#maxQueued) {
         throw new QueueFullError(
-          `Cannot wait for condition: ${this.waiting} already do, which is maxWaiting`,
+          `Cannot wait for condition: ${this.waiting} already do, which is maxQueued`,
         );
       }
       const link = this.#waiters.push(resolve);

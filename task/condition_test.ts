@@ -14,7 +14,7 @@ Deno.test("a condition wakes present waiters in order and remembers nothing", as
 });
 
 Deno.test("an abort or a stop withdraws a waiter, and the queue is bounded", async () => {
-  const condition = new Condition({ maxWaiting: 2 });
+  const condition = new Condition({ maxQueued: 2 });
   const controller = new AbortController();
   const wait = condition.wait(controller);
   const task = spawnTask(() => condition.wait());

@@ -21,7 +21,7 @@ export interface SemaphoreOptions extends ParentOptions {
    *
    * @default {1048576}
    */
-  maxWaiting?: number;
+  maxQueued?: number;
 }
 
 /** A place in a semaphore's queue. */
@@ -60,7 +60,7 @@ export interface Permit extends Disposable {
 export class Semaphore implements TaskParent {
   readonly #queue = new PriorityQueue<(permit: Permit) => void>();
   readonly #parent: TaskParent | null | undefined;
-  readonly #maxWaiting: number;
+  readonly #maxQueued: number;
   #limit: number;
   #count = 0;
   #granting = false;
@@ -68,10 +68,10 @@ export class Semaphore implements TaskParent {
   /** Makes a semaphore with `limit` slots. */
   constructor(
     limit = 1,
-    { parent, maxWaiting = MAX_QUEUED }: SemaphoreOptions = {},
+    { parent, maxQueued = MAX_QUEUED }: SemaphoreOptions = {},
   ) {
     this.#limit = checkCount(limit, "a limit");
-    this.#maxWaiting = checkCount(maxWaiting, "maxWaiting");
+    this.#maxQueued = checkCount(maxQueued, "maxQueued");
     this.#parent = parent;
   }
 
@@ -150,9 +150,9 @@ export class Semaphore implements TaskParent {
       onGrant(permit);
       return ignore;
     }
-    if (this.waiting >= this.#maxWaiting) {
+    if (this.waiting >= this.#maxQueued) {
       throw new QueueFullError(
-        `Cannot wait for a slot: ${this.waiting} already do, which is maxWaiting`,
+        `Cannot wait for a slot: ${this.waiting} already do, which is maxQueued`,
       );
     }
     return this.#queue.push(onGrant, priority);

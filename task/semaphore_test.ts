@@ -35,7 +35,7 @@ Deno.test("bad limits and priorities are refused", async () => {
 });
 
 Deno.test("the queue is bounded", async () => {
-  const semaphore = new Semaphore(0, { maxWaiting: 1 });
+  const semaphore = new Semaphore(0, { maxQueued: 1 });
   await using _queued = semaphore.spawn(() => {});
   await assertRejects(() => semaphore.acquire(), QueueFullError);
   await assertRejects(() => semaphore.spawn(() => {}).wait(), QueueFullError);
