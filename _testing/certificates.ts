@@ -4,7 +4,8 @@
  *
  * @module
  */
-import { concat } from "../_internal/bytes.ts";
+import { createPublicKey } from "node:crypto";
+import { der } from "../endpoint/_x509.ts";
 
 /** A certificate and its private key in PEM, and what is needed to sign more. */
 export interface Issued {
@@ -28,25 +29,17 @@ export interface IssueOptions {
   /** Makes it of X.509 version 1, which has no extensions. */
   version1?: boolean;
   /** The kind of its key. Default `"P-256"`. */
-  keyKind?: "P-256" | "P-521" | "RSA-PSS";
+  keyKind?: "P-256" | "P-521" | "RSA" | "RSA-PSS";
+  /** Takes this one's key instead of a new one, as in cross-signing. */
+  keyOf?: Issued;
+  /** More extensions: the OID in hex, and the value in DER. All are critical. */
+  extensions?: Record<string, Uint8Array>;
+  /** Changes the fields of the body, each in DER, before they are signed. */
+  edit?: (fields: Uint8Array[]) => Uint8Array[];
 }
 
 const DAY = 24 * 60 * 60 * 1000;
 const encoder = new TextEncoder();
-
-function der(
-  tag: number,
-  ...parts: (Uint8Array | number[])[]
-): Uint8Array<ArrayBuffer> {
-  const body = concat(parts.map((part) => Uint8Array.from(part)));
-  const size = body.length;
-  const length = size < 0x80
-    ? [size]
-    : size < 0x100
-    ? [0x81, size]
-    : [0x82, size >> 8, size & 0xff];
-  return concat([Uint8Array.of(tag, ...length), body]);
-}
 
 const sequence = (...parts: Uint8Array[]) => der(0x30, ...parts);
 const oid = (hex: string) => der(0x06, Uint8Array.fromHex(hex));
@@ -54,6 +47,7 @@ const TRUE = der(0x01, [0xff]);
 const SHA512 = sequence(oid("608648016503040203"), der(0x05));
 const ECDSA_SHA256 = sequence(oid("2a8648ce3d040302"));
 const ECDSA_SHA512 = sequence(oid("2a8648ce3d040304"));
+const RSA_SHA512 = sequence(oid("2a864886f70d01010d"), der(0x05));
 const PSS_SHA512 = sequence(
   oid("2a864886f70d01010a"),
   sequence(
@@ -85,7 +79,8 @@ function altName(host: string): Uint8Array {
 }
 
 /** RFC 5280 §4.2.1: basic constraints, key usage, its extension, and names. */
-function extensions({ authority, usage, hosts }: IssueOptions): Uint8Array {
+function extensions(options: IssueOptions): Uint8Array {
+  const { authority, usage, hosts } = options;
   const list = [
     [oid("551d13"), TRUE, der(0x04, authority ? sequence(TRUE) : sequence())],
     [oid("551d0f"), TRUE, der(0x04, der(0x03, authority ? [1, 6] : [7, 0x80]))],
@@ -97,6 +92,9 @@ function extensions({ authority, usage, hosts }: IssueOptions): Uint8Array {
   if (hosts !== undefined) {
     list.push([oid("551d11"), der(0x04, sequence(...hosts.map(altName)))]);
   }
+  for (const [id, value] of Object.entries(options.extensions ?? {})) {
+    list.push([oid(id), TRUE, der(0x04, value)]);
+  }
   return der(0xa3, sequence(...list.map((parts) => sequence(...parts))));
 }
 
@@ -105,12 +103,20 @@ function pem(label: string, bytes: Uint8Array): string {
   return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
 }
 
+/** The bytes of one certificate in PEM. */
+export function derOf(cert: string): Uint8Array {
+  return Uint8Array.fromBase64(cert.replace(/-----[^-]+-----/g, ""));
+}
+
 /** How a key signs: the name of the algorithm in DER, and the act. */
 function signer(key: CryptoKey) {
   const { name, namedCurve } = key.algorithm as EcKeyAlgorithm;
   const [algorithm, hash] = namedCurve === "P-256"
     ? [ECDSA_SHA256, "SHA-256"]
-    : [name === "ECDSA" ? ECDSA_SHA512 : PSS_SHA512, "SHA-512"];
+    : [
+      { ECDSA: ECDSA_SHA512, "RSA-PSS": PSS_SHA512 }[name] ?? RSA_SHA512,
+      "SHA-512",
+    ];
   async function sign(body: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
     const how = { name, hash, saltLength: 64 };
     const raw = new Uint8Array(await crypto.subtle.sign(how, key, body));
@@ -121,44 +127,51 @@ function signer(key: CryptoKey) {
   return { algorithm, sign };
 }
 
+async function newKey(
+  kind: IssueOptions["keyKind"] = "P-256",
+): Promise<Pick<Issued, "key" | "privateKey">> {
+  const { privateKey } = await crypto.subtle.generateKey(
+    kind.startsWith("RSA")
+      ? {
+        name: kind === "RSA" ? "RSASSA-PKCS1-v1_5" : kind,
+        hash: "SHA-512",
+        modulusLength: 2048,
+        publicExponent: Uint8Array.of(1, 0, 1),
+      }
+      : { name: "ECDSA", namedCurve: kind },
+    true,
+    ["sign"],
+  );
+  const pkcs8 = await crypto.subtle.exportKey("pkcs8", privateKey);
+  return { key: pem("PRIVATE KEY", new Uint8Array(pkcs8)), privateKey };
+}
+
 /** Makes a key and a certificate for it with this common name. */
 export async function issue(
   name: string,
   options: IssueOptions = {},
 ): Promise<Issued> {
-  const { subtle } = crypto;
-  const { publicKey, privateKey } = await subtle.generateKey(
-    options.keyKind === "RSA-PSS"
-      ? {
-        name: "RSA-PSS",
-        hash: "SHA-512",
-        modulusLength: 2048,
-        publicExponent: Uint8Array.of(1, 0, 1),
-      }
-      : { name: "ECDSA", namedCurve: options.keyKind ?? "P-256" },
-    true,
-    ["sign"],
-  );
+  const { key, privateKey } = options.keyOf ?? await newKey(options.keyKind);
   const issuer = options.issuer ?? { name, privateKey };
   const { algorithm, sign } = signer(issuer.privateKey);
-  const body = sequence(
+  const fields = [
     ...options.version1 ? [] : [der(0xa0, der(0x02, [2]))],
     integer(crypto.getRandomValues(new Uint8Array(12))),
     algorithm,
     commonName(issuer.name),
     sequence(time(-2), time(options.expired ? -1 : 30)),
     commonName(name),
-    new Uint8Array(await subtle.exportKey("spki", publicKey)),
+    createPublicKey(key).export({ type: "spki", format: "der" }),
     ...options.version1 ? [] : [extensions(options)],
-  );
+  ];
+  const body = sequence(...options.edit?.(fields) ?? fields);
   const signature = await sign(body);
-  const pkcs8 = new Uint8Array(await subtle.exportKey("pkcs8", privateKey));
   return {
     cert: pem(
       "CERTIFICATE",
       sequence(body, algorithm, der(0x03, [0], signature)),
     ),
-    key: pem("PRIVATE KEY", pkcs8),
+    key,
     name,
     privateKey,
   };

@@ -13,11 +13,14 @@ interface Identity {
 
 /** Certificates and keys, checked once and ready for handshakes. */
 export class Credentials {
-  /** `undefined` stands for the runtime's own. */
-  readonly authorities: readonly X509Certificate[] | undefined;
   readonly clientContext: SecureContext;
   /** The default first. */
   readonly identities: readonly Identity[];
+  readonly #pair: TlsKeyPair | undefined;
+  /** `undefined` stands for the runtime's own authorities. */
+  readonly #trusted: string | undefined;
+  readonly #replayContexts: { server?: SecureContext; client?: SecureContext } =
+    {};
 
   constructor(
     { cert, key, certificates = [], ca }: TlsCredentials,
@@ -30,9 +33,7 @@ export class Credentials {
       throw new TypeError("Cannot verify client certificates without ca");
     }
     const trusted = ca === undefined ? undefined : [ca].flat().join("\n");
-    this.authorities = trusted === undefined
-      ? undefined
-      : parseCertificates(trusted, "ca");
+    if (trusted !== undefined) parseCertificates(trusted, "ca");
     const pairs = cert === undefined || key === undefined
       ? certificates
       : [{ cert, key }, ...certificates];
@@ -51,6 +52,18 @@ export class Credentials {
       key: pairs[0]?.key,
       minVersion,
       ca: trusted,
+    });
+    this.#pair = pairs[0] && { cert: pairs[0].cert, key: pairs[0].key };
+    this.#trusted = trusted;
+  }
+
+  /** The same trust under TLS 1.2, for replaying a peer in this role. */
+  replayContext(role: "server" | "client"): SecureContext {
+    return this.#replayContexts[role] ??= createSecureContext({
+      ...role === "client" ? this.#pair : undefined,
+      ca: this.#trusted,
+      minVersion: "TLSv1.2",
+      maxVersion: "TLSv1.2",
     });
   }
 

@@ -6,16 +6,10 @@ import { concat } from "../_internal/bytes.ts";
 import type { Connection, TlsInfo } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
 import type { Credentials } from "./_tls_credentials.ts";
-import { verifiedPeer } from "./_tls_peer.ts";
+import { verifiedClient, verifiedServer } from "./_tls_peer.ts";
+import type { EngineSocket } from "./_tls_replay.ts";
 import { TlsTransport } from "./_tls_transport.ts";
-import { TlsError } from "./errors.ts";
 import type { ClientAuth } from "./tls_options.ts";
-
-/** What the published types leave out. */
-interface ServerSocket extends TLSSocket {
-  readonly servername: string | null;
-  readonly ssl: { verifyError(): string };
-}
 
 interface Settings {
   readonly credentials: Credentials;
@@ -55,34 +49,12 @@ export function acceptTls(
       requestCert: clientAuth !== "none",
       rejectUnauthorized: clientAuth === "required",
     });
-  return secure(inner, signal, start, "secure", (socket) => ({
-    serverName: (socket as ServerSocket).servername || undefined,
+  return secure(inner, signal, start, "secure", async (socket) => ({
+    serverName: socket.servername || undefined,
     peerCertificate: clientAuth === "none"
       ? undefined
-      : verifiedClient(socket, credentials, clientAuth),
+      : await verifiedClient(socket, credentials, clientAuth),
   }));
-}
-
-function verifiedClient(
-  socket: TLSSocket,
-  credentials: Credentials,
-  clientAuth: ClientAuth,
-): TlsInfo["peerCertificate"] {
-  // Only a `tls.Server` sets `authorized`, and it reads the verdict from here.
-  const code = (socket as ServerSocket).ssl
-    .verifyError();
-  if (code) {
-    throw new TlsError(`The client's certificate is refused: ${code}`, {
-      code,
-    });
-  }
-  const peer = verifiedPeer(socket, credentials.authorities);
-  if (peer === undefined && clientAuth === "required") {
-    throw new TlsError("The client sent no certificate", {
-      code: "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE",
-    });
-  }
-  return peer;
 }
 
 /** Shakes hands as the client. A failure closes the inner connection. */
@@ -94,20 +66,28 @@ export function connectTls(
 ): Promise<Connection> {
   // RFC 6066 §3: SNI carries neither an address nor a trailing dot.
   const serverName = isIP(host) === 0 ? host.replace(/\.$/, "") : undefined;
-  const start = (socket: Duplex) =>
-    connect({
-      socket,
+  const start = (wire: Duplex) => {
+    const socket = connect({
+      socket: wire,
       host,
       servername: serverName,
       secureContext: credentials.clientContext,
       ALPNProtocols: alpn,
       // Always given, so that no environment variable can turn it off.
       rejectUnauthorized: verify,
+      // `verifiedServer` does it.
+      checkServerIdentity: () => undefined,
     });
-  return secure(inner, signal, start, "secureConnect", (socket) => ({
+    // The runtime asks for the detailed form, which throws out of our reach at
+    // an extra certificate that it cannot parse, and never returns if two of
+    // `ca` have signed each other.
+    const leafOnly = socket.getPeerCertificate.bind(socket, false);
+    return Object.assign(socket, { getPeerCertificate: leafOnly });
+  };
+  return secure(inner, signal, start, "secureConnect", async (socket) => ({
     serverName,
     peerCertificate: verify
-      ? verifiedPeer(socket, credentials.authorities)
+      ? await verifiedServer(socket, credentials, host)
       : undefined,
   }));
 }
@@ -117,7 +97,9 @@ async function secure(
   signal: AbortSignal,
   start: (wire: Duplex) => TLSSocket,
   event: string,
-  check: (socket: TLSSocket) => Pick<TlsInfo, "serverName" | "peerCertificate">,
+  check: (
+    socket: EngineSocket,
+  ) => Promise<Pick<TlsInfo, "serverName" | "peerCertificate">>,
 ): Promise<Connection> {
   let transport: TlsTransport;
   try {
@@ -131,11 +113,12 @@ async function secure(
   const onAbort = () => transport.abort(toError(signal.reason));
   signal.addEventListener("abort", onAbort);
   try {
-    const tls = await transport.handshake(event, () => ({
+    const tls = await transport.handshake(event, async () => ({
       alpn: socket.alpnProtocol || undefined,
       version: socket.getProtocol() ?? undefined,
-      ...check(socket),
+      ...await check(socket as EngineSocket),
     }));
+    signal.throwIfAborted();
     const { localAddr, remoteAddr } = inner;
     return createConnection(transport, { localAddr, remoteAddr, tls });
   } finally {

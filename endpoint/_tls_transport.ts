@@ -57,6 +57,8 @@ export class TlsTransport implements Transport {
   readonly #inner: Connection;
   readonly #wire: Wire;
   #handshake: Pending<void> | undefined;
+  /** While the peer is being checked. Records for it wait. */
+  #checking: Promise<void> | undefined;
   #reader: Pending<Uint8Array | null> | undefined;
   #writer: Pending<void> | undefined;
   /** Cleartext from one read of the inner connection at most. */
@@ -88,16 +90,18 @@ export class TlsTransport implements Transport {
    * Runs the handshake up to the engine's `event`, and gives what `check` does.
    * A peer that it refuses is sent nothing more, and so no session ticket.
    */
-  handshake<T>(event: string, check: () => T): Promise<T> {
+  handshake<T>(event: string, check: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#handshake = { resolve: ignore, reject };
       this.socket.once(event, () => {
-        try {
-          resolve(check());
-          this.#handshake = undefined;
-        } catch (error) {
+        this.#handshake = undefined;
+        this.#checking = check().then((result) => {
+          this.#checking = undefined;
+          resolve(result);
+        }, (error) => {
           this.abort(toError(error));
-        }
+          reject(error);
+        });
       });
       // The engine starts on the next tick, and takes nothing before.
       nextTurn().then(() => this.#receive());
@@ -208,6 +212,10 @@ export class TlsTransport implements Transport {
 
   #send(records: Uint8Array, done: Callback): void {
     if (this.#state === "closed") return;
+    if (this.#checking !== undefined) {
+      this.#checking.then(() => this.#send(records, done));
+      return;
+    }
     this.#sending = true;
     this.#inner.write(records).then(() => {
       this.#sending = false;
