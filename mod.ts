@@ -141,6 +141,7 @@ export {
 } from "./url/mod.ts";
 export {
   broadcast,
+  CloseCode,
   connectWebSocket,
   upgradeStandardWebSocket,
   upgradeWebSocket,

@@ -151,6 +151,8 @@ export class DeflateExtension implements ActiveExtension {
       try {
         left = inflaters.get(this, () => window.resume()).run(input, collect);
       } catch (error) {
+        // The error's stack trace holds `collect`, and through it these.
+        parts.length = 0;
         if (error instanceof WebSocketError) throw error;
         throw fault(1007, "a compressed message is corrupt");
       }

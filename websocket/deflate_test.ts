@@ -9,6 +9,7 @@ import {
 import * as fc from "fast-check";
 import { concat } from "../_internal/bytes.ts";
 import { settle } from "../_testing/endpoints.ts";
+import { Program } from "../_testing/program.ts";
 import { rawPeer, socketPair, textFrame, utf8 } from "../_testing/websocket.ts";
 import {
   acceptExtensions,
@@ -284,4 +285,30 @@ Deno.test("a client refuses an answer that does not fit its offer", () => {
     () => perMessageDeflate({ clientMaxWindowBits: 16 }),
     RangeError,
   );
+});
+
+Deno.test("the error for a message that inflates too far holds none of it", async () => {
+  await using program = new Program(Deno.execPath(), [
+    "eval",
+    "--v8-flags=--expose-gc",
+    `import { deflateRawSync } from "node:zlib";
+    import { perMessageDeflate, Rsv } from "${import.meta.resolve("./mod.ts")}";
+    const payload = deflateRawSync(new Uint8Array(5 << 20));
+    const context = { role: "server", maxMessageSize: 4 << 20 };
+    const errors = Array.from({ length: 16 }, () => {
+      const read = perMessageDeflate().accept({}).active.wrapReader(null, context);
+      try {
+        read({ isText: false, rsv: Rsv.RSV1, payload });
+      } catch (error) {
+        return error;
+      }
+    });
+    await new Promise((resolve) => setTimeout(resolve));
+    gc();
+    gc();
+    const refused = errors.filter(({ code }) => code === 1009);
+    console.log(refused.length, "hold", Deno.memoryUsage().external);`,
+  ]);
+  const [, held] = await program.waitFor(/^16 hold (\d+)\n/);
+  assert(Number(held) < 24 << 20, `${held} bytes are held`);
 });
