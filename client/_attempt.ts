@@ -64,9 +64,9 @@ export class Attempt implements Borrower {
     this.#responsesBefore = pooled.responses;
     pooled.hold();
     exchange.readTimeout = Infinity;
-    if (signal !== undefined) exchange.onClose = () => this.ignoreSignal();
+    if (signal !== undefined) exchange.onClose = this.ignoreSignal.bind(this);
     if (heldBack || onInterim) {
-      exchange.onInterim = (head) => this.#onInterim(head);
+      exchange.onInterim = this.#onInterim.bind(this);
     }
     exchange.response.then(
       (head) => this.#onResponse(head),

@@ -180,7 +180,7 @@ export class Pool implements Swept {
       pooled.startIdling();
       if (this.#expectsHttp2) this.#shared.add(pooled);
       else this.#idle.push(pooled);
-      session.onChange = () => this.#onChange(pooled);
+      session.onChange = this.#onChange.bind(this, pooled);
       session.closed.then(() => this.#onClosed(pooled));
       this.#onChange(pooled);
     }, (error) => {

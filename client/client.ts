@@ -166,7 +166,7 @@ export class Client implements AsyncDisposable {
     const opened = takeTunnel(exchange, head, method, tunnel);
     if (!exchange.closed) {
       pooled.hold();
-      exchange.onClose = () => pooled.release();
+      exchange.onClose = pooled.release.bind(pooled);
     }
     return opened;
   }

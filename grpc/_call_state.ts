@@ -99,11 +99,12 @@ export class CallState implements ClientCall {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
       const withdraw = begin(resolve, reject);
-      this.#interruptWait = () => {
+      const interrupt = () => {
         withdraw?.();
         reject(this.failure);
       };
-      if (this.failure) this.#interruptWait();
+      this.#interruptWait = interrupt;
+      if (this.failure) interrupt();
     });
   }
 }

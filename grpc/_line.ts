@@ -74,10 +74,11 @@ export class Line implements Swept {
     this.#period = sweepPeriod(interval, timeout, idleTimeout);
     startSweeping(this, this.#period);
     session.closed.then(() => stopSweeping(this, this.#period));
-    session.onChange = () => {
+    const onChange = () => {
       this.#follow();
       this.onChange();
     };
+    session.onChange = onChange;
     this.#follow();
   }
 

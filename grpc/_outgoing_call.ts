@@ -286,11 +286,12 @@ export class OutgoingCall implements Attempt, Inbox {
     if (exchange.closed) onClose();
     else exchange.onClose = onClose;
     return this.state.wait((resolve, reject) => {
-      this.#endReading = (error) => {
+      const endReading = (error?: unknown) => {
         this.#endReading = undefined;
         if (error === undefined) resolve();
         else reject(error);
       };
+      this.#endReading = endReading;
       this.#readable!.resolve();
     });
   }

@@ -130,8 +130,11 @@ export class ServedCall implements Inbox {
   #watch(): void {
     const exchange = this.#exchange;
     const context = this.#context;
-    exchange.onClose = (cause) => cause && this.#interrupt(cancelled(cause));
-    exchange.onPeerEnd = () => CallContext.abort(context, cancelled());
+    const onClose = (cause?: Error) =>
+      cause && this.#interrupt(cancelled(cause));
+    const onPeerEnd = () => CallContext.abort(context, cancelled());
+    exchange.onClose = onClose;
+    exchange.onPeerEnd = onPeerEnd;
     if (exchange.error) return this.#interrupt(cancelled(exchange.error));
     if (context.deadline === Infinity) return;
     this.#timer = startTimer(

@@ -205,7 +205,8 @@ class Adapter implements GrpcJsChannel {
       const cancel = () =>
         call.cancelWithStatus(Status.CANCELLED, "Cancelled by parent call");
       parent.once("cancelled", cancel);
-      call.onEnd = () => parent.off("cancelled", cancel);
+      const forget = () => parent.off("cancelled", cancel);
+      call.onEnd = forget;
     }
     return call as never;
   }

@@ -113,10 +113,11 @@ export async function sendBody(
   const reader = message.body?.getReader();
   if (reader === undefined) return exchange.end();
   const { onClose } = exchange;
-  exchange.onClose = (error) => {
+  const cancel = (error: Error | undefined) => {
     reader.cancel(error).catch(ignore);
     onClose?.(error);
   };
+  exchange.onClose = cancel;
   await pumpBody(exchange, reader, reader.read(), trailers);
 }
 

@@ -42,8 +42,8 @@ export class Call implements FailureListener {
     const { handler } = this.#application;
     try {
       if (handler.serveExchange?.(exchange, this.#info)) return;
-      exchange.onClose = (error) => this.#onClose(error);
-      exchange.onPeerEnd = () => this.#abortSignal();
+      exchange.onClose = this.#onClose.bind(this);
+      exchange.onPeerEnd = this.#abortSignal.bind(this);
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
       const result = handler(this.#request!, this.#info);
