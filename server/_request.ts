@@ -3,6 +3,7 @@ import { pollAll, receiveBody } from "../http/body.ts";
 import { ProtocolError } from "../http/errors.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { escapeRawBytes, isAuthority, type RequestHead } from "../http/head.ts";
+import { requestInput } from "./_request_template.ts";
 
 /**
  * Makes the `Request` for an exchange.
@@ -21,7 +22,7 @@ export function createRequest(
   try {
     // Each member of the options costs a conversion, so give only those needed.
     request = new Request(
-      url,
+      requestInput(url),
       exchange.hasBody && method !== "GET" && method !== "HEAD"
         ? { method, signal, body: requestBody(exchange) }
         : method === "GET"

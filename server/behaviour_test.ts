@@ -487,6 +487,29 @@ behaves(
   },
 );
 
+behaves("requests for one URL share nothing", async (variant) => {
+  const requests = [];
+  await using pair = await startPair(variant, (request) => {
+    requests.push(request);
+    request.headers.append("x-seen", String(requests.length));
+    return new Response(requests.length === 3 ? manualBody().stream : "done");
+  });
+  for (let n = 1; n <= 4; n++) {
+    const peer = pair.open();
+    peer.end();
+    await peer.response;
+    if (n !== 3) continue;
+    peer.abort();
+    await aborted(requests[2].signal);
+  }
+  assertEquals(
+    requests.map((
+      { url, headers, signal },
+    ) => [url, headers.get("x-seen"), signal.aborted]),
+    ["1", "2", "3", "4"].map((n) => [requests[0].url, n, n === "3"]),
+  );
+});
+
 behaves(
   "a cancelled upload never looks complete (field case 9)",
   async (variant) => {

@@ -151,6 +151,26 @@ Deno.test("a head past the limits fails its stream alone", async () => {
   assertEquals(statuses, [431, 431, 414, 200]);
 });
 
+Deno.test("a malformed field is refused each time that the HPACK table gives it", async () => {
+  await using site = await startServer(hello);
+  using peer = await site.http2();
+  const good = ["a", "b"];
+  let id = -1;
+  for (
+    const bad of [["connection", "close"], ["a", " b"], [":method", "GET"]]
+  ) {
+    await peer.send(peer.request(id += 2, "GET", "/", [good, good]));
+    assertEquals((await peer.response(id)).status, 200);
+    for (let n = 0; n < 3; n++) {
+      await peer.send(peer.request(id += 2, "GET", "/", [good, bad]));
+      assertEquals(
+        await peer.until("RST_STREAM"),
+        reset(id, ErrorCode.PROTOCOL_ERROR),
+      );
+    }
+  }
+});
+
 Deno.test("handlers that outlive a reset count against the stream limit", async () => {
   const release = Promise.withResolvers();
   let started = 0;
