@@ -32,6 +32,12 @@ export interface Message<Head> {
 const NAME = /^[!#$%&'*+\-.^_`|~0-9a-z]+$/;
 const STATUS = /^[1-9]\d\d$/;
 
+/**
+ * The regular fields of the last block that passed. A peer's next block mostly
+ * names the same entries of the HPACK table, which need no second check.
+ */
+let passed: Fields = [];
+
 /** The regular fields of a block, checked in one pass. */
 class Section {
   readonly fields: Field[] = [];
@@ -45,7 +51,7 @@ class Section {
       const field = block[i];
       const name = field[0];
       const value = field[1];
-      checkField(name, value);
+      if (field !== passed[fields.length]) checkField(name, value);
       if (name === "content-length") {
         this.length = parseContentLength(value, this.length);
       } else if (name === "host") {
@@ -63,6 +69,7 @@ class Section {
       }
       fields.push(field);
     }
+    passed = fields;
   }
 }
 
