@@ -22,6 +22,8 @@ const COMMANDS = {
   "Node http": (port) => program("node", "http_node.mjs", "http1", port),
   "Node http2": (port) => program("node", "http_node.mjs", "http2", port),
   "raw socket": (port) => program("deno", "http_server.mjs", "raw", port),
+  "raw socket with Request and Response": (port) =>
+    program("deno", "http_server.mjs", "objects", port),
   "nghttpd": (port) => [
     tool("nghttpd"),
     ...["--no-tls", "--address=127.0.0.1", `--htdocs=${scratch}`, port],

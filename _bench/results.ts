@@ -20,7 +20,11 @@ export interface Verdict {
   met: boolean;
 }
 
-/** A warm-up, then rounds in which each contender takes its turn to be first. */
+/**
+ * A warm-up, then rounds in which each contender takes its turn to be first.
+ * V8 gives back the heap of a process that idles for some seconds, so each turn
+ * begins with a run that is not timed.
+ */
 export async function runScenario(
   scenario: Scenario,
   rounds: number,
@@ -38,8 +42,13 @@ export async function runScenario(
       const index = (round + turn) % running.length;
       const step = round === 0 ? "warm-up" : `round ${round}/${rounds}`;
       onProgress(`${scenario.id}: ${step}, ${scenario.contenders[index].name}`);
-      const sample = await running[index].measure(seconds);
-      if (round > 0) samples[index].push(sample);
+      const contender = running[index];
+      const { errors } = contender.fresh
+        ? { errors: 0 }
+        : await contender.measure(seconds);
+      if (round === 0) continue;
+      const sample = await contender.measure(seconds);
+      samples[index].push({ ...sample, errors: sample.errors + errors });
     }
   }
   return { scenario, samples };

@@ -26,6 +26,8 @@ export interface Sample {
 export interface Running extends AsyncDisposable {
   /** Runs one round of about this long, checking that the answers are right. */
   measure(seconds: number): Promise<Sample>;
+  /** Set if each round starts the measured process anew, and warms it up. */
+  fresh?: boolean;
 }
 
 /** One implementation. The first of a scenario is Tercel. */
@@ -56,6 +58,6 @@ export interface Scenario {
 
 /** A contender that starts what it needs anew in each round. */
 export function perRound(name: string, measure: Running["measure"]): Contender {
-  const running = { measure, async [Symbol.asyncDispose]() {} };
+  const running = { measure, fresh: true, async [Symbol.asyncDispose]() {} };
   return { name, start: () => Promise.resolve(running) };
 }

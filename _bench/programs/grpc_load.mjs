@@ -3,7 +3,7 @@ import process from "node:process";
 
 export const STREAM_LENGTH = 2000;
 const IN_FLIGHT = { unary: 32, stream: 4 };
-const WARM_UP = 1;
+const WARM_UP = 2;
 
 export async function drive(kind, seconds, client) {
   let count = 0;

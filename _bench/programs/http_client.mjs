@@ -40,7 +40,7 @@ async function load(milliseconds) {
 }
 
 // Each round is a new process, so each warms up.
-const warmUp = await load(1000);
+const warmUp = await load(2000);
 const sample = await load(Number(seconds) * 1000);
 console.log(
   JSON.stringify({ ...sample, errors: sample.errors + warmUp.errors }),

@@ -18,6 +18,18 @@ const ORDER = {
 const RECEIPT = JSON.stringify(total(ORDER));
 Deno.writeTextFileSync(`${scratch}/order.json`, JSON.stringify(ORDER));
 
+/** So many that a server cannot gain by remembering them. */
+const DISTINCT_URLS = 50_000;
+
+function writeUrls(origin: string): string {
+  const urls = Array.from(
+    { length: DISTINCT_URLS },
+    (_, n) => `${origin}items/${n}\n`,
+  );
+  Deno.writeTextFileSync(`${scratch}/urls`, urls.join(""));
+  return `${scratch}/urls`;
+}
+
 const BROWSER_HEADERS = [
   "content-type: application/json",
   "user-agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36",
@@ -42,6 +54,7 @@ const HTTP1: ServerName[] = [
   "Node http",
   "Bun",
   "raw socket",
+  "raw socket with Request and Response",
 ];
 const hello = (shape: string[]) => (url: string, seconds: number) =>
   h2load(url, HELLO.length, [...shape, `-D${seconds}`]);
@@ -79,6 +92,19 @@ export default [
       measure: hello(["-c8", "-m32"]),
     }),
     targets: [{ against: ["Deno.serve", "Node http2"], atLeast: 2 }],
+  },
+  {
+    id: "http2-distinct",
+    // One connection, since each of h2load's would ask for the same URLs.
+    title: "HTTP/2, 1 connection × 128 streams, URLs that do not repeat",
+    unit: "requests/s",
+    contenders: httpContenders(["Tercel", "Deno.serve", "Node http2"], {
+      curl: ["--http2-prior-knowledge"],
+      expected: HELLO,
+      measure: (url, seconds) =>
+        hello(["-c1", "-m128", `-i${writeUrls(url)}`])(url, seconds),
+    }),
+    targets: [{ against: ["Deno.serve", "Node http2"], atLeast: 1 }],
   },
   {
     id: "http2-tls-post",

@@ -26,7 +26,7 @@ function contender(name: string, which: ServerName, count: number): Contender {
   return perRound(name, async (seconds) => {
     await using server = await startHttpServer(which);
     using sockets = new DisposableStack();
-    await wrk(server.url, 1, 64);
+    await wrk(server.url, 3, 64);
     const before = server.memory();
     const errors = await openIdle(server.port, count, sockets);
     const memory = server.memory();

@@ -25,6 +25,7 @@ const scenario = (protocol: "http1" | "http2", title: string): Scenario => ({
       const url = `http://127.0.0.1:${server.port}/`;
       const args = [name.toLowerCase(), protocol, url, `${IN_FLIGHT}`];
       return {
+        fresh: true,
         async measure(seconds) {
           const command = program(
             "deno",

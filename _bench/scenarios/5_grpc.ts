@@ -86,6 +86,7 @@ function clients(kind: Kind): Contender[] {
         core: Core.LOAD,
       });
       return {
+        fresh: true,
         async measure(seconds) {
           const args = command(kind, `${server.port}`, `${seconds}`);
           return JSON.parse(await runOn(Core.MEASURED, args, env));
