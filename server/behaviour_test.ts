@@ -497,10 +497,11 @@ behaves("requests for one URL share nothing", async (variant) => {
   for (let n = 1; n <= 4; n++) {
     const peer = pair.open();
     peer.end();
-    await peer.response;
-    if (n !== 3) continue;
-    peer.abort();
-    await aborted(requests[2].signal);
+    const response = await peer.response;
+    if (n === 3) {
+      peer.abort();
+      await aborted(requests[2].signal);
+    } else assertEquals(await response.text(), "done");
   }
   assertEquals(
     requests.map((

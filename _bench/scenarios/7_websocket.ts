@@ -5,7 +5,12 @@ import {
 } from "../../websocket/mod.ts";
 import { scratch } from "../http_contenders.ts";
 import { Core, program, runOn, startServer } from "../process.ts";
-import type { Contender, Sample, Scenario } from "../scenario.ts";
+import {
+  type Contender,
+  perRound,
+  type Sample,
+  type Scenario,
+} from "../scenario.ts";
 
 const IDLE = 10_000;
 const PEERS = ["ws on Node", "Deno.upgradeWebSocket"] as const;
@@ -93,10 +98,7 @@ function idle(name: string, which: Name, count: number): Contender {
     const each = count > 0 ? (memory - before) / count / 1024 : undefined;
     return { ...sample, errors: errors + sample.errors, memory, each };
   };
-  return {
-    name,
-    start: () => Promise.resolve({ measure, async [Symbol.asyncDispose]() {} }),
-  };
+  return perRound(name, measure);
 }
 
 export default [
