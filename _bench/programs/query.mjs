@@ -36,8 +36,8 @@ function rate(milliseconds) {
   return count / (performance.now() - start) * 1000;
 }
 
-rate(300);
-console.log(String(rate(seconds * 250)));
+rate(1000);
+console.log(String(rate(seconds * 1000)));
 for (const query of queries) {
   deepStrictEqual(decodeQuery(query), qs.parse(query));
 }
