@@ -11,6 +11,7 @@
  */
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
+import { runSuites } from "../_testing/run_suites.ts";
 
 const { values, positionals } = parseArgs({
   args: Deno.args,
@@ -19,19 +20,9 @@ const { values, positionals } = parseArgs({
 });
 const here = import.meta.dirname!;
 const folder = values.browser ? `${here}/browser` : here;
-const suites = positionals.length > 0
-  ? positionals.map((name) => `${name}_suite.ts`)
-  : Array.from(Deno.readDirSync(folder), (entry) => entry.name)
-    .filter((name) => name.endsWith("_suite.ts")).sort();
-const test = new Deno.Command(Deno.execPath(), {
-  args: [
-    "test",
-    "--no-check",
-    "--allow-all",
-    "--unstable-net",
-    `--config=${here}/deno.json`,
-    ...suites.map((name) => `${folder}/${name}`),
-  ],
-  env: values.hpack ? { TERCEL_HPACK_STORIES: resolve(values.hpack) } : {},
-}).spawn();
-Deno.exit((await test.status).code);
+Deno.exit(
+  await runSuites(folder, positionals, {
+    flags: ["--unstable-net", `--config=${here}/deno.json`],
+    env: values.hpack ? { TERCEL_HPACK_STORIES: resolve(values.hpack) } : {},
+  }),
+);

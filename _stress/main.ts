@@ -9,25 +9,12 @@
  * @module
  */
 import { parseArgs } from "node:util";
+import { runSuites } from "../_testing/run_suites.ts";
 
 const { values, positionals } = parseArgs({
   args: Deno.args,
   options: { short: { type: "boolean" } },
   allowPositionals: true,
 });
-const here = import.meta.dirname!;
-const suites = positionals.length > 0
-  ? positionals.map((name) => `${name}_suite.ts`)
-  : Array.from(Deno.readDirSync(here), (entry) => entry.name)
-    .filter((name) => name.endsWith("_suite.ts")).sort();
-const test = new Deno.Command(Deno.execPath(), {
-  args: [
-    "test",
-    "--no-check",
-    // Nothing less lets a process read /proc.
-    "--allow-all",
-    ...suites.map((name) => `${here}/${name}`),
-  ],
-  env: { TERCEL_STRESS: values.short ? "short" : "full" },
-}).spawn();
-Deno.exit((await test.status).code);
+const env = { TERCEL_STRESS: values.short ? "short" : "full" };
+Deno.exit(await runSuites(import.meta.dirname!, positionals, { env }));
