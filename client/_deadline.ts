@@ -12,7 +12,7 @@ import {
 export class Deadline implements Swept {
   readonly #period: number;
   readonly #end: number;
-  readonly #onExpiry: () => void;
+  #onExpiry: (() => void) | undefined;
 
   constructor(timeout: number, onExpiry: () => void) {
     this.#period = sweepPeriod(timeout);
@@ -23,11 +23,14 @@ export class Deadline implements Swept {
 
   clear(): void {
     stopSweeping(this, this.#period);
+    // The old tables of the sweeper's set hold this until a full collection.
+    this.#onExpiry = undefined;
   }
 
   sweep(now: number): void {
     if (now < this.#end) return;
+    const onExpiry = this.#onExpiry;
     this.clear();
-    this.#onExpiry();
+    onExpiry?.();
   }
 }
