@@ -5,7 +5,6 @@ import { UrlError } from "./errors.ts";
 import type { QueryOptions } from "./query.ts";
 
 const AMPERSAND = 0x26;
-const EQUALS = 0x3d;
 
 /** Steps through a query's pairs. A cursor, to save an array for each pair. */
 export class Scanner {
@@ -18,8 +17,9 @@ export class Scanner {
   readonly #maxPairs: number;
   #pairs = 0;
   #start: number;
-  // Where the next "%" and "+" are. Remembering them across pairs keeps
+  // Where the next "=", "%" and "+" are. Remembering them across pairs keeps
   // the scan linear, and plain text is sliced without being looked at.
+  #equals = -1;
   #percent = -1;
   #plus = -1;
 
@@ -46,33 +46,24 @@ export class Scanner {
         `Cannot decode query: it has more than ${this.#maxPairs} pairs`,
       );
     }
-    let keyEnd = start;
-    let hash = 0;
-    let code = 0;
-    for (; keyEnd < text.length; keyEnd++) {
-      code = text.charCodeAt(keyEnd);
-      if (code === EQUALS || code === AMPERSAND) break;
-      hash = Math.imul(hash, 31) + code | 0;
-    }
-    this.#readKey(start, keyEnd, hash);
-    let end = keyEnd;
-    if (code === EQUALS) {
-      end = find(text, "&", keyEnd);
-      this.value = this.#decode(keyEnd + 1, end) ??
-        this.#refuse("the value of", this.key);
-    } else this.value = null;
+    const end = find(text, "&", start);
+    if (this.#equals < start) this.#equals = find(text, "=", start);
+    const keyEnd = Math.min(this.#equals, end);
+    this.#readKey(start, keyEnd);
+    this.value = keyEnd === end ? null : this.#decode(keyEnd + 1, end) ??
+      this.#refuse("the value of", this.key);
     this.#start = end + 1;
     return true;
   }
 
-  #readKey(start: number, end: number, hash: number): void {
+  #readKey(start: number, end: number): void {
     const text = this.#text;
-    const known = this.#decoder ? undefined : recall(hash, text, start, end);
+    const typed = text.slice(start, end);
+    const known = this.#decoder ? undefined : recall(typed);
     this.parts = known?.parts;
     if (known) return void (this.key = known.key);
-    const typed = text.slice(start, end);
     this.key = this.#decode(start, end) ?? this.#refuse("the key", typed);
-    if (!this.#decoder) remember(hash, typed, this.key);
+    if (!this.#decoder) remember(typed, this.key);
   }
 
   #decode(start: number, end: number): string | undefined {
