@@ -87,5 +87,5 @@ async function writeDocs(): Promise<void> {
     ),
   );
   await Deno.writeTextFile(`${docs}/performance.svg`, chart(results));
-  await run(Deno.execPath(), ["fmt", `${docs}/performance.md`]);
+  await run(Deno.execPath(), ["fmt", docs]);
 }
