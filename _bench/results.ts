@@ -37,18 +37,22 @@ export async function runScenario(
     running.push(stack.use(await start()));
   }
   const samples: Sample[][] = running.map(() => []);
+  /** Faults of the runs that are not timed, which count with the next that is. */
+  const carried = running.map(() => 0);
   for (let round = 0; round <= rounds; round++) {
     for (let turn = 0; turn < running.length; turn++) {
       const index = (round + turn) % running.length;
       const step = round === 0 ? "warm-up" : `round ${round}/${rounds}`;
       onProgress(`${scenario.id}: ${step}, ${scenario.contenders[index].name}`);
-      const contender = running[index];
-      const { errors } = contender.fresh
-        ? { errors: 0 }
-        : await contender.measure(seconds);
+      const { fresh, measure } = running[index];
+      if (!fresh) carried[index] += (await measure(seconds)).errors;
       if (round === 0) continue;
-      const sample = await contender.measure(seconds);
-      samples[index].push({ ...sample, errors: sample.errors + errors });
+      const sample = await measure(seconds);
+      samples[index].push({
+        ...sample,
+        errors: sample.errors + carried[index],
+      });
+      carried[index] = 0;
     }
   }
   return { scenario, samples };
