@@ -1,3 +1,5 @@
+import { inspect } from "../_runtime/host.ts";
+
 /** For a rejection that is reported elsewhere, or that nobody can act on. */
 export function ignore(): void {}
 
@@ -19,7 +21,7 @@ export function abortable<T>(
 /** Whatever was thrown, as an `Error`. */
 export function toError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;
-  const message = typeof thrown === "string" ? thrown : Deno.inspect(thrown);
+  const message = typeof thrown === "string" ? thrown : inspect(thrown);
   return new Error(message, { cause: thrown });
 }
 
@@ -31,4 +33,38 @@ export function startTimer(
   return milliseconds < 2 ** 31
     ? setTimeout(callback, milliseconds)
     : undefined;
+}
+
+/** Waits, or rejects with the signal's reason. */
+export async function sleep(
+  milliseconds: number,
+  signal?: AbortSignal,
+): Promise<void> {
+  const { promise, resolve } = Promise.withResolvers<void>();
+  const timer = startTimer(resolve, milliseconds);
+  try {
+    await abortable(promise, signal);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Calls a user's callback, and logs what it throws instead of passing it on. */
+export function notify<Args extends unknown[]>(
+  callback: ((...args: Args) => void) | undefined,
+  ...args: Args
+): void {
+  try {
+    callback?.(...args);
+  } catch (error) {
+    console.error("A listener's callback threw:", error);
+  }
+}
+
+/** Names the step that failed in a system error, and keeps its class. */
+export function explain(error: unknown, step: string): unknown {
+  if (error instanceof Error && !(error instanceof DOMException)) {
+    error.message = `${step}: ${error.message}`;
+  }
+  return error;
 }

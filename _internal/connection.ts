@@ -5,6 +5,7 @@
  *
  * @module
  */
+import type { NetAddr, UnixAddr } from "../_runtime/address.ts";
 
 /** Any two-way stream of bytes. */
 export interface ByteStream {
@@ -21,7 +22,7 @@ export interface MemoryAddress {
 }
 
 /** One end of a connection. */
-export type Address = Deno.NetAddr | Deno.UnixAddr | MemoryAddress;
+export type Address = NetAddr | UnixAddr | MemoryAddress;
 
 /** A peer's certificate. */
 export interface PeerCertificate {

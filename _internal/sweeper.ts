@@ -4,6 +4,7 @@
  *
  * @module
  */
+import { setTimerRef } from "../_runtime/host.ts";
 
 /** Something with deadlines. */
 export interface Swept {
@@ -32,7 +33,7 @@ export function startSweeping(member: Swept, period: number): void {
       const now = performance.now();
       for (const each of members) each.sweep(now);
     }, period);
-    Deno.unrefTimer(timer);
+    setTimerRef(timer, false);
     groups.set(period, group = { members, timer });
   }
   group.members.add(member);

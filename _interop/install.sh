@@ -37,6 +37,17 @@ go_tool() {
   )
 }
 
+# npm_tools FOLDER PACKAGE@VERSION...
+# Installs packages for programs that run on Node, in a folder of their own.
+npm_tools() {
+  local folder=$TERCEL_TOOLS/$1
+  shift
+  [ "$(cat "$folder/pins" 2>/dev/null)" = "$*" ] && return 0
+  mkdir -p "$folder"
+  npm install --silent --no-package-lock --prefix "$folder" "$@"
+  echo "$*" >"$folder/pins"
+}
+
 if [ $# = 0 ]; then
   for part in "$here"/install/*.sh; do set -- "$@" "$(basename "$part" .sh)"; done
 fi

@@ -5,7 +5,7 @@
  * @module
  */
 import { createPublicKey } from "node:crypto";
-import { der } from "../endpoint/_x509.ts";
+import { der } from "../endpoint/_tls/x509.ts";
 
 /** A certificate and its private key in PEM, and what is needed to sign more. */
 export interface Issued {

@@ -14,7 +14,6 @@ import { findViolations, type SourceFile } from "./import_rules.ts";
 interface ModuleInfo {
   specifier: string;
   dependencies?: {
-    isDynamic?: boolean;
     code?: { specifier: string };
     type?: { specifier: string };
   }[];
@@ -49,15 +48,10 @@ async function checkImports(): Promise<boolean> {
       JSON.parse(new TextDecoder().decode(stdout)).modules;
     for (const { specifier, dependencies = [] } of modules) {
       if (!specifier.startsWith(root)) continue;
-      const targets = (list: typeof dependencies) =>
-        list.map(({ code, type }) =>
-          (code ?? type)!.specifier.replace(root, "")
-        );
       files.set(specifier.replace(root, ""), {
         text: Deno.readTextFileSync(new URL(specifier)),
-        imports: targets(dependencies),
-        staticImports: targets(
-          dependencies.filter(({ code, isDynamic }) => code && !isDynamic),
+        imports: dependencies.map(({ code, type }) =>
+          (code ?? type)!.specifier.replace(root, "")
         ),
       });
     }

@@ -6,7 +6,7 @@ const check = (graph: Record<string, string[]>, text = "") =>
     new Map(
       Object.entries(graph).map((
         [path, imports],
-      ) => [path, { text, imports, staticImports: imports }]),
+      ) => [path, { text, imports }]),
     ),
   );
 
@@ -39,8 +39,37 @@ Deno.test("a package is found only where the root reaches it", () => {
 });
 
 Deno.test("only endpoint/ may open sockets", () => {
-  assertEquals(check({ "endpoint/a.ts": [] }, "Deno.listen({})"), []);
+  assertEquals(check({ "endpoint/a.ts": [] }, 'import "node:tls"'), []);
   assertEquals(check({ "server/a.ts": [] }, 'import "node:tls"'), [
     "server/a.ts opens sockets, which only endpoint/ may",
   ]);
+});
+
+Deno.test("another module's private file is found", () => {
+  for (const target of ["http/_a.ts", "http/_room/a.ts"]) {
+    assertEquals(check({ "server/a.ts": [target] }), [
+      `server/a.ts imports ${target}, which is private`,
+    ]);
+  }
+  const shared = ["http/internal.ts", "_internal/a.ts", "server/_b.ts"];
+  assertEquals(check({ "server/a.ts": shared }), []);
+});
+
+Deno.test("only _runtime/ may name a runtime in code", () => {
+  for (const code of ["Deno.pid", "process.env", "`${Bun.version}`"]) {
+    assertEquals(check({ "_runtime/a.ts": [] }, code), []);
+    assertEquals(check({ "url/a.ts": [] }, code), [
+      "url/a.ts names a runtime, which only _runtime/ may",
+    ]);
+  }
+  for (const words of ['"use Deno.serve"', "// Deno.serve", "`Deno.serve`"]) {
+    assertEquals(check({ "url/a.ts": [] }, words), []);
+  }
+});
+
+Deno.test("a folder of more than 25 files is found", () => {
+  const folder = (length) =>
+    Object.fromEntries(Array.from({ length }, (_, i) => [`url/${i}.ts`, []]));
+  assertEquals(check(folder(25)), []);
+  assertEquals(check(folder(26)), ["url/ holds more than 25 source files"]);
 });

@@ -1,16 +1,17 @@
 import { pathToFileURL } from "node:url";
 import { toError } from "../_internal/async.ts";
+import type { NetAddr } from "../_runtime/address.ts";
 import type { Handler, HandlerHooks, ServeInfo } from "../http/mod.ts";
 
 /** What a module exports, ready to serve. */
 export interface Application {
   readonly handler: Handler<ServeInfo> & HandlerHooks;
-  onListen(addr: Deno.NetAddr): void;
+  onListen(addr: NetAddr): void;
 }
 
 interface DefaultExport {
   fetch?: Handler<ServeInfo> & HandlerHooks;
-  onListen?(addr: Deno.NetAddr): void;
+  onListen?(addr: NetAddr): void;
 }
 
 /** Whether it is a URL or `jsr:` name. One letter and a colon is a drive. */

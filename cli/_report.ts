@@ -1,4 +1,5 @@
 import { toError } from "../_internal/async.ts";
+import type { NetAddr } from "../_runtime/address.ts";
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {
@@ -13,7 +14,7 @@ export function report(error: unknown): void {
 }
 
 /** Prints where the server is, once it takes connections. */
-export function announce(addr: Deno.NetAddr, secure: boolean): void {
+export function announce(addr: NetAddr, secure: boolean): void {
   const { hostname, port } = addr;
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;
   console.error(`Listening on ${secure ? "https" : "http"}://${host}:${port}/`);

@@ -1,4 +1,5 @@
 import { ignore, toError } from "../_internal/async.ts";
+import type { NetAddr } from "../_runtime/address.ts";
 import { type Endpoint, tcp, tls } from "../endpoint/mod.ts";
 import { serve, type Server } from "../server/mod.ts";
 import { loadApplication } from "./_application.ts";
@@ -36,7 +37,7 @@ export async function startServer(
   const limits = { shutdownTimeout: settings.shutdownTimeout };
   // `serve` would print, and call back for each address rather than once.
   const server = await serve({ endpoint, limits, onListen: ignore }, handler);
-  onListen(server.addr as Deno.NetAddr);
+  onListen(server.addr as NetAddr);
   return server;
 }
 
@@ -48,6 +49,6 @@ export async function serveAlone(settings: Settings): Promise<void> {
     if (++signals === 1) server.shutdown();
     else Deno.exit(1);
   });
-  announce(server.addr as Deno.NetAddr, settings.cert !== undefined);
+  announce(server.addr as NetAddr, settings.cert !== undefined);
   await server.finished;
 }

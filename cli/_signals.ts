@@ -1,8 +1,10 @@
+import { OS } from "../_runtime/host.ts";
+
 /** Calls back on each SIGTERM and Ctrl-C, which then no longer end the process. */
 export function onStopSignal(callback: () => void): void {
   Deno.addSignalListener("SIGINT", callback);
   Deno.addSignalListener(
-    Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM",
+    OS === "windows" ? "SIGBREAK" : "SIGTERM",
     callback,
   );
 }

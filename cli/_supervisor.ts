@@ -1,4 +1,6 @@
 import { toError } from "../_internal/async.ts";
+import type { NetAddr } from "../_runtime/address.ts";
+import { OS } from "../_runtime/host.ts";
 import { type Settings, workerArguments } from "./_arguments.ts";
 import { permissionFlags } from "./_permissions.ts";
 import { announce } from "./_report.ts";
@@ -19,7 +21,7 @@ export async function supervise(
   count: number,
   entry: string,
 ): Promise<number> {
-  if (count > 1 && Deno.build.os !== "linux") {
+  if (count > 1 && OS !== "linux") {
     throw new Error(
       "Cannot run several workers: only Linux spreads a port's connections",
     );
@@ -46,9 +48,9 @@ export async function supervise(
  * Binds without sharing, for a moment. That settles port 0, and finds another
  * group of workers on the port, which ours would otherwise silently join.
  */
-async function findAddress(settings: Settings): Promise<Deno.NetAddr> {
+async function findAddress(settings: Settings): Promise<NetAddr> {
   await using listener = await endpointFor(settings, false).bind();
-  return listener.addr as Deno.NetAddr;
+  return listener.addr as NetAddr;
 }
 
 class Supervisor {

@@ -7,7 +7,7 @@ import {
 } from "../_internal/sweeper.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import { InterruptedError } from "../http/errors.ts";
-import { type Link, Queue } from "../task/_queue.ts";
+import { type Link, Queue } from "../_internal/queue.ts";
 import { QueueFullError } from "../task/errors.ts";
 import type { PooledSession } from "./_pooled_session.ts";
 import type { Route } from "./_route.ts";

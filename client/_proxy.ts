@@ -1,7 +1,8 @@
 import { abortable } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { withConnectTimeout } from "../endpoint/_support.ts";
+import { errors } from "../_runtime/errors.ts";
 import type { ConnectOptions, Endpoint } from "../endpoint/endpoint.ts";
+import { withConnectTimeout } from "../endpoint/internal.ts";
 import { type Fields, toFields } from "../http/fields.ts";
 import { Http1ClientSession } from "../http1/client_session.ts";
 import { type Connector, connectorFor } from "./_connector.ts";
@@ -38,7 +39,7 @@ export class Proxy {
         .replace(/^\[(.+)\]$/, "$1"),
       bind: () =>
         Promise.reject(
-          new Deno.errors.NotSupported(
+          new errors.NotSupported(
             `Cannot bind ${endpoint}: a proxy only connects`,
           ),
         ),

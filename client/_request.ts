@@ -5,8 +5,6 @@
  * @module
  */
 import { ignore } from "../_internal/async.ts";
-import { isFixed } from "../http/_fixed_body.ts";
-import { getTrailerSource } from "../http/_trailer_store.ts";
 import {
   type Field,
   type Fields,
@@ -14,6 +12,7 @@ import {
   isToken,
   toFields,
 } from "../http/fields.ts";
+import { getTrailerSource, isFixed } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { type RequestSettings, requestSettings } from "./_settings.ts";
 import { parseTarget, type Target } from "./_target.ts";

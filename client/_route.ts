@@ -1,12 +1,8 @@
-import { abortable, toError } from "../_internal/async.ts";
-import type { Connection } from "../_internal/connection.ts";
-import { checkEndpoint, withConnectTimeout } from "../endpoint/_support.ts";
+import { checkEndpoint, withConnectTimeout } from "../endpoint/internal.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
-import type { ClientSession } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
-import { Http1ClientSession } from "../http1/client_session.ts";
-import { Http2ClientSession } from "../http2/client_session.ts";
 import { type Connector, connectorFor } from "./_connector.ts";
+import { dial, type DialOptions } from "./_dial.ts";
 import { PooledSession } from "./_pooled_session.ts";
 import type { Proxy } from "./_proxy.ts";
 import type { PoolSettings } from "./_settings.ts";
@@ -19,8 +15,6 @@ export interface Routing
   readonly proxy: Proxy | undefined;
 }
 
-const ALPN = { http1: ["http/1.1"], http2: ["h2"], any: ["h2", "http/1.1"] };
-
 /** How to open sessions to one origin. */
 export class Route {
   readonly origin: string;
@@ -28,7 +22,7 @@ export class Route {
   readonly proxyFields: Fields | undefined;
   /** Whether a connection may turn out to be HTTP/2. */
   readonly offersHttp2: boolean;
-  readonly #protocol: keyof typeof ALPN;
+  readonly #protocol: DialOptions["protocol"];
   readonly #connector: Connector;
   readonly #settings: PoolSettings;
 
@@ -63,46 +57,24 @@ export class Route {
   }
 
   open(signal: AbortSignal): Promise<PooledSession> {
-    const { connectTimeout } = this.#settings;
+    const { connectTimeout, limits } = this.#settings;
     const options = { signal, connectTimeout };
     return withConnectTimeout(this.origin, options, async (signal) => {
-      const connection = await this.#connector.connect({
+      const { connection, session } = await dial(this.#connector, {
+        protocol: this.#protocol,
+        limits,
         signal,
         connectTimeout: Infinity,
-        alpn: ALPN[this.#protocol],
+        notHttp2: (cause) => notHttp2(this.origin, cause),
       });
-      const session = await this.#startSession(connection, signal);
       return new PooledSession(session, connection, this.#settings);
     });
   }
+}
 
-  async #startSession(
-    connection: Connection,
-    signal: AbortSignal,
-  ): Promise<ClientSession> {
-    const { limits } = this.#settings;
-    if (this.#protocol !== "http2" && connection.tls?.alpn !== "h2") {
-      return new Http1ClientSession(connection, { limits });
-    }
-    const cannot = `Cannot speak HTTP/2 with ${this.origin}`;
-    // RFC 9113 §3.3: prior knowledge is for cleartext alone.
-    if (connection.tls !== undefined && connection.tls.alpn !== "h2") {
-      connection.close();
-      throw new ProtocolError(`${cannot}: it did not agree to it by ALPN`);
-    }
-    const session = new Http2ClientSession(connection, { limits });
-    try {
-      // Sending before the server has told its stream limit would get requests
-      // refused whose bodies cannot be sent again.
-      await abortable(session.ready, signal);
-      return session;
-    } catch (cause) {
-      session.close();
-      signal.throwIfAborted();
-      const message = `${cannot}: ${toError(cause).message}`;
-      throw cause instanceof ProtocolError
-        ? Object.assign(new ProtocolError(message), { cause })
-        : new InterruptedError("lost", message, { cause });
-    }
-  }
+function notHttp2(origin: string, cause: Error): Error {
+  const message = `Cannot speak HTTP/2 with ${origin}: ${cause.message}`;
+  return cause instanceof ProtocolError
+    ? Object.assign(new ProtocolError(message), { cause })
+    : new InterruptedError("lost", message, { cause });
 }

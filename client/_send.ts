@@ -3,15 +3,16 @@
  *
  * @module
  */
-import { setTimeout as sleep } from "node:timers/promises";
-import { ignore } from "../_internal/async.ts";
+import { ignore, sleep } from "../_internal/async.ts";
+import { backoffAfter, HALF_JITTER } from "../_internal/backoff.ts";
 import { InterruptedError } from "../http/errors.ts";
+import { IDEMPOTENT_METHODS } from "../http/internal.ts";
 import { Attempt } from "./_attempt.ts";
 import type { Pools } from "./_pools.ts";
 import { canSendAgain, type Outgoing } from "./_request.ts";
 
-/** RFC 9110 §9.2.2 */
-const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "PUT", "DELETE"]);
+/** The wait before a request that was refused again is sent once more. */
+const BACKOFF = { initialBackoff: 20, backoffMultiplier: 2, maxBackoff: 1000 };
 
 /** Resolves with the attempt that got the head of a response. */
 export async function send(pools: Pools, request: Outgoing): Promise<Attempt> {
@@ -38,7 +39,8 @@ export async function send(pools: Pools, request: Outgoing): Promise<Attempt> {
         if (replays > 0) await pause(replays, signal, pools.closed);
       } else if (
         // RFC 9110 §9.2.2: a retry that fails is not retried.
-        error.kind === "lost" && IDEMPOTENT.has(request.method) && !wasLost
+        error.kind === "lost" && IDEMPOTENT_METHODS.includes(request.method) &&
+        !wasLost
       ) {
         wasLost = true;
         pool.closeIdle();
@@ -50,14 +52,14 @@ export async function send(pools: Pools, request: Outgoing): Promise<Attempt> {
   }
 }
 
-/** Gives a server that keeps refusing some air. Either signal ends it early. */
+/** Backs off from a server that keeps refusing. Either signal ends it early. */
 async function pause(
   replays: number,
   aborted: AbortSignal | undefined,
   closed: AbortSignal,
 ): Promise<void> {
   const signal = aborted ? AbortSignal.any([aborted, closed]) : closed;
-  const longest = Math.min(1000, 10 * 2 ** replays);
-  await sleep(longest * (0.5 + Math.random() / 2), undefined, { signal })
-    .catch(ignore);
+  await sleep(backoffAfter(replays, BACKOFF, HALF_JITTER), signal).catch(
+    ignore,
+  );
 }

@@ -3,7 +3,7 @@
  *
  * @module
  */
-import { checkDuration, checkInteger } from "../endpoint/_support.ts";
+import { checkInteger, checkPositive } from "../_internal/checks.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ClientOptions, RequestOptions } from "./options.ts";
 
@@ -39,14 +39,15 @@ export function requestSettings(
     maxRedirects: count("maxRedirects", options.maxRedirects, 0) ??
       base.maxRedirects,
     maxReplays: count("maxReplays", options.maxReplays, 0) ?? base.maxReplays,
-    queueTimeout: duration("queueTimeout", options.queueTimeout) ??
+    queueTimeout: checkPositive(options.queueTimeout, "queueTimeout") ??
       base.queueTimeout,
-    headTimeout: duration("headTimeout", options.headTimeout) ??
+    headTimeout: checkPositive(options.headTimeout, "headTimeout") ??
       base.headTimeout,
-    readTimeout: duration("readTimeout", options.readTimeout) ??
+    readTimeout: checkPositive(options.readTimeout, "readTimeout") ??
       base.readTimeout,
-    continueTimeout: duration("continueTimeout", options.continueTimeout) ??
-      base.continueTimeout,
+    continueTimeout:
+      checkPositive(options.continueTimeout, "continueTimeout") ??
+        base.continueTimeout,
   };
 }
 
@@ -56,10 +57,10 @@ export function poolSettings(options: ClientOptions): PoolSettings {
     maxHttp2Connections:
       count("maxHttp2Connections", options.maxHttp2Connections, 1) ?? 1,
     maxQueued: count("maxQueued", options.maxQueued, 0) ?? 65_536,
-    connectTimeout: duration("connectTimeout", options.connectTimeout) ??
+    connectTimeout: checkPositive(options.connectTimeout, "connectTimeout") ??
       30_000,
     // Below the 60 s after which load balancers usually close.
-    idleTimeout: duration("idleTimeout", options.idleTimeout) ?? 30_000,
+    idleTimeout: checkPositive(options.idleTimeout, "idleTimeout") ?? 30_000,
     limits: resolveLimits(options.limits),
   };
 }
@@ -69,11 +70,6 @@ function count(
   value: number | undefined,
   least: number,
 ): number | undefined {
-  if (value !== Infinity) checkInteger(name, value, least, 2 ** 31 - 1);
-  return value;
-}
-
-function duration(name: string, value: number | undefined): number | undefined {
-  checkDuration(name, value);
+  if (value !== Infinity) checkInteger(value, name, least, 2 ** 31 - 1);
   return value;
 }

@@ -1,3 +1,5 @@
+import { urlCredentials } from "../http/internal.ts";
+
 /** An `http:` or `https:` URL, in the parts that a request needs. */
 export interface Target {
   /** The whole, without credentials or fragment. */
@@ -24,13 +26,8 @@ export function parseTarget(input: string | URL, base?: string): Target {
       `Cannot use a ${url.protocol} URL: it must be http: or https:`,
     );
   }
-  let credentials: string | undefined;
-  if (href.includes("@") && (url.username || url.password)) {
-    const pair = `${url.username}:${url.password}`.replace(
-      /%([0-9a-f]{2})/gi,
-      (_, hex) => String.fromCharCode(parseInt(hex, 16)),
-    );
-    credentials = `Basic ${btoa(pair)}`;
+  const credentials = href.includes("@") ? urlCredentials(url) : undefined;
+  if (credentials !== undefined) {
     url.username = url.password = "";
     href = url.href;
   }

@@ -1,4 +1,5 @@
-import { checkEndpoint } from "../endpoint/_support.ts";
+import { checkChoice } from "../_internal/checks.ts";
+import { checkEndpoint } from "../endpoint/internal.ts";
 import { memory } from "../endpoint/memory.ts";
 import { tls } from "../endpoint/tls.ts";
 import { isToken } from "../http/fields.ts";
@@ -48,13 +49,7 @@ export class Client implements AsyncDisposable {
   /** Checks the options. Nothing is opened until the first request. */
   constructor(options: ClientOptions = {}) {
     const { protocol, endpoint } = options;
-    if (![undefined, "http1", "http2"].includes(protocol)) {
-      throw new TypeError(
-        `Cannot use protocol ${
-          Deno.inspect(protocol)
-        }: it must be http1 or http2`,
-      );
-    }
+    checkChoice(protocol, "protocol", ["http1", "http2"]);
     if (endpoint !== undefined && typeof endpoint !== "function") {
       checkEndpoint(endpoint, "the endpoint option");
     }

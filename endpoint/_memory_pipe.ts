@@ -1,4 +1,5 @@
 import { concat } from "../_internal/bytes.ts";
+import { errors } from "../_runtime/errors.ts";
 import { closedError } from "./_support.ts";
 
 /** Bytes that may wait unread, as in a socket's buffer. */
@@ -21,7 +22,7 @@ export class MemoryPipe {
   read(): Promise<Uint8Array | null> {
     return new Promise((resolve, reject) => {
       if (this.#readerClosed) throw closedError();
-      if (this.#reader) throw new Deno.errors.Busy("Cannot read twice at once");
+      if (this.#reader) throw new errors.Busy("Cannot read twice at once");
       this.#reader = { resolve, reject };
       this.#move();
     });
@@ -31,7 +32,7 @@ export class MemoryPipe {
     return new Promise((resolve, reject) => {
       if (this.#writerClosed || this.#readerClosed) throw brokenPipe();
       if (this.#writer) {
-        throw new Deno.errors.Busy("Cannot write twice at once");
+        throw new errors.Busy("Cannot write twice at once");
       }
       this.#writer = { resolve, reject, rest: bytes };
       this.#move();
@@ -84,5 +85,5 @@ export class MemoryPipe {
 }
 
 function brokenPipe(): Error {
-  return new Deno.errors.BrokenPipe("Cannot write: the connection is closed");
+  return new errors.BrokenPipe("Cannot write: the connection is closed");
 }

@@ -1,12 +1,13 @@
-import { ignore, toError } from "../_internal/async.ts";
+import { ignore, notify, sleep, toError } from "../_internal/async.ts";
+import { backoffAfter } from "../_internal/backoff.ts";
 import type { Address, Connection } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import { SourceListener, wrapSource } from "./_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
-import { notify } from "./_support.ts";
 import type { BindOptions, Listener } from "./endpoint.ts";
 
-const FIRST_PAUSE = 5;
-const LONGEST_PAUSE = 1000;
+/** The wait after a failed accept, as when file descriptors run out. */
+const BACKOFF = { initialBackoff: 5, backoffMultiplier: 2, maxBackoff: 1000 };
 
 /** Accepts that `close` has cancelled. Each holds its address until it ends. */
 const cancelled = new Set<Promise<void>>();
@@ -28,7 +29,7 @@ export function socketListener<T extends Deno.Conn>(
     listener: Deno.Listener<T>,
     closed: AbortSignal,
   ): Promise<Connection | null> {
-    for (let pause = FIRST_PAUSE; !closed.aborted;) {
+    for (let failures = 0; !closed.aborted;) {
       const next = listener.accept();
       accepting.add(next);
       try {
@@ -39,8 +40,7 @@ export function socketListener<T extends Deno.Conn>(
         // A pause for a peer that left would let any peer slow the rest down.
         if (closed.aborted || isPeerGone(error)) continue;
         notify(onError, toError(error));
-        await sleep(pause, closed);
-        pause = Math.min(pause * 2, LONGEST_PAUSE);
+        await sleep(backoffAfter(++failures, BACKOFF), closed).catch(ignore);
       } finally {
         accepting.delete(next);
       }
@@ -66,20 +66,7 @@ export function socketListener<T extends Deno.Conn>(
 }
 
 function isPeerGone(error: unknown): boolean {
-  return error instanceof Deno.errors.NotConnected ||
-    error instanceof Deno.errors.ConnectionAborted ||
-    error instanceof Deno.errors.ConnectionReset;
-}
-
-function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    if (signal.aborted) return resolve();
-    const wake = () => {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, milliseconds);
-    signal.addEventListener("abort", wake);
-  });
+  return error instanceof errors.NotConnected ||
+    error instanceof errors.ConnectionAborted ||
+    error instanceof errors.ConnectionReset;
 }

@@ -4,7 +4,9 @@
  * @module
  */
 import { startTimer } from "../_internal/async.ts";
+import { checkPositive } from "../_internal/checks.ts";
 import type { ConnectionInfo, MemoryAddress } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import type { ConnectOptions, Endpoint } from "./endpoint.ts";
 
 export const MEMORY_ADDRESS: MemoryAddress = Object.freeze({
@@ -19,29 +21,7 @@ export const MEMORY_INFO: ConnectionInfo = {
 
 /** What a socket gives an operation that its own `close` cut short. */
 export function closedError(): Error {
-  return new Deno.errors.Interrupted("The connection is closed");
-}
-
-export function checkInteger(
-  name: string,
-  value: number | undefined,
-  least: number,
-  most: number,
-): void {
-  if (value === undefined) return;
-  if (Number.isInteger(value) && value >= least && value <= most) return;
-  throw new RangeError(
-    `Cannot use ${name} ${Deno.inspect(value)}: ` +
-      `it must be an integer from ${least} to ${most}`,
-  );
-}
-
-export function checkDuration(name: string, value: number | undefined): void {
-  if (value === undefined || (typeof value === "number" && value > 0)) return;
-  throw new RangeError(
-    `Cannot use ${name} ${Deno.inspect(value)}: ` +
-      "it must be a positive number of milliseconds",
-  );
+  return new errors.Interrupted("The connection is closed");
 }
 
 export function checkEndpoint(value: Endpoint, role: string): void {
@@ -59,14 +39,14 @@ export async function withConnectTimeout<T>(
   { signal, connectTimeout = 30_000 }: ConnectOptions,
   connect: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  checkDuration("connectTimeout", connectTimeout);
+  checkPositive(connectTimeout, "connectTimeout");
   signal?.throwIfAborted();
   const controller = new AbortController();
   const onAbort = () => controller.abort(signal?.reason);
   signal?.addEventListener("abort", onAbort);
   const timer = startTimer(() =>
     controller.abort(
-      new Deno.errors.TimedOut(
+      new errors.TimedOut(
         `Cannot connect to ${endpoint}: no answer in ${connectTimeout} ms`,
       ),
     ), connectTimeout);
@@ -75,25 +55,5 @@ export async function withConnectTimeout<T>(
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener("abort", onAbort);
-  }
-}
-
-/** Names the step that failed in a system error, and keeps its class. */
-export function explain(error: unknown, step: string): unknown {
-  if (error instanceof Error && !(error instanceof DOMException)) {
-    error.message = `${step}: ${error.message}`;
-  }
-  return error;
-}
-
-/** Calls a user's callback, whose fault must not stop what called it. */
-export function notify<T>(
-  callback: ((value: T) => void) | undefined,
-  value: T,
-): void {
-  try {
-    callback?.(value);
-  } catch (error) {
-    console.error("A listener's callback threw:", error);
   }
 }

@@ -1,4 +1,5 @@
 import type { ByteStream, Connection } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import { SourceListener, wrapSource } from "./_listener.ts";
 import type {
   BindOptions,
@@ -67,7 +68,7 @@ class ExistingEndpoint implements Endpoint {
     signal?.throwIfAborted();
     const connection = this.#connection;
     if (connection === undefined) {
-      throw new Deno.errors.NotConnected(
+      throw new errors.NotConnected(
         "Cannot use an existing connection a second time",
       );
     }

@@ -1,5 +1,6 @@
 import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import { SourceListener, wrapSource } from "./_listener.ts";
 import { MemoryPipe } from "./_memory_pipe.ts";
 import { MEMORY_ADDRESS, MEMORY_INFO } from "./_support.ts";
@@ -77,7 +78,7 @@ class MemoryEndpoint implements Endpoint {
     return Promise.try(() => {
       options.signal?.throwIfAborted();
       if (this.#backlog !== undefined) {
-        throw new Deno.errors.AddrInUse(`Cannot bind ${this}: it is in use`);
+        throw new errors.AddrInUse(`Cannot bind ${this}: it is in use`);
       }
       const backlog: Connection[] = this.#backlog = [];
       const accept = async (closed: AbortSignal) => {
@@ -105,7 +106,7 @@ class MemoryEndpoint implements Endpoint {
       const backlog = this.#backlog;
       if (backlog === undefined || backlog.length >= BACKLOG) {
         const why = backlog ? "its backlog is full" : "nobody listens";
-        throw new Deno.errors.ConnectionRefused(
+        throw new errors.ConnectionRefused(
           `Cannot connect to ${this}: ${why}`,
         );
       }

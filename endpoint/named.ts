@@ -1,4 +1,5 @@
 import type { Connection } from "../_internal/connection.ts";
+import { inspect } from "../_runtime/host.ts";
 import { checkEndpoint } from "./_support.ts";
 import type {
   BindOptions,
@@ -84,7 +85,7 @@ export class Named<T> implements Iterable<[string, T]>, AsyncDisposable {
 
   /** Shows the contents in the console. */
   [Symbol.for("Deno.customInspect")](): string {
-    return `Named ${Deno.inspect(Object.fromEntries(this))}`;
+    return `Named ${inspect(Object.fromEntries(this))}`;
   }
 }
 

@@ -1,6 +1,6 @@
+import { notify } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
-import { notify } from "./_support.ts";
 
 /**
  * Gives a connection to use in place of this one, which calls back once, when
@@ -32,7 +32,7 @@ export function onClose(
       if (closed) return;
       closed = true;
       connection.close();
-      notify(callback, undefined);
+      notify(callback);
     },
   }, connection);
 }

@@ -1,15 +1,12 @@
 import dns from "node:dns/promises";
 import { isIP } from "node:net";
-import { abortable } from "../_internal/async.ts";
+import { abortable, explain } from "../_internal/async.ts";
+import { checkInteger, checkPositive } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import { addressesReleased, socketListener } from "./_socket_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
-import {
-  checkDuration,
-  checkInteger,
-  explain,
-  withConnectTimeout,
-} from "./_support.ts";
+import { withConnectTimeout } from "./_support.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -58,9 +55,9 @@ export function tcp(
   if (typeof hostname !== "string" || hostname === "") {
     throw new TypeError("Cannot make a TCP endpoint: it needs a hostname");
   }
-  checkInteger("port", port ?? NaN, 0, 65535);
-  checkInteger("backlog", options.backlog, 1, 2 ** 31 - 1);
-  checkDuration("connectTimeout", options.connectTimeout);
+  checkInteger(port ?? NaN, "port", 0, 65535);
+  checkInteger(options.backlog, "backlog", 1, 2 ** 31 - 1);
+  checkPositive(options.connectTimeout, "connectTimeout");
   // `URL.hostname` has brackets around an IPv6 address.
   const host = hostname.replace(/^\[(.+)\]$/, "$1");
   return new TcpEndpoint(host, port, { ...options });
@@ -82,7 +79,7 @@ class TcpEndpoint implements Endpoint {
     signal?.throwIfAborted();
     // Deno would end the process. `listenDatagram` comes with the same flag.
     if (this.#options.reusePort && !("listenDatagram" in Deno)) {
-      throw new Deno.errors.NotSupported(
+      throw new errors.NotSupported(
         `Cannot bind ${this}: reusePort needs the flag --unstable-net`,
       );
     }
@@ -176,7 +173,7 @@ function isGranted(host: string): boolean {
 }
 
 function isUnavailable(error: unknown): boolean {
-  return error instanceof Deno.errors.AddrNotAvailable ||
+  return error instanceof errors.AddrNotAvailable ||
     (error as { code?: string }).code === "EAFNOSUPPORT";
 }
 

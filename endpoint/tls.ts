@@ -1,14 +1,14 @@
-import type { Connection } from "../_internal/connection.ts";
+import { explain } from "../_internal/async.ts";
 import {
-  checkDuration,
-  checkEndpoint,
+  checkChoice,
   checkInteger,
-  explain,
-  withConnectTimeout,
-} from "./_support.ts";
-import { Credentials } from "./_tls_credentials.ts";
-import { acceptTls, connectTls, encodeAlpn } from "./_tls_handshake.ts";
-import { tlsListener } from "./_tls_listener.ts";
+  checkPositive,
+} from "../_internal/checks.ts";
+import type { Connection } from "../_internal/connection.ts";
+import { checkEndpoint, withConnectTimeout } from "./_support.ts";
+import { Credentials } from "./_tls/credentials.ts";
+import { acceptTls, connectTls, encodeAlpn } from "./_tls/handshake.ts";
+import { tlsListener } from "./_tls/listener.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -41,29 +41,16 @@ export interface TlsEndpoint extends Endpoint {
  */
 export function tls(inner: Endpoint, options: TlsOptions = {}): TlsEndpoint {
   checkEndpoint(inner, "the first argument");
-  checkChoice("clientAuth", options.clientAuth, [
+  checkChoice(options.clientAuth, "clientAuth", [
     "none",
     "optional",
     "required",
   ]);
-  checkChoice("minVersion", options.minVersion, ["TLSv1.2", "TLSv1.3"]);
+  checkChoice(options.minVersion, "minVersion", ["TLSv1.2", "TLSv1.3"]);
   if (options.serverName === "") {
     throw new TypeError("Cannot use serverName: it is empty");
   }
   return new SecureEndpoint(inner, { ...options });
-}
-
-function checkChoice(
-  name: string,
-  value: string | undefined,
-  choices: string[],
-): void {
-  if (value === undefined || choices.includes(value)) return;
-  throw new TypeError(
-    `Cannot use ${name} ${Deno.inspect(value)}: it must be one of ${
-      choices.join(", ")
-    }`,
-  );
 }
 
 class SecureEndpoint implements TlsEndpoint {
@@ -104,8 +91,8 @@ class SecureEndpoint implements TlsEndpoint {
     if (this.#credentials.identities.length === 0) {
       throw new TypeError(`Cannot bind ${this}: it needs cert and key`);
     }
-    checkDuration("handshakeTimeout", options.handshakeTimeout);
-    checkInteger("maxHandshakes", options.maxHandshakes, 1, 2 ** 31 - 1);
+    checkPositive(options.handshakeTimeout, "handshakeTimeout");
+    checkInteger(options.maxHandshakes, "maxHandshakes", 1, 2 ** 31 - 1);
     const alpn = this.#offer(options.alpn);
     const { clientAuth = "none" } = this.#options;
     const listener = await this.inner.bind({ ...options, alpn: undefined });

@@ -23,7 +23,7 @@ import {
   mockServer,
   type Presented,
 } from "../_testing/tls_mock.ts";
-import { der } from "./_x509.ts";
+import { der } from "./_tls/x509.ts";
 import { type Connection, tcp, tls, TlsError, type TlsOptions } from "./mod.ts";
 
 type Role = "server" | "client";

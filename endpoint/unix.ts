@@ -1,8 +1,10 @@
-import { abortable, ignore } from "../_internal/async.ts";
+import { abortable, explain, ignore } from "../_internal/async.ts";
+import { checkInteger } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
 import { addressesReleased, socketListener } from "./_socket_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
-import { checkInteger, explain, withConnectTimeout } from "./_support.ts";
+import { withConnectTimeout } from "./_support.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -24,7 +26,7 @@ export function unix(path: string, options: UnixOptions = {}): Endpoint {
   if (typeof path !== "string" || path === "") {
     throw new TypeError("Cannot make a Unix endpoint: it needs a path");
   }
-  checkInteger("mode", options.mode, 0, 0o777);
+  checkInteger(options.mode, "mode", 0, 0o777);
   return new UnixEndpoint(path, options.mode);
 }
 
@@ -76,7 +78,7 @@ class UnixEndpoint implements Endpoint {
     try {
       return Deno.listen(address);
     } catch (error) {
-      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+      if (!(error instanceof errors.AddrInUse)) throw error;
       if (!await removeIfStale(this.path)) throw error;
       return Deno.listen(address);
     }
@@ -93,7 +95,7 @@ async function removeIfStale(path: string): Promise<boolean> {
     return false;
   } catch (error) {
     // Any other failure, such as a full backlog, may come from a live one.
-    if (!(error instanceof Deno.errors.ConnectionRefused)) return false;
+    if (!(error instanceof errors.ConnectionRefused)) return false;
   }
   // Somebody else may have replaced it while we tried.
   const after = Deno.lstatSync(path);

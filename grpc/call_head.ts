@@ -5,7 +5,11 @@
  */
 import { type Field, getField, splitTokens } from "../http/fields.ts";
 import type { RequestHead } from "../http/head.ts";
-import { ACCEPTED, type Compression, isCompression } from "./_compression.ts";
+import {
+  ACCEPTED,
+  type Compression,
+  isCompression,
+} from "./_wire/compression.ts";
 import { GrpcError } from "./errors.ts";
 import type { Metadata } from "./metadata.ts";
 import { Status } from "./status.ts";

@@ -1,5 +1,5 @@
 import type { Address } from "../_internal/connection.ts";
-import type { Compression } from "./_compression.ts";
+import type { Compression } from "./_wire/compression.ts";
 import type { Interceptor } from "./interceptor.ts";
 import type { Metadata, MetadataInit } from "./metadata.ts";
 import type { Method } from "./service.ts";

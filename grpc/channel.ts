@@ -1,11 +1,11 @@
 import { abortable } from "../_internal/async.ts";
-import { Queue } from "../task/_queue.ts";
-import { interruptible } from "../task/_wait.ts";
-import { Balancer, channelClosed } from "./_balancer.ts";
-import type { CallState } from "./_call_state.ts";
-import { resolveSettings } from "./_channel_settings.ts";
-import { MessageIterator } from "./_message_iterator.ts";
-import { type Carrier, OutgoingCall } from "./_outgoing_call.ts";
+import { Queue } from "../_internal/queue.ts";
+import { interruptible } from "../task/internal.ts";
+import { Balancer, channelClosed } from "./_client/balancer.ts";
+import type { CallState } from "./_client/call_state.ts";
+import { resolveSettings } from "./_client/channel_settings.ts";
+import { MessageIterator } from "./_wire/message_iterator.ts";
+import { type Carrier, OutgoingCall } from "./_client/outgoing_call.ts";
 import { parseMethodPath } from "./call_head.ts";
 import type { CallOptions } from "./call_options.ts";
 import type {

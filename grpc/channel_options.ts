@@ -1,7 +1,7 @@
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import type { TlsOptions } from "../endpoint/tls_options.ts";
 import type { Limits } from "../http/limits.ts";
-import type { MessageLimits } from "./_framing.ts";
+import type { MessageLimits } from "./_wire/framing.ts";
 import type { CallDefaults, ClientInterceptor } from "./call_options.ts";
 
 /**

@@ -3,8 +3,8 @@ import { concat, encodeLatin1 } from "../_internal/bytes.ts";
 import { TextPeer } from "../_testing/raw_peer.ts";
 import { existing, memoryPair } from "../endpoint/mod.ts";
 import { encodeFrame, HpackEncoder } from "../http2/mod.ts";
-import { frame } from "./_framing.ts";
-import { frameTrailers } from "./_web.ts";
+import { frame } from "./_wire/framing.ts";
+import { frameTrailers } from "./_wire/web.ts";
 import * as grpc from "./mod.ts";
 
 const bytes = { request: grpc.bytesCodec, response: grpc.bytesCodec };

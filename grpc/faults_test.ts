@@ -5,7 +5,7 @@ import { failsWith, pipe, Probe, text } from "../_testing/grpc_probe.ts";
 import { tcp } from "../endpoint/mod.ts";
 import { type Fields, getField } from "../http/mod.ts";
 import { ErrorCode, Http2Connection } from "../http2/mod.ts";
-import { frame } from "./_framing.ts";
+import { frame } from "./_wire/framing.ts";
 import { Channel, type ChannelOptions, createClient, Status } from "./mod.ts";
 
 const TYPE = ["content-type", "application/grpc"] as const;

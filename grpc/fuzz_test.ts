@@ -2,9 +2,9 @@ import { gzipSync } from "node:zlib";
 import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { ProtocolError } from "../http/mod.ts";
-import { COMPRESSED, frame } from "./_framing.ts";
-import { MessageReader } from "./_message_reader.ts";
-import { frameTrailers } from "./_web.ts";
+import { COMPRESSED, frame } from "./_wire/framing.ts";
+import { MessageReader } from "./_wire/message_reader.ts";
+import { frameTrailers } from "./_wire/web.ts";
 import { parseCallHead } from "./call_head.ts";
 import { decodeStatus, GrpcError, Metadata } from "./mod.ts";
 

@@ -9,15 +9,15 @@ import { ignore, startTimer } from "../_internal/async.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
 import { tls } from "../endpoint/tls.ts";
-import { GrpcJsCall } from "./_grpc_js_call.ts";
-import { securedBy } from "./_grpc_js_tls.ts";
+import { GrpcJsCall } from "./_grpc_js/call.ts";
+import { securedBy } from "./_grpc_js/tls.ts";
 import type {
   GrpcJsChannel,
   JsCallCredentials,
   JsChannelCredentials,
   JsChannelOptions,
   JsParentCall,
-} from "./_grpc_js_types.ts";
+} from "./_grpc_js/types.ts";
 import { Channel } from "./channel.ts";
 import type { ChannelOptions, ChannelState } from "./channel_options.ts";
 import { Status } from "./status.ts";

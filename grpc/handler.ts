@@ -6,14 +6,14 @@ import type {
   HandlerInfo,
   ServeInfo,
 } from "../http/handler.ts";
-import type { Arrival } from "./_call_context.ts";
-import { checkCompression, type Compression } from "./_compression.ts";
-import { deadlineExceeded } from "./_failures.ts";
-import { type MessageLimits, resolveMessageLimits } from "./_framing.ts";
-import { reflect } from "./_reflection.ts";
-import { RequestExchange } from "./_request_exchange.ts";
-import { type CallExchange, Responder } from "./_responder.ts";
-import { ServedCall, type ServerSettings } from "./_served_call.ts";
+import type { Arrival } from "./_server/call_context.ts";
+import { checkCompression, type Compression } from "./_wire/compression.ts";
+import { deadlineExceeded } from "./_wire/failures.ts";
+import { type MessageLimits, resolveMessageLimits } from "./_wire/framing.ts";
+import { reflect } from "./_server/reflection.ts";
+import { RequestExchange } from "./_server/request_exchange.ts";
+import { type CallExchange, Responder } from "./_server/responder.ts";
+import { ServedCall, type ServerSettings } from "./_server/served_call.ts";
 import {
   accepts,
   type ContentType,

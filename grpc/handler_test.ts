@@ -18,7 +18,7 @@ import { tcp, tls, unix } from "../endpoint/mod.ts";
 import { type Fields, getField, readTrailers } from "../http/mod.ts";
 import { Http2ClientSession } from "../http2/mod.ts";
 import { serve } from "../server/mod.ts";
-import { frame } from "./_framing.ts";
+import { frame } from "./_wire/framing.ts";
 import * as grpc from "./mod.ts";
 
 const { Channel, createClient, Status } = grpc;

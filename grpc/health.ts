@@ -1,4 +1,4 @@
-import { watchSignal } from "../task/_signals.ts";
+import { watchSignal } from "../_internal/signals.ts";
 import { GrpcError } from "./errors.ts";
 import {
   HealthService,

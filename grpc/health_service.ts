@@ -1,4 +1,4 @@
-import { type WireField, WireMessage, writeFields } from "./_protobuf.ts";
+import { type WireField, WireMessage, writeFields } from "./_wire/protobuf.ts";
 import type { Codec } from "./codec.ts";
 import { defineService, type Service } from "./service.ts";
 

@@ -3,9 +3,13 @@
  *
  * @module
  */
-import { checkCompression, type Compression } from "./_compression.ts";
-import { DEFAULT_MAX_RECEIVE, frameMessage, sizeLimit } from "./_framing.ts";
-import { deserialize, MessageReader } from "./_message_reader.ts";
+import { checkCompression, type Compression } from "./_wire/compression.ts";
+import {
+  DEFAULT_MAX_RECEIVE,
+  frameMessage,
+  sizeLimit,
+} from "./_wire/framing.ts";
+import { deserialize, MessageReader } from "./_wire/message_reader.ts";
 import type { Codec } from "./codec.ts";
 
 /** Options of the streams that frame and decode messages. */

@@ -6,8 +6,8 @@
  *
  * @module
  */
-export type { Compression } from "./_compression.ts";
-export type { MessageLimits } from "./_framing.ts";
+export type { Compression } from "./_wire/compression.ts";
+export type { MessageLimits } from "./_wire/framing.ts";
 export {
   type CallHead,
   type CallHeadInit,

@@ -5,9 +5,9 @@ import { concat, encodeLatin1 } from "../_internal/bytes.ts";
 import { failsWith } from "../_testing/grpc_probe.ts";
 import { ProtocolError } from "../http/mod.ts";
 import { assertSameWhenCut } from "../parser/testing.ts";
-import { frame, FrameSplitter } from "./_framing.ts";
-import { WireMessage, writeFields } from "./_protobuf.ts";
-import { parseTrailers, TextBodyDecoder, toText } from "./_web.ts";
+import { frame, FrameSplitter } from "./_wire/framing.ts";
+import { WireMessage, writeFields } from "./_wire/protobuf.ts";
+import { parseTrailers, TextBodyDecoder, toText } from "./_wire/web.ts";
 import * as grpc from "./mod.ts";
 
 const { bytesCodec, GrpcError, Metadata, Status } = grpc;

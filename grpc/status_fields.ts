@@ -5,8 +5,8 @@
  */
 import { EMPTY } from "../_internal/bytes.ts";
 import { type Field, type Fields, getField } from "../http/fields.ts";
-import { escapeMatches } from "../url/_percent.ts";
-import { WireMessage, writeFields } from "./_protobuf.ts";
+import { escapeMatches } from "../url/internal.ts";
+import { WireMessage, writeFields } from "./_wire/protobuf.ts";
 import { type ErrorDetail, GrpcError } from "./errors.ts";
 import { Metadata } from "./metadata.ts";
 import { isStatus, Status } from "./status.ts";

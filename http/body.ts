@@ -10,7 +10,7 @@ import {
   getTrailerSource,
   setTrailerSource,
   type TrailerSource,
-} from "./_trailer_store.ts";
+} from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
 import { toFields, toHeaders } from "./fields.ts";

@@ -3,6 +3,7 @@ import type {
   ConnectionInfo,
   TlsInfo,
 } from "../_internal/connection.ts";
+import type { VsockAddr } from "../_runtime/address.ts";
 import type { ServerExchange } from "./exchange.ts";
 import type { HttpVersion } from "./head.ts";
 
@@ -35,7 +36,7 @@ export interface ServeInfo<Addr extends Address = Address> {
 /** What a handler can count on when `Deno.serve` may be the one to call it. */
 export interface HandlerInfo extends Partial<Omit<ServeInfo, "remoteAddr">> {
   /** The peer's address. */
-  readonly remoteAddr?: Address | Deno.Addr;
+  readonly remoteAddr?: Address | VsockAddr;
 }
 
 /** Answers a request. */

@@ -1,3 +1,5 @@
+import { checkPositive } from "../_internal/checks.ts";
+
 /**
  * What a peer may cost. Sizes are bytes and durations milliseconds; `Infinity`
  * turns a duration off.
@@ -58,12 +60,7 @@ export function resolveLimits(
       throw new TypeError(`Cannot set limit "${name}": there is no such limit`);
     }
     if (value === undefined) continue;
-    if (typeof value !== "number" || !(value > 0)) {
-      throw new RangeError(
-        `Cannot set limit "${name}" to ${value}: it must be a number above 0`,
-      );
-    }
-    limits[name as keyof Limits] = value;
+    limits[name as keyof Limits] = checkPositive(value, name);
   }
   resolved.add(Object.freeze(limits));
   return limits;

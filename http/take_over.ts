@@ -1,7 +1,10 @@
 import { ignore } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { takeOverOffers } from "./_take_over_store.ts";
-import { getTrailerSource, setTrailerSource } from "./_trailer_store.ts";
+import { takeOverOffers } from "./_message/take_over_store.ts";
+import {
+  getTrailerSource,
+  setTrailerSource,
+} from "./_message/trailer_store.ts";
 import { InterruptedError, StateError } from "./errors.ts";
 
 /** An upgrade that a handler has agreed to. */

@@ -1,5 +1,8 @@
 import { abortable, ignore } from "../_internal/async.ts";
-import { getTrailerSource, setTrailerSource } from "./_trailer_store.ts";
+import {
+  getTrailerSource,
+  setTrailerSource,
+} from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
 import { copyRequest } from "./take_over.ts";
 

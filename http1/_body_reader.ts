@@ -1,8 +1,8 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import type { InputBuffer } from "../_internal/input_buffer.ts";
-import { NO_FIELDS } from "../http/_exchange_state.ts";
 import { ProtocolError } from "../http/errors.ts";
 import { isForbiddenTrailer } from "../http/fields.ts";
+import { NO_FIELDS } from "../http/internal.ts";
 import type { BlockReader } from "./_block_reader.ts";
 import { parseFields } from "./_parse_fields.ts";
 import type { Framing } from "./_parse_head.ts";

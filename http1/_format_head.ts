@@ -1,4 +1,3 @@
-import { reasonPhrase } from "../http/_status.ts";
 import {
   checkOutgoingField,
   checkOutgoingLength,
@@ -8,6 +7,7 @@ import {
   splitTokens,
 } from "../http/fields.ts";
 import type { RequestHead, ResponseHead } from "../http/head.ts";
+import { reasonPhrase } from "../http/internal.ts";
 import type { Http1Version } from "./events.ts";
 
 /**

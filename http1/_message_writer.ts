@@ -1,28 +1,23 @@
-import { ChunkQueue } from "../_internal/chunk_queue.ts";
-import { OutputBuffer } from "../_internal/output_buffer.ts";
+import { WriteQueue } from "../_internal/write_queue.ts";
 import { bodyTooLong, bodyTooShort, type Fields } from "../http/fields.ts";
 import { formatLastChunk } from "./_format_head.ts";
 import type { Framing } from "./_parse_head.ts";
 
 /** Up to this size, copying a chunk costs less than a write of its own. */
 const MAX_COPY = 128 * 1024;
-/** Larger chunks go out in pieces, so that their progress can be seen. */
-const MAX_WRITE = 256 * 1024;
 
 /** Frames messages into bytes. */
 export class MessageWriter {
-  readonly #output = new OutputBuffer();
-  /** What goes out before `#output`. */
-  #earlier: ChunkQueue | undefined;
+  readonly #queue = new WriteQueue();
   /** `"none"` drops the body, as a response to HEAD must. */
   #framing: Framing | "none" = "none";
 
   get buffered(): number {
-    return this.#output.length + (this.#earlier?.length ?? 0);
+    return this.#queue.length;
   }
 
   writeHead(head: string, framing: Framing | "none"): void {
-    this.#output.writeLatin1(head);
+    this.#queue.tail.writeLatin1(head);
     this.#framing = framing;
   }
 
@@ -34,30 +29,24 @@ export class MessageWriter {
       if (bytes.length > framing) throw bodyTooLong();
       this.#framing = framing - bytes.length;
     }
-    const output = this.#output;
+    const output = this.#queue.tail;
     const chunked = framing === "chunked";
     if (chunked) output.writeLatin1(`${bytes.length.toString(16)}\r\n`);
-    if (bytes.length <= MAX_COPY) {
-      output.writeBytes(bytes);
-    } else {
-      this.#earlier ??= new ChunkQueue();
-      if (output.length > 0) this.#earlier.push(output.takeCopy());
-      this.#earlier.push(bytes);
-    }
+    if (bytes.length <= MAX_COPY) output.writeBytes(bytes);
+    else this.#queue.pushByReference(bytes);
     if (chunked) output.writeLatin1("\r\n");
   }
 
   writeEnd(trailers: Fields): void {
     const framing = this.#framing;
     if (framing === "chunked") {
-      this.#output.writeLatin1(formatLastChunk(trailers));
+      this.#queue.tail.writeLatin1(formatLastChunk(trailers));
     } else if (typeof framing === "number" && framing > 0) {
       throw bodyTooShort(framing);
     }
   }
 
   take(): Uint8Array | undefined {
-    if (this.#earlier?.length) return this.#earlier.shift(MAX_WRITE);
-    return this.#output.take();
+    return this.#queue.take();
   }
 }

@@ -1,11 +1,6 @@
 import { toError } from "../_internal/async.ts";
 import type { ByteStream } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
-import {
-  ClientExchangeState,
-  type ClientWire,
-} from "../http/_client_exchange.ts";
-import { Link } from "../http/_link.ts";
 import { closedEarly, ProtocolError, StateError } from "../http/errors.ts";
 import type { ClientExchange, ClientSession } from "../http/exchange.ts";
 import { checkWholeBody, type Fields } from "../http/fields.ts";
@@ -14,6 +9,11 @@ import {
   MAX_INTERIM_RESPONSES,
   type RequestHead,
 } from "../http/head.ts";
+import {
+  ClientExchangeState,
+  type ClientWire,
+  Link,
+} from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { SessionOptions } from "../http/session_options.ts";
 import { READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";

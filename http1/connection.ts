@@ -1,5 +1,4 @@
 import { InputBuffer } from "../_internal/input_buffer.ts";
-import { NO_FIELDS } from "../http/_exchange_state.ts";
 import { InterruptedError, ProtocolError, StateError } from "../http/errors.ts";
 import type { Fields } from "../http/fields.ts";
 import {
@@ -11,6 +10,7 @@ import {
   type RequestHead,
   type ResponseHead,
 } from "../http/head.ts";
+import { NO_FIELDS } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import { BlockReader } from "./_block_reader.ts";
 import { BodyReader } from "./_body_reader.ts";

@@ -1,12 +1,6 @@
 import { toError } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
-import { Link } from "../http/_link.ts";
-import { refusal } from "../http/_refusal.ts";
-import {
-  ServerExchangeState,
-  type ServerWire,
-} from "../http/_server_exchange.ts";
 import {
   closedEarly,
   InterruptedError,
@@ -15,6 +9,12 @@ import {
 import type { ServerExchange, Session } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { ResponseHead } from "../http/head.ts";
+import {
+  Link,
+  refusal,
+  ServerExchangeState,
+  type ServerWire,
+} from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
 import { READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";

@@ -1,9 +1,5 @@
 import { abortable, ignore } from "../_internal/async.ts";
 import type { ByteStream } from "../_internal/connection.ts";
-import {
-  ClientExchangeState,
-  type ClientWire,
-} from "../http/_client_exchange.ts";
 import { closedEarly, InterruptedError, StateError } from "../http/errors.ts";
 import type { ClientExchange, ClientSession } from "../http/exchange.ts";
 import { checkWholeBody } from "../http/fields.ts";
@@ -12,9 +8,10 @@ import {
   type HttpVersion,
   type RequestHead,
 } from "../http/head.ts";
+import { ClientExchangeState, type ClientWire } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
-import { Driver } from "./_driver.ts";
-import { openTunnel } from "./_tunnel.ts";
+import { Driver } from "./_session/driver.ts";
+import { openTunnel } from "./_session/tunnel.ts";
 import { Http2Connection, type Http2ConnectionOptions } from "./connection.ts";
 import { ErrorCode } from "./errors.ts";
 import type { GoAway, Http2Event } from "./events.ts";

@@ -1,6 +1,6 @@
 import { InputBuffer } from "../_internal/input_buffer.ts";
 import { InterruptedError } from "../http/errors.ts";
-import { readFrameHeader } from "./_frame_reader.ts";
+import { readFrameHeader } from "./_connection/frame_reader.ts";
 import { decodePayload } from "./decode_frame.ts";
 import { encodeFrame } from "./encode_frame.ts";
 import type { Frame } from "./frame.ts";

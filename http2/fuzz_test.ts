@@ -1,7 +1,7 @@
 import { assert } from "@std/assert";
 import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import { assertOnlyThrows } from "../_testing/mutate.ts";
-import { parseUrgency } from "./_priority.ts";
+import { parseUrgency } from "./_connection/priority.ts";
 import {
   encodeFrame,
   HpackEncoder,

@@ -2,8 +2,8 @@ import { decodeLatin1, EMPTY } from "../_internal/bytes.ts";
 import { ProtocolError } from "../http/errors.ts";
 import type { Field } from "../http/fields.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
-import { DynamicTable, fieldSize } from "./_hpack_table.ts";
-import { decodeHuffman } from "./_huffman.ts";
+import { DynamicTable, fieldSize } from "./_hpack/table.ts";
+import { decodeHuffman } from "./_hpack/huffman.ts";
 import { ErrorCode, Http2Error } from "./errors.ts";
 import { DEFAULT_SETTINGS } from "./settings.ts";
 

@@ -1,6 +1,6 @@
 import { OutputBuffer } from "../_internal/output_buffer.ts";
 import type { Fields } from "../http/fields.ts";
-import { FieldWriter } from "./_field_writer.ts";
+import { FieldWriter } from "./_hpack/field_writer.ts";
 
 const ABOVE_BYTE = /[\u0100-\uffff]/;
 

@@ -1,14 +1,11 @@
 import type { ByteStream } from "../_internal/connection.ts";
-import {
-  ServerExchangeState,
-  type ServerWire,
-} from "../http/_server_exchange.ts";
 import type { ServerExchange, Session } from "../http/exchange.ts";
 import { getField, splitTokens } from "../http/fields.ts";
+import { ServerExchangeState, type ServerWire } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
-import { Driver } from "./_driver.ts";
-import { openTunnel } from "./_tunnel.ts";
+import { Driver } from "./_session/driver.ts";
+import { openTunnel } from "./_session/tunnel.ts";
 import { Http2Connection, type Http2ConnectionOptions } from "./connection.ts";
 import { ErrorCode } from "./errors.ts";
 import type { Http2Event } from "./events.ts";

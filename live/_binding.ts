@@ -7,7 +7,7 @@ import { startTimer } from "../_internal/async.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import { Condition } from "../task/condition.ts";
 import { nodeOf, Task } from "../task/task.ts";
-import type { Outbox } from "./_outbox.ts";
+import type { CommandQueue } from "./_command_queue.ts";
 import type { Action, Command, Edit } from "./_protocol.ts";
 import { type Tie, ties } from "./_ties.ts";
 import { LiveError } from "./errors.ts";
@@ -21,7 +21,7 @@ import type { View } from "./view.ts";
 export interface Host {
   readonly page: Page;
   readonly resolver: Resolver;
-  readonly outbox: Outbox;
+  readonly commands: CommandQueue;
   readonly closeTimeout: number;
   /** The size of the events that wait, for all views. */
   backlog: number;
@@ -46,7 +46,7 @@ export class Binding implements Tie {
   #handled = 0;
   /** Whether a render waits with no edit behind it, and so covers another. */
   #renderWaits = false;
-  /** How many renders are in the outbox. */
+  /** How many renders are in the command queue. */
   #renders = 0;
   #unbound = false;
 
@@ -88,7 +88,7 @@ export class Binding implements Tie {
     // Edits may need the elements of the first render, and the last must come
     // after them all. Those between are left out.
     const isFirst = ++this.#renders === 1;
-    this.#host.outbox.add(() => {
+    this.#host.commands.add(() => {
       if (--this.#renders === 0 || isFirst) return this.#render();
     }, 0);
   }
@@ -100,11 +100,13 @@ export class Binding implements Tie {
     const size = [selector, ...markup.strings, ...markup.payloads]
       .reduce((sum, text) => sum + text.length, 0);
     this.#renderWaits = false;
-    this.#host.outbox.add(() => this.#seal(command, markup), size);
+    this.#host.commands.add(() => this.#seal(command, markup), size);
   }
 
   send(action: Action): void {
-    if (!this.#unbound) this.#host.outbox.send({ ...action, id: this.view.id });
+    if (!this.#unbound) {
+      this.#host.commands.send({ ...action, id: this.view.id });
+    }
   }
 
   /** Stops the task and closes the view. It never rejects. */

@@ -5,7 +5,7 @@
  * @module
  */
 import { createHash } from "node:crypto";
-import { checkPreconditions } from "../middleware/_preconditions.ts";
+import { checkPreconditions } from "../middleware/internal.ts";
 import client from "./_browser.js" with { type: "text" };
 import commands from "./_browser_commands.js" with { type: "text" };
 import edits from "./_browser_edits.js" with { type: "text" };

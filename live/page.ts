@@ -6,7 +6,7 @@ import type { Message } from "../websocket/message.ts";
 import type { WebSocketConnection } from "../websocket/socket.ts";
 import { Binding, type Delivery, type Host } from "./_binding.ts";
 import { resolveLimits } from "./_limits.ts";
-import { Outbox, OVERHEAD } from "./_outbox.ts";
+import { CommandQueue, OVERHEAD } from "./_command_queue.ts";
 import { parseMessage } from "./_protocol.ts";
 import { LiveError, type LiveErrorKind } from "./errors.ts";
 import type { Resolver } from "./resolver.ts";
@@ -72,7 +72,7 @@ export class Page<Context = unknown> implements AsyncDisposable {
       page: this,
       resolver,
       closeTimeout,
-      outbox: new Outbox(socket, maxBacklog, onOverflow),
+      commands: new CommandQueue(socket, maxBacklog, onOverflow),
       backlog: 0,
       report: (error) => this.#report(error),
       fail: (binding, error) => {
@@ -118,10 +118,10 @@ export class Page<Context = unknown> implements AsyncDisposable {
   }
 
   async #serve(signal: AbortSignal | undefined): Promise<void> {
-    const { outbox } = this.#host;
+    const { commands } = this.#host;
     // No browser sends more than a socket takes, and JSON has no Infinity.
     const maxMessageSize = Math.min(this.#limits.maxMessageSize, 2 ** 31);
-    outbox.send({ type: "hello", maxMessageSize });
+    commands.send({ type: "hello", maxMessageSize });
     try {
       while (true) {
         const message = await this.#socket.receive({ signal });
@@ -139,7 +139,7 @@ export class Page<Context = unknown> implements AsyncDisposable {
     } finally {
       this.#socket.close(CloseCode.GOING_AWAY);
       for (const id of this.#bindings.keys()) this.#unbind(id);
-      await Promise.all([outbox.close(), ...this.#unbinding]);
+      await Promise.all([commands.close(), ...this.#unbinding]);
     }
   }
 
@@ -153,9 +153,9 @@ export class Page<Context = unknown> implements AsyncDisposable {
     const message = parseMessage(text);
     switch (message.type) {
       case "ack":
-        return this.#host.outbox.acknowledge();
+        return this.#host.commands.acknowledge();
       case "ping":
-        return this.#host.outbox.send({ type: "pong" });
+        return this.#host.commands.send({ type: "pong" });
       case "bind":
         // Reading waits for this, so that no event overtakes it.
         return this.#bind(message.id, message.signed);
@@ -190,7 +190,7 @@ export class Page<Context = unknown> implements AsyncDisposable {
     }
     const binding = new Binding(view, this.#host);
     this.#bindings.set(id, binding);
-    this.#host.outbox.send({ type: "bound", id });
+    this.#host.commands.send({ type: "bound", id });
     binding.start();
   }
 
@@ -230,7 +230,7 @@ export class Page<Context = unknown> implements AsyncDisposable {
     type: "error" | "refused" | "failed" = "error",
   ): void {
     const { kind, message, viewId: id } = error;
-    this.#host.outbox.send({ type, id, kind, message });
+    this.#host.commands.send({ type, id, kind, message });
     Promise.try(this.#onError, error).catch((failure) =>
       console.error("The onError of a live page failed:", failure)
     );

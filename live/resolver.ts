@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
+import { checkPositive } from "../_internal/checks.ts";
 import { escapeHtml } from "./_attributes.ts";
 import { toAttributes, toExactJson } from "./_data.ts";
-import { checkLimit } from "./_limits.ts";
 import { isRecord, isViewId } from "./_protocol.ts";
 import { Signer } from "./_signer.ts";
 import { LiveError } from "./errors.ts";
@@ -65,7 +65,7 @@ export class Resolver {
       }
       if (!this.#names.has(type)) this.#names.set(type, name);
     }
-    this.#maxDataSize = checkLimit(maxDataSize, "maxDataSize");
+    this.#maxDataSize = checkPositive(maxDataSize, "maxDataSize");
     this.#signer = new Signer([secret].flat());
   }
 

@@ -1,3 +1,4 @@
+import { inspect } from "../_runtime/host.ts";
 import { StateError } from "../http/errors.ts";
 import type { Task } from "../task/task.ts";
 import { isViewId } from "./_protocol.ts";
@@ -65,7 +66,7 @@ export abstract class View<Data extends object = Record<string, unknown>> {
     if (!isViewId(id)) {
       throw new TypeError(
         `Cannot use view id ${
-          Deno.inspect(id)
+          inspect(id)
         }: it must be 1 to 128 characters without white space`,
       );
     }

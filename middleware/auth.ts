@@ -1,9 +1,9 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import type { HandlerInfo } from "../http/handler.ts";
-import { define } from "./_define.ts";
-import { plain } from "./_messages.ts";
-import { checkHeaderName } from "./_names.ts";
-import { checkLogin, checkToken, matcher } from "./_secrets.ts";
+import { define } from "./_common/define.ts";
+import { plain } from "./_common/messages.ts";
+import { checkHeaderName } from "./_common/names.ts";
+import { checkLogin, checkToken, matcher } from "./_common/secrets.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Decides whether a request may pass. Only `true` lets it. */

@@ -1,7 +1,12 @@
-import { checkCount } from "../task/_limits.ts";
-import { tapBody } from "./_bodies.ts";
-import { define } from "./_define.ts";
-import { declaredLength, discard, editRequest, plain } from "./_messages.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { tapBody } from "./_common/bodies.ts";
+import { define } from "./_common/define.ts";
+import {
+  declaredLength,
+  discard,
+  editRequest,
+  plain,
+} from "./_common/messages.ts";
 import { HttpError } from "./error_handler.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 

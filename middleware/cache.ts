@@ -8,24 +8,24 @@ import {
 } from "../http/fields.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import { readTrailers, withTrailers } from "../http/trailers.ts";
-import { checkCount } from "../task/_limits.ts";
-import { tapBody } from "./_bodies.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { tapBody } from "./_common/bodies.ts";
 import {
   birth,
   isStorable,
   isUsable,
   requestDirectives,
-} from "./_cache_rules.ts";
-import { CacheStore, type Entry } from "./_cache_store.ts";
-import { define } from "./_define.ts";
+} from "./_cache/rules.ts";
+import { CacheStore, type Entry } from "./_cache/store.ts";
+import { define } from "./_common/define.ts";
 import {
   discard,
   editRequest,
   plain,
   rebuild,
   setSource,
-} from "./_messages.ts";
-import { weakMatch } from "./_preconditions.ts";
+} from "./_common/messages.ts";
+import { weakMatch } from "./_common/preconditions.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode cache}. */

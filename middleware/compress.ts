@@ -1,20 +1,20 @@
 import { splitTokens } from "../http/fields.ts";
-import { checkCount } from "../task/_limits.ts";
-import { bodyAtHand } from "./_bodies.ts";
-import { cacheControl } from "./_cache_control.ts";
-import { define } from "./_define.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { bodyAtHand } from "./_common/bodies.ts";
+import { cacheControl } from "./_cache/control.ts";
+import { define } from "./_common/define.ts";
 import {
   type ContentEncoding,
   encodeBytes,
   encodeStream,
-} from "./_encoders.ts";
+} from "./_common/encoders.ts";
 import {
   addVary,
   declaredLength,
   editHeaders,
   mediaType,
   rebuild,
-} from "./_messages.ts";
+} from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode compress}. */

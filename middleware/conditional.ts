@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { bodyAtHand } from "./_bodies.ts";
-import { cacheControl } from "./_cache_control.ts";
-import { define } from "./_define.ts";
-import { discard, rebuild } from "./_messages.ts";
-import { checkPreconditions } from "./_preconditions.ts";
+import { bodyAtHand } from "./_common/bodies.ts";
+import { cacheControl } from "./_cache/control.ts";
+import { define } from "./_common/define.ts";
+import { discard, rebuild } from "./_common/messages.ts";
+import { checkPreconditions } from "./_common/preconditions.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode conditional}. */

@@ -1,9 +1,9 @@
 import { isToken, splitTokens } from "../http/fields.ts";
-import { checkDuration } from "../task/_limits.ts";
-import { define } from "./_define.ts";
-import { addVary, editHeaders, mediaType } from "./_messages.ts";
-import { checkHeaderName } from "./_names.ts";
-import { checkOrigin } from "./_origin.ts";
+import { checkDuration } from "../_internal/checks.ts";
+import { define } from "./_common/define.ts";
+import { addVary, editHeaders, mediaType } from "./_common/messages.ts";
+import { checkHeaderName } from "./_common/names.ts";
+import { checkOrigin } from "./_common/origin.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode cors}. */

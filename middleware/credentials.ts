@@ -1,15 +1,15 @@
 import type { Handler, HandlerInfo } from "../http/handler.ts";
-import { escapeByte } from "../url/_percent.ts";
-import { define } from "./_define.ts";
+import { escapeByte } from "../url/internal.ts";
+import { define } from "./_common/define.ts";
 import {
   discard,
   editRequest,
   setSource,
   takeRepeatableBody,
-} from "./_messages.ts";
-import { checkHeaderName } from "./_names.ts";
-import { checkOrigin } from "./_origin.ts";
-import { checkLogin, checkToken } from "./_secrets.ts";
+} from "./_common/messages.ts";
+import { checkHeaderName } from "./_common/names.ts";
+import { checkOrigin } from "./_common/origin.ts";
+import { checkLogin, checkToken } from "./_common/secrets.ts";
 import type { Middleware } from "./types.ts";
 
 /** A secret, or a function that gives the current one for each request. */

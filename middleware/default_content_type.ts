@@ -1,5 +1,5 @@
-import { define } from "./_define.ts";
-import { rebuild } from "./_messages.ts";
+import { define } from "./_common/define.ts";
+import { rebuild } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode defaultContentType}. */

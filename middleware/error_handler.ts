@@ -1,8 +1,8 @@
-import { reasonPhrase } from "../http/_status.ts";
 import type { HandlerInfo } from "../http/handler.ts";
+import { reasonPhrase } from "../http/internal.ts";
 import { UrlError } from "../url/errors.ts";
-import { define, report } from "./_define.ts";
-import { plain } from "./_messages.ts";
+import { define, report } from "./_common/define.ts";
+import { plain } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of an {@linkcode HttpError}. */

@@ -1,9 +1,14 @@
+import { sleep } from "../_internal/async.ts";
 import { InterruptedError } from "../http/errors.ts";
-import { checkCount, checkDuration } from "../task/_limits.ts";
-import { tapBody } from "./_bodies.ts";
-import { define } from "./_define.ts";
-import { declaredLength, editRequest, plain, rebuild } from "./_messages.ts";
-import { sleep } from "./_sleep.ts";
+import { checkCount, checkDuration } from "../_internal/checks.ts";
+import { tapBody } from "./_common/bodies.ts";
+import { define } from "./_common/define.ts";
+import {
+  declaredLength,
+  editRequest,
+  plain,
+  rebuild,
+} from "./_common/messages.ts";
 import { checkErrorStatus } from "./error_handler.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 

@@ -1,4 +1,4 @@
-import { plain } from "./_messages.ts";
+import { plain } from "./_common/messages.ts";
 
 /** A handler that answers "Hello World!". */
 export function helloWorld(): Response {

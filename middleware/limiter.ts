@@ -1,14 +1,14 @@
 import { ignore } from "../_internal/async.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import type { AcceptWrapper } from "../endpoint/endpoint.ts";
-import { isFixed } from "../http/_fixed_body.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
-import { checkCount, checkDuration } from "../task/_limits.ts";
-import { Admission } from "./_admission.ts";
-import { tapBody } from "./_bodies.ts";
-import { define } from "./_define.ts";
-import { plain, rebuild } from "./_messages.ts";
-import { type Holder, Seat } from "./_tokens.ts";
+import { checkCount, checkDuration } from "../_internal/checks.ts";
+import { isFixed } from "../http/internal.ts";
+import { Admission } from "./_limiter/admission.ts";
+import { tapBody } from "./_common/bodies.ts";
+import { define } from "./_common/define.ts";
+import { plain, rebuild } from "./_common/messages.ts";
+import { type Holder, Seat } from "./_limiter/tokens.ts";
 import { RequestTask, type Scope, scopes } from "./long_task.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 

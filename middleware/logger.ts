@@ -1,7 +1,7 @@
 import { toError } from "../_internal/async.ts";
 import type { HandlerInfo } from "../http/handler.ts";
-import { define, isOutgoing, report } from "./_define.ts";
-import { rawPath } from "./_paths.ts";
+import { define, isOutgoing, report } from "./_common/define.ts";
+import { rawPath } from "./_common/paths.ts";
 import { getRequestId } from "./request_id.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { abortable } from "../_internal/async.ts";
-import { checkDuration } from "../task/_limits.ts";
-import type { Seat } from "./_tokens.ts";
+import { checkDuration } from "../_internal/checks.ts";
+import type { Seat } from "./_limiter/tokens.ts";
 
 /** Options for starting a long task. */
 export interface LongTaskOptions {

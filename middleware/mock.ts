@@ -2,8 +2,8 @@ import { ignore } from "../_internal/async.ts";
 import type { Handler } from "../http/handler.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { normalizePath } from "../url/path.ts";
-import { define } from "./_define.ts";
-import { rebuild, setSource } from "./_messages.ts";
+import { define } from "./_common/define.ts";
+import { rebuild, setSource } from "./_common/messages.ts";
 import type { Middleware } from "./types.ts";
 
 /** A response to give a copy of, an error to throw, or a handler to call. */

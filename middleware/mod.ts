@@ -13,7 +13,7 @@
  *
  * @module
  */
-export type { ContentEncoding } from "./_encoders.ts";
+export type { ContentEncoding } from "./_common/encoders.ts";
 export {
   apiKey,
   type ApiKeyOptions,

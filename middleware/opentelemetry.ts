@@ -8,10 +8,10 @@
 import { context, ROOT_CONTEXT } from "npm:@opentelemetry/api@^1.9.0";
 import { ignore, toError } from "../_internal/async.ts";
 import { nextTurn } from "../_internal/turn.ts";
-import { isFixed } from "../http/_fixed_body.ts";
 import type { HandlerInfo } from "../http/handler.ts";
+import { isFixed } from "../http/internal.ts";
 import { readTrailers } from "../http/trailers.ts";
-import { tapBody } from "./_bodies.ts";
+import { tapBody } from "./_common/bodies.ts";
 import {
   type Attributes,
   grpcOutcome,
@@ -21,15 +21,15 @@ import {
   protocolVersion,
   serverAttributes,
   urlAttributes,
-} from "./_conventions.ts";
-import { define, isOutgoing } from "./_define.ts";
-import { editRequest, mediaType, rebuild } from "./_messages.ts";
+} from "./_telemetry/conventions.ts";
+import { define, isOutgoing } from "./_common/define.ts";
+import { editRequest, mediaType, rebuild } from "./_common/messages.ts";
 import {
   type Opening,
   type Operation,
   Recorder,
   type TelemetryProviders,
-} from "./_recorder.ts";
+} from "./_telemetry/recorder.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 export type { TelemetryProviders };

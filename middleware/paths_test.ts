@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { Hono } from "hono";
 import { testHosts } from "../_testing/hosts.ts";
 import { normalizePath } from "../url/mod.ts";
-import { coverage } from "./_paths.ts";
+import { coverage } from "./_common/paths.ts";
 import { apiKey, okay, stack } from "./mod.ts";
 
 const guarded = stack()

@@ -1,7 +1,11 @@
 import type { HandlerInfo } from "../http/handler.ts";
-import { define, isOutgoing } from "./_define.ts";
-import { editHeaders, editRequest, isNativeUpgrade } from "./_messages.ts";
-import { checkHeaderName } from "./_names.ts";
+import { define, isOutgoing } from "./_common/define.ts";
+import {
+  editHeaders,
+  editRequest,
+  isNativeUpgrade,
+} from "./_common/messages.ts";
+import { checkHeaderName } from "./_common/names.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode requestId}. */

@@ -1,9 +1,15 @@
+import { sleep } from "../_internal/async.ts";
+import { backoffAfter, HALF_JITTER } from "../_internal/backoff.ts";
 import { InterruptedError } from "../http/errors.ts";
-import { checkCount, checkDuration } from "../task/_limits.ts";
-import { define } from "./_define.ts";
-import { parseHttpDate } from "./_http_date.ts";
-import { discard, editRequest, takeRepeatableBody } from "./_messages.ts";
-import { sleep } from "./_sleep.ts";
+import { checkCount, checkDuration } from "../_internal/checks.ts";
+import { IDEMPOTENT_METHODS } from "../http/internal.ts";
+import { define } from "./_common/define.ts";
+import { parseHttpDate } from "./_common/http_date.ts";
+import {
+  discard,
+  editRequest,
+  takeRepeatableBody,
+} from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** An attempt that failed, and is about to be made again. */
@@ -46,7 +52,6 @@ export interface RetryOptions extends PathOptions {
 }
 
 const STATUSES = [408, 429, 500, 502, 503, 504];
-const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE", "QUERY"];
 
 /**
  * Sends a request again after an error or a passing failure, and gives the last
@@ -54,23 +59,25 @@ const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE", "QUERY"];
  */
 export function retry(options: RetryOptions = {}): Middleware {
   const retries = checkCount(options.retries ?? 2, "retries");
-  const firstDelay = checkDuration(
+  const initialBackoff = checkDuration(
     options.initialBackoff ?? 200,
     "initialBackoff",
   );
   const maxBackoff = checkDuration(options.maxBackoff ?? 30_000, "maxBackoff");
+  const backoff = { initialBackoff, backoffMultiplier: 2, maxBackoff };
   const { statuses = STATUSES, onRetry } = options;
-  const methods = (options.methods ?? IDEMPOTENT).map((m) => m.toUpperCase());
+  const methods = (options.methods ?? IDEMPOTENT_METHODS).map((m) =>
+    m.toUpperCase()
+  );
 
   return define(options, async (request, info, next) => {
     const body = await takeRepeatableBody(request);
     if (body === undefined) return await next(request, info);
     const idempotent = methods.includes(request.method.toUpperCase()) ||
       request.headers.has("idempotency-key");
-    let backoff = Math.min(firstDelay, maxBackoff);
-    for (let retry = 1;; retry++, backoff = Math.min(backoff * 2, maxBackoff)) {
+    for (let retry = 1;; retry++) {
       const last = retry > retries;
-      let delay = backoff * (1 - Math.random() / 2);
+      let delay = backoffAfter(retry, backoff, HALF_JITTER);
       let failure: Pick<RetryEvent, "status" | "error">;
       try {
         const attempt = body === null

@@ -1,6 +1,6 @@
 import { toFields } from "../http/fields.ts";
-import { define } from "./_define.ts";
-import { editHeaders } from "./_messages.ts";
+import { define } from "./_common/define.ts";
+import { editHeaders } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode securityHeaders}. */

@@ -1,7 +1,7 @@
 import type { Handler, HandlerInfo } from "../http/handler.ts";
-import { define, outgoingInfo, outgoingOptions } from "./_define.ts";
-import { editRequest, isNativeUpgrade } from "./_messages.ts";
-import { checkPrefix, pathAfter } from "./_paths.ts";
+import { define, outgoingInfo, outgoingOptions } from "./_common/define.ts";
+import { editRequest, isNativeUpgrade } from "./_common/messages.ts";
+import { checkPrefix, pathAfter } from "./_common/paths.ts";
 import { notFound } from "./handlers.ts";
 import type {
   Closable,

@@ -1,7 +1,7 @@
 import { extname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { CONTENT_TYPES } from "./_content_types.ts";
-import { define } from "./_define.ts";
+import { CONTENT_TYPES } from "./_static/content_types.ts";
+import { define } from "./_common/define.ts";
 import {
   type FilePolicy,
   find,
@@ -9,10 +9,10 @@ import {
   open,
   readPart,
   toName,
-} from "./_files.ts";
-import { plain } from "./_messages.ts";
-import { checkPrefix, pathAfter } from "./_paths.ts";
-import { checkPreconditions, rangeApplies } from "./_preconditions.ts";
+} from "./_static/files.ts";
+import { plain } from "./_common/messages.ts";
+import { checkPrefix, pathAfter } from "./_common/paths.ts";
+import { checkPreconditions, rangeApplies } from "./_common/preconditions.ts";
 import type { Middleware } from "./types.ts";
 
 /** Options of {@linkcode staticFiles}. */

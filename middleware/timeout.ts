@@ -1,7 +1,12 @@
 import { startTimer } from "../_internal/async.ts";
-import { checkDuration } from "../task/_limits.ts";
-import { define, isOutgoing, report } from "./_define.ts";
-import { discard, editRequest, isNativeUpgrade, plain } from "./_messages.ts";
+import { checkDuration } from "../_internal/checks.ts";
+import { define, isOutgoing, report } from "./_common/define.ts";
+import {
+  discard,
+  editRequest,
+  isNativeUpgrade,
+  plain,
+} from "./_common/messages.ts";
 import { checkErrorStatus } from "./error_handler.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 

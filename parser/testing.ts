@@ -25,6 +25,7 @@
 import { AssertionError } from "node:assert";
 import { isDeepStrictEqual } from "node:util";
 import { concat, decodeLatin1 } from "../_internal/bytes.ts";
+import { inspect as inspectValue } from "../_runtime/host.ts";
 import { type Cuts, waysToCut } from "./_cuts.ts";
 
 /** One pass of a parser over one input. It fails by throwing. */
@@ -271,5 +272,5 @@ function show(input: ParserInput): string {
 }
 
 function inspect(value: unknown): string {
-  return Deno.inspect(value, { depth: 8, strAbbreviateSize: 1000 });
+  return inspectValue(value, { depth: 8, maxStringLength: 1000 });
 }

@@ -1,15 +1,15 @@
 import { ignore, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { refusal } from "../http/_refusal.ts";
-import { opensTunnel } from "../http/_server_exchange.ts";
-import {
-  type TakeOverOffer,
-  takeOverOffers,
-} from "../http/_take_over_store.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { toFields, toHeaders } from "../http/fields.ts";
 import type { ServeInfo } from "../http/handler.ts";
+import {
+  opensTunnel,
+  refusal,
+  type TakeOverOffer,
+  takeOverOffers,
+} from "../http/internal.ts";
 import type { Application } from "./_application.ts";
 import { createRequest, unsupported } from "./_request.ts";
 import { type FailureListener, ResponseSender } from "./_response_sender.ts";

@@ -1,21 +1,19 @@
 import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
-import {
-  getTrailerSource,
-  type TrailerSource,
-} from "../http/_trailer_store.ts";
-import { isFixed } from "../http/_fixed_body.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { type Field, getField } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import {
   correctCoding,
+  getTrailerSource,
+  isFixed,
   responseFields,
+  type TrailerSource,
   undoableCoding,
   withoutLength,
-} from "./_response_fields.ts";
+} from "../http/internal.ts";
 
 /** Past this many bytes or reads, a body is streamed though more is at hand. */
 const GATHER_SIZE = 64 * 1024;

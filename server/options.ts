@@ -1,4 +1,5 @@
 import type { Address, Connection } from "../_internal/connection.ts";
+import type { NetAddr, UnixAddr } from "../_runtime/address.ts";
 import type { AcceptWrapper, Endpoint } from "../endpoint/endpoint.ts";
 import type { Named } from "../endpoint/named.ts";
 import type { Handler, HandlerHooks, ServeInfo } from "../http/handler.ts";
@@ -62,7 +63,7 @@ export interface ServeOptions<Addr extends Address = Address>
 }
 
 /** Options for a TCP port. */
-export interface ServeTcpOptions extends ServeOptions<Deno.NetAddr> {
+export interface ServeTcpOptions extends ServeOptions<NetAddr> {
   /** Default `0.0.0.0`. */
   hostname?: string;
   /** Default 8000. 0 takes a free one. */
@@ -74,7 +75,7 @@ export interface ServeTcpOptions extends ServeOptions<Deno.NetAddr> {
 }
 
 /** Options for a Unix socket. */
-export interface ServeUnixOptions extends ServeOptions<Deno.UnixAddr> {
+export interface ServeUnixOptions extends ServeOptions<UnixAddr> {
   /** The socket's file. */
   path: string;
 }

@@ -1,4 +1,5 @@
 import type { Address } from "../_internal/connection.ts";
+import type { NetAddr, UnixAddr } from "../_runtime/address.ts";
 import { RunningServer } from "./_running_server.ts";
 import { type AnyOptions, bindSites } from "./_site.ts";
 import type {
@@ -14,8 +15,8 @@ import type { Server } from "./server.ts";
  * The call forms are those of `Deno.serve`, but it gives a promise.
  */
 export function serve(
-  handler: ServeHandler<Deno.NetAddr>,
-): Promise<Server<Deno.NetAddr>>;
+  handler: ServeHandler<NetAddr>,
+): Promise<Server<NetAddr>>;
 /** Serves on any endpoint, or on several by name. */
 export function serve(
   options: ServeEndpointOptions,
@@ -24,8 +25,8 @@ export function serve(
 /** Serves on a Unix socket. */
 export function serve(
   options: ServeUnixOptions,
-  handler?: ServeHandler<Deno.UnixAddr>,
-): Promise<Server<Deno.UnixAddr>>;
+  handler?: ServeHandler<UnixAddr>,
+): Promise<Server<UnixAddr>>;
 /**
  * Serves on a TCP port.
  *
@@ -43,8 +44,8 @@ export function serve(
  */
 export function serve(
   options: ServeTcpOptions,
-  handler?: ServeHandler<Deno.NetAddr>,
-): Promise<Server<Deno.NetAddr>>;
+  handler?: ServeHandler<NetAddr>,
+): Promise<Server<NetAddr>>;
 export async function serve(first: object, second?: object): Promise<Server> {
   const options: AnyOptions = typeof first === "function" ? {} : first ?? {};
   const handler = typeof first === "function"

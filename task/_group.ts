@@ -1,6 +1,7 @@
-import { checkCount, MAX_QUEUED } from "./_limits.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { MAX_QUEUED } from "./_limits.ts";
 import { type Keeper, refuseDeadlock, TaskNode } from "./_node.ts";
-import { Queue } from "./_queue.ts";
+import { Queue } from "../_internal/queue.ts";
 import { interruptible, join } from "./_wait.ts";
 import { QueueFullError, TaskStateError } from "./errors.ts";
 import { spawnTask } from "./spawn.ts";

@@ -1,5 +1,5 @@
 import type { TaskNode } from "./_node.ts";
-import { Queue } from "./_queue.ts";
+import { Queue } from "../_internal/queue.ts";
 
 /**
  * Holds tasks back while the event loop is overloaded, which is when a timer

@@ -7,8 +7,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
 import { atTurnEnd } from "../_internal/turn.ts";
-import { Queue } from "./_queue.ts";
-import { watchSignal } from "./_signals.ts";
+import { Queue } from "../_internal/queue.ts";
+import { watchSignal } from "../_internal/signals.ts";
 import { TaskStateError } from "./errors.ts";
 
 /**

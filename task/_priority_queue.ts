@@ -1,4 +1,4 @@
-import { Queue } from "./_queue.ts";
+import { Queue } from "../_internal/queue.ts";
 
 interface Level<T> {
   readonly priority: number;

@@ -1,5 +1,5 @@
 import { currentNode, type TaskNode } from "./_node.ts";
-import { watchSignal } from "./_signals.ts";
+import { watchSignal } from "../_internal/signals.ts";
 
 /**
  * A wait that the signal or a stop of the current task interrupts, as does a

@@ -1,5 +1,6 @@
-import { checkCount, MAX_QUEUED } from "./_limits.ts";
-import { Queue } from "./_queue.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { Queue } from "../_internal/queue.ts";
+import { MAX_QUEUED } from "./_limits.ts";
 import { interruptible } from "./_wait.ts";
 import { QueueFullError } from "./errors.ts";
 import type { WaitOptions } from "./task.ts";

@@ -1,5 +1,6 @@
 import { ignore } from "../_internal/async.ts";
-import { checkCount, MAX_QUEUED } from "./_limits.ts";
+import { checkCount } from "../_internal/checks.ts";
+import { MAX_QUEUED } from "./_limits.ts";
 import { PriorityQueue } from "./_priority_queue.ts";
 import { interruptible } from "./_wait.ts";
 import { QueueFullError } from "./errors.ts";

@@ -1,6 +1,6 @@
 import { ignore, startTimer } from "../_internal/async.ts";
 import { nextTurn } from "../_internal/turn.ts";
-import { checkDuration } from "./_limits.ts";
+import { checkDuration } from "../_internal/checks.ts";
 import {
   currentNode,
   type Gate,

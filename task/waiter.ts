@@ -1,5 +1,5 @@
 import { Group } from "./_group.ts";
-import { checkCount } from "./_limits.ts";
+import { checkCount } from "../_internal/checks.ts";
 import { takeResult } from "./_wait.ts";
 import type { TaskGroupOptions } from "./barrier.ts";
 import { TaskStateError } from "./errors.ts";

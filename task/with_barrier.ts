@@ -1,4 +1,4 @@
-import { checkDuration } from "./_limits.ts";
+import { checkDuration } from "../_internal/checks.ts";
 import { LoadGate } from "./_load_gate.ts";
 import { TaskNode } from "./_node.ts";
 import { takeResult } from "./_wait.ts";

@@ -1,4 +1,5 @@
-import { checkLimit, MAX_PAIRS, quote } from "./_check.ts";
+import { checkLimit } from "../_internal/checks.ts";
+import { MAX_PAIRS, quote } from "./_check.ts";
 import { recall, remember } from "./_known_keys.ts";
 import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
 import { UrlError } from "./errors.ts";

@@ -1,4 +1,5 @@
-import { checkLimit, MAX_KEY_PARTS, MAX_PAIRS, quote } from "./_check.ts";
+import { checkLimit } from "../_internal/checks.ts";
+import { MAX_KEY_PARTS, MAX_PAIRS, quote } from "./_check.ts";
 import { continues, joinKey, setOwn } from "./_nesting.ts";
 import { escape } from "./escape.ts";
 import type { Query, QueryInit, QueryLimits, QueryValue } from "./query.ts";

@@ -1,3 +1,4 @@
+import { OS } from "../_runtime/host.ts";
 import { quote } from "./_check.ts";
 import { removeDots } from "./_dots.ts";
 import { escapeMatches, SEGMENT, unescapedOutside } from "./_percent.ts";
@@ -77,7 +78,7 @@ const NOT_ON_WINDOWS =
 export function toLocalPath(
   directory: string,
   path: string,
-  { windows = Deno.build.os === "windows", charset }: LocalPathOptions = {},
+  { windows = OS === "windows", charset }: LocalPathOptions = {},
 ): string {
   if (directory === "") {
     throw new TypeError('Cannot map path: the directory is empty; use "."');

@@ -1,4 +1,5 @@
-import { checkLimit, MAX_KEY_PARTS, quote } from "./_check.ts";
+import { checkLimit } from "../_internal/checks.ts";
+import { MAX_KEY_PARTS, quote } from "./_check.ts";
 import { continues, getOwn, isObject, joinKey, setOwn } from "./_nesting.ts";
 import { UrlError } from "./errors.ts";
 import type { Query, QueryOptions, QueryValue } from "./query.ts";

@@ -1,5 +1,5 @@
 import { EMPTY } from "../_internal/bytes.ts";
-import { decodeUtf8 } from "./_utf8.ts";
+import { decodeUtf8 } from "./_frames/utf8.ts";
 import { fault, WebSocketError } from "./errors.ts";
 
 /** The close codes of RFC 6455 §7.4.1 and the IANA registry. */

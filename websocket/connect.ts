@@ -1,30 +1,31 @@
 import { Buffer } from "node:buffer";
 import { abortable, startTimer, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
-import type { Connection } from "../_internal/connection.ts";
+import { checkChoice } from "../_internal/checks.ts";
+import { dial } from "../client/internal.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
 import type { TlsOptions } from "../endpoint/tls_options.ts";
 import type { ClientExchange, ClientSession } from "../http/exchange.ts";
 import { splitTokens, toFields, toHeaders } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
-import { Http1ClientSession } from "../http1/client_session.ts";
+import { urlCredentials } from "../http/internal.ts";
 import { Http2ClientSession } from "../http2/client_session.ts";
-import { Driver } from "./_driver.ts";
+import { Driver } from "./_connection/driver.ts";
 import {
   acceptKey,
   checkProtocols,
   customHeaders,
   VERSION,
-} from "./_handshake.ts";
+} from "./_handshake/headers.ts";
 import {
   type Agreement,
   confirmExtensions,
   listExtensions,
   offerExtensions,
-} from "./_negotiate.ts";
-import { resolveSettings } from "./_settings.ts";
-import { Socket } from "./_socket.ts";
+} from "./_handshake/negotiate.ts";
+import { resolveSettings } from "./_connection/settings.ts";
+import { Socket } from "./_connection/socket.ts";
 import type { DeflateOptions } from "./deflate.ts";
 import { WebSocketError } from "./errors.ts";
 import type { Extension } from "./extension.ts";
@@ -75,11 +76,7 @@ export async function connectWebSocket(
 ): Promise<WebSocketClient> {
   const target = parseUrl(url);
   const { httpVersion = "http1", connectTimeout = 30_000 } = options;
-  if (httpVersion !== "http1" && httpVersion !== "http2") {
-    throw new TypeError(
-      'Cannot use httpVersion: it must be "http1" or "http2"',
-    );
-  }
+  checkChoice(httpVersion, "httpVersion", ["http1", "http2"]);
   const http2 = httpVersion === "http2";
   const settings = resolveSettings(options);
   const extensions = listExtensions(options);
@@ -97,18 +94,13 @@ export async function connectWebSocket(
   }, connectTimeout);
   let session: ClientSession | undefined;
   try {
-    const alpn = [http2 ? "h2" : "http/1.1"];
-    const connection = await endpoint.connect({ signal, alpn, connectTimeout });
-    session = http2
-      ? new Http2ClientSession(connection)
-      : new Http1ClientSession(connection);
-    const exchange = await request(
-      session,
-      connection,
-      target,
-      headers,
+    ({ session } = await dial(endpoint, {
+      protocol: httpVersion,
       signal,
-    );
+      connectTimeout,
+      notHttp2: (cause) => failed(cause, "the server does not speak HTTP/2: "),
+    }));
+    const exchange = request(session, target, headers);
     const head = await abortable(exchange.response, signal);
     if (!exchange.switched) throw await refusal(exchange, head, signal);
     const answer = toHeaders(head.fields);
@@ -121,11 +113,16 @@ export async function connectWebSocket(
     session?.close();
     signal.throwIfAborted();
     if (session === undefined || cause instanceof WebSocketError) throw cause;
-    const message = `Cannot open the WebSocket: ${toError(cause).message}`;
-    throw new WebSocketError("handshake", message, { cause });
+    throw failed(cause);
   } finally {
     clearTimeout(timer);
   }
+}
+
+function failed(cause: unknown, context = ""): WebSocketError {
+  const why = context + toError(cause).message;
+  const message = `Cannot open the WebSocket: ${why}`;
+  return new WebSocketError("handshake", message, { cause });
 }
 
 function parseUrl(url: string | URL): URL {
@@ -142,19 +139,16 @@ function parseUrl(url: string | URL): URL {
 
 /** RFC 6455 §4.1, and RFC 8441 §5 for the key that HTTP/2 goes without. */
 function requestHeaders(
-  { username, password }: URL,
+  url: URL,
   { protocols = [], headers: custom }: ConnectWebSocketOptions,
   extensions: readonly Extension[],
   http2: boolean,
 ): Headers {
   checkProtocols(protocols);
   const headers = customHeaders(custom);
-  if ((username || password) && !headers.has("authorization")) {
-    const bytes = `${username}:${password}`.replace(
-      /%([0-9a-f]{2})/gi,
-      (_, hex) => String.fromCharCode(parseInt(hex, 16)),
-    );
-    headers.set("authorization", `Basic ${btoa(bytes)}`);
+  const credentials = urlCredentials(url);
+  if (credentials !== undefined && !headers.has("authorization")) {
+    headers.set("authorization", credentials);
   }
   headers.set("sec-websocket-version", VERSION);
   if (!http2) {
@@ -169,22 +163,15 @@ function requestHeaders(
   return headers;
 }
 
-async function request(
+function request(
   session: ClientSession,
-  { tls }: Connection,
   url: URL,
   headers: Headers,
-  signal: AbortSignal,
-): Promise<ClientExchange> {
-  if (session instanceof Http2ClientSession) {
-    if (tls !== undefined && tls.alpn !== "h2") {
-      throw new Error("the server does not speak HTTP/2");
-    }
-    await abortable(session.ready, signal);
-    if (!session.remoteSettings?.enableConnectProtocol) {
-      throw new Error("the server does not take WebSockets over HTTP/2");
-    }
-  }
+): ClientExchange {
+  if (
+    session instanceof Http2ClientSession &&
+    !session.remoteSettings?.enableConnectProtocol
+  ) throw new Error("the server does not take WebSockets over HTTP/2");
   return session.request({
     method: "GET",
     scheme: /^(?:wss|https):$/.test(url.protocol) ? "https" : "http",

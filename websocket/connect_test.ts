@@ -10,7 +10,7 @@ import {
 } from "../_testing/endpoints.ts";
 import { memory, TlsError } from "../endpoint/mod.ts";
 import { serve } from "../server/mod.ts";
-import { acceptKey } from "./_handshake.ts";
+import { acceptKey } from "./_handshake/headers.ts";
 import {
   connectWebSocket,
   type ConnectWebSocketOptions,

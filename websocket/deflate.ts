@@ -1,5 +1,6 @@
-import { DeflateExtension } from "./_deflate_codec.ts";
-import { zlibWorks } from "./_zlib.ts";
+import { checkInteger } from "../_internal/checks.ts";
+import { DeflateExtension } from "./_deflate/codec.ts";
+import { zlibWorks } from "./_deflate/zlib.ts";
 import type { Extension, ExtensionParameters } from "./extension.ts";
 
 /** Options of permessage-deflate. The first four are its parameters. */
@@ -42,10 +43,10 @@ export function perMessageDeflate(options: DeflateOptions = {}): Extension {
     threshold = 1024,
     level = 6,
   } = options;
-  checkInteger("serverMaxWindowBits", serverBits, 8, MAX_BITS);
-  checkInteger("clientMaxWindowBits", clientBits, 8, MAX_BITS);
-  checkInteger("threshold", threshold, 0, Number.MAX_SAFE_INTEGER);
-  checkInteger("level", level, 0, 9);
+  checkInteger(serverBits, "serverMaxWindowBits", 8, MAX_BITS);
+  checkInteger(clientBits, "clientMaxWindowBits", 8, MAX_BITS);
+  checkInteger(threshold, "threshold", 0, Number.MAX_SAFE_INTEGER);
+  checkInteger(level, "level", 0, 9);
   const activate = (terms: Terms) =>
     new DeflateExtension({
       server: { bits: bitsOf(terms.serverBits), forgets: terms.serverForgets },
@@ -144,16 +145,4 @@ function formatTerms(terms: Terms): ExtensionParameters {
     parameters.client_max_window_bits = clientBits === true || `${clientBits}`;
   }
   return parameters;
-}
-
-function checkInteger(
-  name: string,
-  value: number,
-  lowest: number,
-  highest: number,
-): void {
-  if (Number.isInteger(value) && value >= lowest && value <= highest) return;
-  throw new RangeError(
-    `Cannot use ${name} ${value}: it must be a whole number from ${lowest} to ${highest}`,
-  );
 }

@@ -16,7 +16,7 @@ import {
   confirmExtensions,
   offerExtensions,
   parseExtensions,
-} from "./_negotiate.ts";
+} from "./_handshake/negotiate.ts";
 import {
   broadcast,
   type DeflateOptions,

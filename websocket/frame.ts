@@ -6,8 +6,8 @@ import {
   isKnownOpcode,
   MAX_CONTROL_PAYLOAD,
   writeHeader,
-} from "./_frame_header.ts";
-import { copyMasked } from "./_mask.ts";
+} from "./_frames/header.ts";
+import { copyMasked } from "./_frames/mask.ts";
 
 /** The kinds of frame (RFC 6455 §5.2). */
 export const Opcode = {

@@ -9,8 +9,8 @@ import * as fc from "fast-check";
 import { concat } from "../_internal/bytes.ts";
 import { textFrame, utf8 } from "../_testing/websocket.ts";
 import { memoryPair } from "../endpoint/mod.ts";
-import { copyMasked } from "./_mask.ts";
-import { Utf8Validator } from "./_utf8.ts";
+import { copyMasked } from "./_frames/mask.ts";
+import { Utf8Validator } from "./_frames/utf8.ts";
 import {
   decodeClose,
   decodeFrame,

@@ -3,9 +3,9 @@ import type { ByteStream, Connection } from "../_internal/connection.ts";
 import { InputBuffer } from "../_internal/input_buffer.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import { StateError } from "../http/errors.ts";
-import { FrameHeader } from "./_frame_header.ts";
-import { randomKey } from "./_mask.ts";
-import { checkRole, resolveSettings } from "./_settings.ts";
+import { FrameHeader } from "./_frames/header.ts";
+import { randomKey } from "./_frames/mask.ts";
+import { checkRole, resolveSettings } from "./_connection/settings.ts";
 import { fault, WebSocketError } from "./errors.ts";
 import {
   encodeFrame,

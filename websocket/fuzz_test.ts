@@ -5,7 +5,7 @@ import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { TextPeer } from "../_testing/raw_peer.ts";
 import { existing, memoryPair } from "../endpoint/mod.ts";
 import { InterruptedError, ProtocolError } from "../http/mod.ts";
-import { acceptKey } from "./_handshake.ts";
+import { acceptKey } from "./_handshake/headers.ts";
 import * as ws from "./mod.ts";
 
 const { Opcode, WebSocketError } = ws;

@@ -1,4 +1,4 @@
-import { encodeUtf8 } from "./_utf8.ts";
+import { encodeUtf8 } from "./_frames/utf8.ts";
 
 /** A message that was received: text or bytes, the receiver's to keep. */
 export type Message = string | Uint8Array<ArrayBuffer>;

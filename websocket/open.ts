@@ -1,9 +1,9 @@
 import type { ByteStream } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
-import { Driver } from "./_driver.ts";
-import { NOTHING_AGREED } from "./_negotiate.ts";
-import { checkRole, resolveSettings } from "./_settings.ts";
-import { Socket } from "./_socket.ts";
+import { Driver } from "./_connection/driver.ts";
+import { NOTHING_AGREED } from "./_handshake/negotiate.ts";
+import { checkRole, resolveSettings } from "./_connection/settings.ts";
+import { Socket } from "./_connection/socket.ts";
 import type { ActiveExtension } from "./extension.ts";
 import type { Role } from "./frame.ts";
 import type { WebSocketConnection, WebSocketOptions } from "./socket.ts";

@@ -1,5 +1,5 @@
 import { ignore } from "../_internal/async.ts";
-import { DONE } from "./_promises.ts";
+import { DONE } from "./_connection/promises.ts";
 import { CloseCode, type CloseInfo, encodeClose } from "./close.ts";
 import { type Message, toBytes } from "./message.ts";
 import type { WebSocketConnection } from "./socket.ts";

@@ -1,25 +1,25 @@
 import { toError } from "../_internal/async.ts";
-import { takeOverOffers } from "../http/_take_over_store.ts";
 import { ProtocolError } from "../http/errors.ts";
+import { takeOverOffers } from "../http/internal.ts";
 import { canTakeOver, takeOver } from "../http/take_over.ts";
-import { upgradeBuiltIn } from "./_built_in.ts";
-import { checkRequest } from "./_check_request.ts";
-import { Driver } from "./_driver.ts";
+import { upgradeBuiltIn } from "./_connection/built_in.ts";
+import { checkRequest } from "./_handshake/check_request.ts";
+import { Driver } from "./_connection/driver.ts";
 import {
   acceptKey,
   checkProtocols,
   customHeaders,
   VERSION,
-} from "./_handshake.ts";
+} from "./_handshake/headers.ts";
 import {
   acceptExtensions,
   listExtensions,
   NOTHING_AGREED,
   parseExtensions,
-} from "./_negotiate.ts";
-import { resolveSettings, type Settings } from "./_settings.ts";
-import { closeAtShutdown } from "./_shutdown.ts";
-import { Socket } from "./_socket.ts";
+} from "./_handshake/negotiate.ts";
+import { resolveSettings, type Settings } from "./_connection/settings.ts";
+import { closeAtShutdown } from "./_connection/shutdown.ts";
+import { Socket } from "./_connection/socket.ts";
 import type { DeflateOptions } from "./deflate.ts";
 import { WebSocketError } from "./errors.ts";
 import type { Extension } from "./extension.ts";

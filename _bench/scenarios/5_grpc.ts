@@ -7,7 +7,7 @@
 import { assertEquals } from "@std/assert";
 import { TOOLS } from "../../_interop/tools.ts";
 import { Greeter } from "../../examples/proto/greeter_pb.ts";
-import { frame } from "../../grpc/_framing.ts";
+import { frame } from "../../grpc/_wire/framing.ts";
 import { Channel, createClient } from "../../grpc/mod.ts";
 import { protobufService } from "../../grpc/protobuf.ts";
 import { scratch } from "../http_contenders.ts";

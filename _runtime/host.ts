@@ -1,0 +1,34 @@
+/**
+ * Which runtime this is, and the small things that each spells its own way.
+ *
+ * @module
+ */
+
+/** Whether the runtime is Deno, rather than Node or Bun. */
+export const IS_DENO: boolean = typeof Deno === "object";
+
+/** The operating system, such as `linux`, `darwin` or `windows`. */
+export const OS: string = IS_DENO
+  ? Deno.build.os
+  : process.platform.replace("win32", "windows");
+
+/** A value as a programmer would write it, for error messages. */
+export function inspect(
+  value: unknown,
+  { depth = 4, maxStringLength = 10_000 } = {},
+): string {
+  return IS_DENO
+    ? Deno.inspect(value, { depth, strAbbreviateSize: maxStringLength })
+    : process.getBuiltinModule("node:util")
+      .inspect(value, { depth, maxStringLength });
+}
+
+/** What `setTimeout` and `setInterval` return. */
+export type Timer = ReturnType<typeof setTimeout>;
+
+/** Sets whether a pending timer keeps the process alive. */
+export function setTimerRef(timer: Timer, ref: boolean): void {
+  if (!IS_DENO) ref ? timer.ref() : timer.unref();
+  else if (ref) Deno.refTimer(timer);
+  else Deno.unrefTimer(timer);
+}

@@ -1,0 +1,7 @@
+/**
+ * What `endpoint/` offers to other modules and not to users. It is no subpath
+ * export, so it can change freely.
+ *
+ * @module
+ */
+export { checkEndpoint, withConnectTimeout } from "./_support.ts";

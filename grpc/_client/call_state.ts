@@ -1,0 +1,110 @@
+import { startTimer } from "../../_internal/async.ts";
+import type { Address } from "../../_internal/connection.ts";
+import type { Fields } from "../../http/fields.ts";
+import { deadlineExceeded } from "../_wire/failures.ts";
+import type { ClientCall } from "../call_options.ts";
+import type { GrpcError } from "../errors.ts";
+import { Metadata } from "../metadata.ts";
+import type { Method } from "../service.ts";
+
+/**
+ * What a client's call knows, its deadline, and the waits that a failure cuts
+ * short. Interceptors see it as a {@linkcode ClientCall}.
+ */
+export class CallState implements ClientCall {
+  readonly method: Method;
+  authority: string;
+  remoteAddr: Address | undefined = undefined;
+  /** Absent until there is any to send. */
+  ownMetadata: Metadata | undefined;
+  headerFields: Fields | undefined = undefined;
+  trailerFields: Fields | undefined = undefined;
+  /** Why our side ended the call. */
+  failure: GrpcError | undefined = undefined;
+  readonly #onFailure: (failure: GrpcError) => void;
+  #deadline = Infinity;
+  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #timing = true;
+  #controller: AbortController | undefined = undefined;
+  #interruptWait: (() => void) | undefined = undefined;
+
+  constructor(
+    method: Method,
+    authority: string,
+    metadata: Metadata | undefined,
+    onFailure: (failure: GrpcError) => void,
+  ) {
+    this.method = method;
+    this.authority = authority;
+    this.ownMetadata = metadata;
+    this.#onFailure = onFailure;
+  }
+
+  get metadata(): Metadata {
+    return this.ownMetadata ??= new Metadata();
+  }
+
+  get responseHeaders(): Metadata | undefined {
+    return this.headerFields && Metadata.fromFields(this.headerFields);
+  }
+
+  get responseTrailers(): Metadata | undefined {
+    return this.trailerFields && Metadata.fromFields(this.trailerFields);
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController();
+      if (this.failure) this.#controller.abort(this.failure);
+    }
+    return this.#controller.signal;
+  }
+
+  get deadline(): number {
+    return this.#deadline;
+  }
+
+  set deadline(deadline: number) {
+    if (typeof deadline !== "number" || Number.isNaN(deadline)) {
+      throw new TypeError("Cannot use the deadline: it is no valid time");
+    }
+    if (deadline === this.#deadline || !this.#timing) return;
+    clearTimeout(this.#timer);
+    this.#deadline = deadline;
+    const left = Math.max(0, deadline - Date.now());
+    this.#timer = startTimer(() => this.fail(deadlineExceeded()), left);
+  }
+
+  stopClock(): void {
+    this.#timing = false;
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+  }
+
+  fail(failure: GrpcError): void {
+    if (this.failure) return;
+    this.failure = failure;
+    this.stopClock();
+    this.#interruptWait?.();
+    this.#onFailure(failure);
+    this.#controller?.abort(failure);
+  }
+
+  /** One wait at a time. `begin` may give a function that withdraws it. */
+  wait<T>(
+    begin: (
+      resolve: (value: T) => void,
+      reject: (error: unknown) => void,
+    ) => (() => void) | void,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.failure) throw this.failure;
+      const withdraw = begin(resolve, reject);
+      const interrupt = () => {
+        withdraw?.();
+        reject(this.failure);
+      };
+      this.#interruptWait = interrupt;
+      if (this.failure) interrupt();
+    });
+  }
+}

@@ -1,0 +1,314 @@
+import { ignore, startTimer, toError } from "../../_internal/async.ts";
+import { StateError } from "../../http/errors.ts";
+import { DEFAULT_LIMITS } from "../../http/limits.ts";
+import { type Arrival, CallContext } from "./call_context.ts";
+import { cancelled, deadlineExceeded } from "../_wire/failures.ts";
+import { frameMessage, type MessageLimits } from "../_wire/framing.ts";
+import { type Inbox, MessageIterator } from "../_wire/message_iterator.ts";
+import {
+  deserialize,
+  MessageReader,
+  wrongCount,
+} from "../_wire/message_reader.ts";
+import type { CallExchange, Responder } from "./responder.ts";
+import { openSource, type Source } from "../_wire/source.ts";
+import type { CallHead } from "../call_head.ts";
+import { GrpcError } from "../errors.ts";
+import type { Route } from "../implement.ts";
+import {
+  hookRequest,
+  hookResponse,
+  intercept,
+  type MessageHooks,
+} from "../interceptor.ts";
+import type { ServerCall, ServerInterceptor } from "../server_call.ts";
+import {
+  type MessageSource,
+  streamsRequests,
+  streamsResponses,
+} from "../service.ts";
+import { Status } from "../status.ts";
+import { encodeStatus } from "../status_fields.ts";
+
+export interface ServerSettings extends Required<MessageLimits> {
+  readonly interceptors: readonly ServerInterceptor[];
+  readonly onError: ((error: unknown, call: ServerCall) => unknown) | undefined;
+}
+
+const NO_HOOKS: readonly MessageHooks[] = [];
+
+/**
+ * By connection, the handlers that run on after their status was sent. Sending
+ * it frees their stream, so tiny deadlines could start them without limit.
+ */
+const overdue = new WeakMap<object, { count: number }>();
+const MAX_OVERDUE = DEFAULT_LIMITS.maxConcurrentStreams;
+
+/**
+ * One call on its way through interceptors and a handler. A unary call that is
+ * at hand, with a synchronous handler, makes no promise.
+ */
+export class ServedCall implements Inbox {
+  readonly #exchange: CallExchange;
+  readonly #responder: Responder;
+  readonly #route: Route;
+  readonly #settings: ServerSettings;
+  readonly #context: CallContext;
+  readonly #reader: MessageReader;
+  #hooks = NO_HOOKS;
+  #started = false;
+  #finished = false;
+  /** Why the call was cut short, whatever the handler goes on to do. */
+  #failure: GrpcError | undefined = undefined;
+  /** The only response, held back until the interceptors have had their say. */
+  #reply: Uint8Array | undefined = undefined;
+  #source: Source | undefined = undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #wake: ((error: GrpcError) => void) | undefined = undefined;
+  #overdue: { count: number } | undefined = undefined;
+
+  constructor(
+    exchange: CallExchange,
+    responder: Responder,
+    arrival: Arrival,
+    head: CallHead,
+    route: Route,
+    settings: ServerSettings,
+  ) {
+    this.#exchange = exchange;
+    this.#responder = responder;
+    this.#route = route;
+    this.#settings = settings;
+    this.#context = new CallContext(route.method, head, arrival, responder);
+    this.#reader = new MessageReader(exchange, {
+      compression: head.compression,
+      limit: settings.maxReceiveMessageSize,
+      text: head.protocol === "grpc-web-text",
+      trailers: false,
+    });
+  }
+
+  start(): void {
+    const { interceptors } = this.#settings;
+    let running: void | Promise<void>;
+    if (streamsRequests(this.#route.method)) {
+      this.#exchange.readTimeout = Infinity;
+    }
+    try {
+      running = interceptors.length === 0
+        ? this.#run()
+        : intercept(interceptors, this.#context, (hooks) => this.#enter(hooks));
+    } catch (error) {
+      return this.#finish(this.#toStatus(error));
+    }
+    if (running === undefined) return this.#finish(undefined);
+    this.#watch();
+    running.then(
+      () => this.#finish(undefined),
+      (error) => this.#finish(this.#toStatus(error)),
+    );
+  }
+
+  poll(): Uint8Array | undefined {
+    if (this.#failure) throw this.#failure;
+    return this.#reader.poll() ?? undefined;
+  }
+
+  read(): Promise<Uint8Array | null> {
+    return this.#interruptible(this.#reader.read());
+  }
+
+  decode(bytes: Uint8Array): unknown {
+    const message = deserialize(this.#route.method.request, bytes);
+    return hookRequest(this.#hooks, message);
+  }
+
+  fail(error: unknown): Promise<never> {
+    // A handler that catches this must not pass a broken request off as whole.
+    if (!this.#finished) this.#interrupt(this.#toStatus(error));
+    return Promise.reject(this.#failure ?? error);
+  }
+
+  leave(): void {}
+
+  #watch(): void {
+    const exchange = this.#exchange;
+    const context = this.#context;
+    const onClose = (cause?: Error) =>
+      cause && this.#interrupt(cancelled(cause));
+    const onPeerEnd = () => CallContext.abort(context, cancelled());
+    exchange.onClose = onClose;
+    exchange.onPeerEnd = onPeerEnd;
+    if (exchange.error) return this.#interrupt(cancelled(exchange.error));
+    if (context.deadline === Infinity) return;
+    this.#timer = startTimer(
+      () => this.#interrupt(deadlineExceeded()),
+      context.timeLeft,
+    );
+  }
+
+  /** The innermost `next`, which tells interceptors how the call really ended. */
+  async #enter(hooks: readonly MessageHooks[]): Promise<void> {
+    if (this.#started) {
+      throw new StateError("Cannot call next twice: the request was consumed");
+    }
+    this.#started = true;
+    this.#hooks = hooks;
+    try {
+      if (this.#failure === undefined) await this.#run();
+    } catch (error) {
+      if (this.#failure === undefined) throw error;
+      this.#toStatus(error);
+    }
+    if (this.#failure) throw this.#failure;
+  }
+
+  #run(): void | Promise<void> {
+    if (streamsRequests(this.#route.method)) {
+      return this.#handle(new MessageIterator(this));
+    }
+    const only = this.#reader.only();
+    if (!(only instanceof Promise)) return this.#handleOnly(only);
+    return this.#interruptible(only).then((bytes) => this.#handleOnly(bytes));
+  }
+
+  #handleOnly(bytes: Uint8Array | undefined): void | Promise<void> {
+    if (bytes === undefined) throw wrongCount("none");
+    return this.#handle(this.decode(bytes));
+  }
+
+  #handle(input: unknown): void | Promise<void> {
+    const output = this.#route.handler(input, this.#context);
+    if (typeof (output as PromiseLike<unknown>)?.then !== "function") {
+      return this.#send(output);
+    }
+    return Promise.resolve(output).then((output) => this.#send(output));
+  }
+
+  #send(output: unknown): void | Promise<void> {
+    if (streamsResponses(this.#route.method)) {
+      return this.#stream(openSource(output as MessageSource<unknown>));
+    }
+    if (this.#failure === undefined) this.#reply = this.#frame(output);
+  }
+
+  async #stream(source: Source): Promise<void> {
+    this.#source = source;
+    try {
+      while (this.#failure === undefined && !this.#finished) {
+        let step = source.next();
+        if (step instanceof Promise) step = await step;
+        if (step.done) return void (this.#source = undefined);
+        if (this.#failure || this.#finished) break;
+        if (!this.#responder.write(this.#frame(step.value))) {
+          await this.#drained();
+        }
+      }
+    } finally {
+      await this.#closeSource();
+    }
+  }
+
+  #closeSource(): Promise<unknown> | undefined {
+    const source = this.#source;
+    this.#source = undefined;
+    return source?.close();
+  }
+
+  async #drained(): Promise<void> {
+    try {
+      await this.#exchange.drained();
+    } catch (error) {
+      this.#interrupt(cancelled(error));
+    }
+  }
+
+  #frame(message: unknown): Uint8Array {
+    const hooked = hookResponse(this.#hooks, message);
+    return frameMessage(
+      this.#route.method.response.serialize(hooked as never),
+      this.#responder.compression,
+      this.#settings.maxSendMessageSize,
+    );
+  }
+
+  /** A wait for the request, which a deadline cuts short. */
+  #interruptible<T>(read: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#wake = reject;
+      read.then(resolve, (error) => {
+        reject(error instanceof GrpcError ? error : cancelled(error));
+      });
+    });
+  }
+
+  #interrupt(failure: GrpcError): void {
+    if (this.#failure || this.#finished) return;
+    this.#failure = failure;
+    this.#reader.abandoned = true;
+    clearTimeout(this.#timer);
+    if (!this.#exchange.closed && this.#mayBeOverdue()) this.#end(failure);
+    this.#wake?.(failure);
+    CallContext.abort(this.#context, failure);
+    this.#closeSource();
+  }
+
+  #mayBeOverdue(): boolean {
+    const { connection } = this.#context.info;
+    if (connection === undefined) return true;
+    const tally = overdue.get(connection) ?? { count: 0 };
+    if (tally.count >= MAX_OVERDUE) return false;
+    overdue.set(connection, this.#overdue = tally);
+    tally.count++;
+    return true;
+  }
+
+  /** The application is done, and only now may a reset stream be released. */
+  #finish(error: GrpcError | undefined): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    if (this.#overdue) this.#overdue.count--;
+    error = this.#failure ?? error;
+    if (!error && !this.#reply && !streamsResponses(this.#route.method)) {
+      error = this.#toStatus(
+        new TypeError("Cannot respond: an interceptor swallowed the error"),
+      );
+    }
+    this.#finished = this.#reader.abandoned = true;
+    if (this.#responder.ended) return;
+    if (this.#exchange.closed) this.#exchange.abort();
+    else this.#end(error);
+  }
+
+  #end(error: GrpcError | undefined): void {
+    try {
+      if (!error && this.#reply) this.#responder.write(this.#reply);
+      const trailers = CallContext.trailersOf(this.#context);
+      this.#responder.end(encodeStatus(error, trailers));
+    } catch (fault) {
+      this.#responder.ended = true;
+      this.#exchange.abort(toError(fault));
+      this.#report(fault);
+    }
+  }
+
+  /** What the peer may know of something thrown. */
+  #toStatus(error: unknown): GrpcError {
+    if (error instanceof GrpcError) return error;
+    // Work that stops because the call's signal told it to is no fault.
+    const stopped = (error as Error)?.name === "AbortError" &&
+      this.#context.signal.aborted;
+    if (stopped) return this.#context.signal.reason;
+    this.#report(error);
+    return new GrpcError(Status.UNKNOWN, "The server failed unexpectedly");
+  }
+
+  #report(error: unknown): void {
+    const context = this.#context;
+    const fallback = (error: unknown) => {
+      if (context.info.reportError) context.info.reportError(error);
+      else console.error(error);
+    };
+    const { onError = fallback } = this.#settings;
+    Promise.try(onError, error, context).catch(fallback).catch(ignore);
+  }
+}

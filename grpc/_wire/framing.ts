@@ -1,0 +1,188 @@
+/**
+ * Length-prefixed messages: a byte of flags, four of length, then the bytes.
+ *
+ * @module
+ */
+import { EMPTY } from "../../_internal/bytes.ts";
+import { DEFAULT_LIMITS } from "../../http/limits.ts";
+import { compress, type Compression } from "./compression.ts";
+import { GrpcError } from "../errors.ts";
+import { Status } from "../status.ts";
+
+export const COMPRESSED = 0x01;
+/** Marks gRPC-Web's last frame. */
+export const TRAILERS = 0x80;
+
+export const DEFAULT_MAX_RECEIVE = 4 * 1024 * 1024;
+export const MAX_TRAILERS = DEFAULT_LIMITS.maxHeaderSize;
+const MAX_LENGTH = 2 ** 32 - 1;
+const PREFIX = 5;
+/** Below this, a compressed message is seldom the smaller. */
+const WORTH_COMPRESSING = 64;
+const SLAB_SIZE = 8 * 1024;
+/** What a length that is merely claimed can make us allocate. */
+const FIRST_CAPACITY = 64 * 1024;
+
+/** Limits on the size of one message, in bytes before any compression. */
+export interface MessageLimits {
+  /** Past it, RESOURCE_EXHAUSTED. Default 4 MiB. */
+  maxReceiveMessageSize?: number;
+  /** Past it, RESOURCE_EXHAUSTED. Default: what the protocol can frame. */
+  maxSendMessageSize?: number;
+}
+
+/** A limit as given, checked, or else its default. */
+export function sizeLimit(given: number | undefined, fallback: number): number {
+  if (given === undefined) return fallback;
+  if (given >= 1) return Math.min(Math.floor(given), MAX_LENGTH);
+  throw new RangeError(`Cannot limit messages to ${given} bytes`);
+}
+
+export function resolveMessageLimits(
+  given: MessageLimits,
+): Required<MessageLimits> {
+  return {
+    maxReceiveMessageSize: sizeLimit(
+      given.maxReceiveMessageSize,
+      DEFAULT_MAX_RECEIVE,
+    ),
+    maxSendMessageSize: sizeLimit(given.maxSendMessageSize, MAX_LENGTH),
+  };
+}
+
+let slab = EMPTY;
+let slabUsed = 0;
+
+/**
+ * Small frames are cut from a shared slab, since a buffer for each would cost
+ * more than all else that sending takes. Copy one before user code sees it.
+ */
+export function frame(flags: number, payload: Uint8Array): Uint8Array {
+  const { length } = payload;
+  const size = PREFIX + length;
+  let bytes: Uint8Array;
+  if (size > SLAB_SIZE / 4) {
+    bytes = new Uint8Array(size);
+  } else {
+    if (slabUsed + size > slab.length) {
+      slab = new Uint8Array(SLAB_SIZE);
+      slabUsed = 0;
+    }
+    bytes = slab.subarray(slabUsed, slabUsed += size);
+  }
+  bytes[0] = flags;
+  bytes[1] = length >>> 24;
+  bytes[2] = length >>> 16;
+  bytes[3] = length >>> 8;
+  bytes[4] = length;
+  bytes.set(payload, PREFIX);
+  return bytes;
+}
+
+/** Frames what a codec gave, compressed if that makes it smaller. */
+export function frameMessage(
+  bytes: Uint8Array,
+  compression: Compression,
+  limit: number = MAX_LENGTH,
+): Uint8Array {
+  if (!(bytes instanceof Uint8Array)) {
+    throw new TypeError(
+      `Cannot send message: it serialised to ${typeof bytes}, not Uint8Array`,
+    );
+  }
+  if (bytes.length > limit) throw tooLarge("send", bytes.length, limit);
+  if (compression !== "identity" && bytes.length >= WORTH_COMPRESSING) {
+    const packed = compress(bytes, compression);
+    if (packed.length < bytes.length) return frame(COMPRESSED, packed);
+  }
+  return frame(0, bytes);
+}
+
+/** Finds frames in chunks. One that lies within a chunk is not copied. */
+export class FrameSplitter {
+  /** The flags of the frame that `next` last gave. */
+  flags = 0;
+  readonly #limit: number;
+  readonly #knownFlags: number;
+  #chunk: Uint8Array = EMPTY;
+  #offset = 0;
+  #prefixSeen = 0;
+  #length = 0;
+  #partial: Uint8Array = EMPTY;
+  #filled = 0;
+
+  constructor(limit: number, knownFlags: number) {
+    this.#limit = limit;
+    this.#knownFlags = knownFlags;
+  }
+
+  /** Takes a chunk to keep, once `next` has given nothing. */
+  push(chunk: Uint8Array): void {
+    this.#chunk = chunk;
+    this.#offset = 0;
+  }
+
+  /** The next whole frame's payload, if there is one. */
+  next(): Uint8Array | undefined {
+    const chunk = this.#chunk;
+    while (this.#prefixSeen < PREFIX) {
+      if (this.#offset === chunk.length) return undefined;
+      const byte = chunk[this.#offset++];
+      if (this.#prefixSeen++ === 0) this.#begin(byte);
+      else this.#length = this.#length * 256 + byte;
+    }
+    const length = this.#length;
+    const limit = this.flags & TRAILERS ? MAX_TRAILERS : this.#limit;
+    if (length > limit) throw tooLarge("receive", length, limit);
+    const count = Math.min(length - this.#filled, chunk.length - this.#offset);
+    let payload = chunk.subarray(this.#offset, this.#offset += count);
+    if (count < length) {
+      this.#gather(payload);
+      if (this.#filled < length) return undefined;
+      payload = this.#partial;
+      this.#partial = EMPTY;
+      this.#filled = 0;
+    }
+    this.#prefixSeen = 0;
+    return payload;
+  }
+
+  /** The input is over, and `next` has given nothing. */
+  end(): void {
+    if (this.#prefixSeen === 0) return;
+    throw new GrpcError(
+      Status.INTERNAL,
+      "Cannot receive message: the stream ends in the middle of one",
+    );
+  }
+
+  #begin(flags: number): void {
+    if ((flags & ~this.#knownFlags) !== 0) {
+      throw new GrpcError(
+        Status.INTERNAL,
+        `Cannot receive message: 0x${flags.toString(16)} is no valid flag`,
+      );
+    }
+    this.flags = flags;
+    this.#length = 0;
+  }
+
+  #gather(bytes: Uint8Array): void {
+    const filled = this.#filled + bytes.length;
+    if (filled > this.#partial.length) {
+      const capacity = Math.max(FIRST_CAPACITY, filled * 4);
+      const larger = new Uint8Array(Math.min(this.#length, capacity));
+      larger.set(this.#partial.subarray(0, this.#filled));
+      this.#partial = larger;
+    }
+    this.#partial.set(bytes, this.#filled);
+    this.#filled = filled;
+  }
+}
+
+function tooLarge(verb: string, size: number, limit: number): GrpcError {
+  return new GrpcError(
+    Status.RESOURCE_EXHAUSTED,
+    `Cannot ${verb} message: its ${size} bytes pass the limit of ${limit}`,
+  );
+}

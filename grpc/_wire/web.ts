@@ -1,0 +1,65 @@
+/**
+ * What gRPC-Web adds: trailers as a last frame, and a base64 form of the body.
+ *
+ * @module
+ */
+import { concat, decodeLatin1, encodeLatin1 } from "../../_internal/bytes.ts";
+import {
+  type Field,
+  type Fields,
+  isFieldValue,
+  isToken,
+  trimWhitespace,
+} from "../../http/fields.ts";
+import { frame, TRAILERS } from "./framing.ts";
+import { GrpcError } from "../errors.ts";
+import { Status } from "../status.ts";
+
+export function frameTrailers(fields: Fields): Uint8Array {
+  const lines = fields.map(([name, value]) => `${name}: ${value}\r\n`);
+  return frame(TRAILERS, encodeLatin1(lines.join("")));
+}
+
+export function parseTrailers(bytes: Uint8Array): Fields {
+  return decodeLatin1(bytes).split(/\r?\n/).filter(Boolean).map((line) => {
+    const colon = line.indexOf(":");
+    const name = line.slice(0, Math.max(colon, 0)).toLowerCase();
+    const value = trimWhitespace(line.slice(colon + 1));
+    if (isToken(name) && isFieldValue(value)) return [name, value] as Field;
+    throw new GrpcError(Status.INTERNAL, "Cannot read trailers: malformed");
+  });
+}
+
+/** Each frame is padded by itself, so that it can be decoded on arrival. */
+export function toText(bytes: Uint8Array): Uint8Array {
+  return encodeLatin1(bytes.toBase64());
+}
+
+/** Decodes base64 that is cut anywhere, and padded wherever it was flushed. */
+export class TextBodyDecoder {
+  #rest = "";
+
+  push(chunk: Uint8Array): Uint8Array {
+    const text = this.#rest + decodeLatin1(chunk).replace(/[\r\n]/g, "");
+    const whole = text.length - text.length % 4;
+    this.#rest = text.slice(whole);
+    const runs = text.slice(0, whole).split(/(?<==)(?!=)/);
+    try {
+      return concat(
+        runs.map((run) =>
+          Uint8Array.fromBase64(run, { lastChunkHandling: "strict" })
+        ),
+      );
+    } catch {
+      throw notBase64();
+    }
+  }
+
+  end(): void {
+    if (this.#rest !== "") throw notBase64();
+  }
+}
+
+function notBase64(): GrpcError {
+  return new GrpcError(Status.INTERNAL, "Cannot read body: it is not base64");
+}

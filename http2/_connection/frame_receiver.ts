@@ -1,0 +1,164 @@
+import { InputBuffer } from "../../_internal/input_buffer.ts";
+import { OutputBuffer } from "../../_internal/output_buffer.ts";
+import { Cost } from "./budget.ts";
+import { ControlReceiver } from "./control_receiver.ts";
+import { FRAME_SIZE } from "./frame_writer.ts";
+import { readFrameHeader } from "./frame_reader.ts";
+import { MessageReceiver } from "./message_receiver.ts";
+import type { ReceiveFlow } from "./receive_flow.ts";
+import type { Scheduler } from "./scheduler.ts";
+import type { Shared } from "./shared.ts";
+import { decodePayload } from "../decode_frame.ts";
+import { ErrorCode, Http2Error, protocolError } from "../errors.ts";
+import type { FrameOf } from "../frame.ts";
+import {
+  ACK,
+  decodeFrameHeader,
+  FRAME_HEADER_SIZE,
+  type FrameHeader,
+  FrameType,
+  PREFACE,
+} from "../frame_header.ts";
+
+/**
+ * Cuts the input into frames, holds the rules on their order, joins field
+ * blocks, and turns stream errors into resets.
+ */
+export class FrameReceiver {
+  readonly input = new InputBuffer();
+  readonly #shared: Shared;
+  readonly #messages: MessageReceiver;
+  readonly #control: ControlReceiver;
+  #prefaceRead: number;
+  /** The frame that began an unfinished block, and the block so far. */
+  #blockStart: FrameOf<"HEADERS" | "PUSH_PROMISE"> | undefined;
+  readonly #block = new OutputBuffer();
+  #blocks = 0;
+
+  constructor(shared: Shared, flow: ReceiveFlow, scheduler: Scheduler) {
+    this.#shared = shared;
+    this.#messages = new MessageReceiver(shared, flow);
+    const { earlyUrgencies } = this.#messages;
+    this.#control = new ControlReceiver(
+      shared,
+      flow,
+      scheduler,
+      earlyUrgencies,
+    );
+    this.#prefaceRead = shared.role === "server" ? 0 : PREFACE.length;
+  }
+
+  /** A number for the preface or block that has begun and not ended, if any. */
+  get unfinishedHead(): number | undefined {
+    if (!this.#shared.greeted) return -1;
+    const { input } = this;
+    const begun = this.#blockStart !== undefined ||
+      input.length >= FRAME_HEADER_SIZE &&
+        decodeFrameHeader(input.bytes, input.start).type === FrameType.HEADERS;
+    return begun ? this.#blocks : undefined;
+  }
+
+  /** Acts on one frame, if the input holds one. Throws connection errors. */
+  step(): boolean {
+    const { input } = this;
+    if (this.#prefaceRead < PREFACE.length && !this.#readPreface()) {
+      return false;
+    }
+    if (!this.#shared.greeted) this.#checkGreeting();
+    const header = readFrameHeader(input, this.#shared.local.maxFrameSize);
+    if (header === undefined) return false;
+    try {
+      this.#receive(header, input.take(header.length));
+    } catch (error) {
+      if (!(error instanceof Http2Error) || error.streamId === 0) throw error;
+      this.#failStream(error);
+    }
+    return true;
+  }
+
+  /** RFC 9113 §3.4 */
+  #readPreface(): boolean {
+    const { input } = this;
+    while (input.length > 0 && this.#prefaceRead < PREFACE.length) {
+      if (
+        input.bytes[input.start++] !== PREFACE.charCodeAt(this.#prefaceRead++)
+      ) {
+        throw protocolError("The client did not begin with the HTTP/2 preface");
+      }
+    }
+    return this.#prefaceRead === PREFACE.length;
+  }
+
+  /** Before the size is judged, so that an HTTP/1 reply gets a clear error. */
+  #checkGreeting(): void {
+    const { bytes, start, length } = this.input;
+    if (length < FRAME_HEADER_SIZE) return;
+    const { type, flags } = decodeFrameHeader(bytes, start);
+    if (type === FrameType.SETTINGS && !(flags & ACK)) return;
+    throw protocolError("The peer did not begin with HTTP/2's SETTINGS");
+  }
+
+  #receive(header: FrameHeader, payload: Uint8Array): void {
+    // §4.3
+    const continues = header.type === FrameType.CONTINUATION;
+    if (
+      this.#blockStart === undefined
+        ? continues
+        : !continues || header.streamId !== this.#blockStart.streamId
+    ) throw protocolError("The frames of a field block must be contiguous");
+    const frame = decodePayload(header, payload);
+    switch (frame.type) {
+      case "DATA":
+        return this.#messages.receiveData(frame, header.length);
+      case "HEADERS":
+      case "PUSH_PROMISE":
+        if (frame.endHeaders) return this.#endBlock(frame, frame.fragment);
+        this.#blockStart = frame;
+        return this.#addFragment(frame.fragment);
+      case "CONTINUATION":
+        this.#addFragment(frame.fragment);
+        if (!frame.endHeaders) return;
+        return this.#endBlock(this.#blockStart!, this.#block.takeCopy());
+      default:
+        return this.#control.receive(frame);
+    }
+  }
+
+  /**
+   * A block somewhat past the limit is still read, so that only its stream
+   * fails. One far past it is an attack (§10.5.1).
+   */
+  #addFragment(fragment: Uint8Array): void {
+    const { budget, limits } = this.#shared;
+    if (fragment.length === 0) budget.spend(Cost.WASTE, "empty_frames");
+    const most = 2 * limits.maxHeaderSize + FRAME_SIZE;
+    if (this.#block.length + fragment.length > most) {
+      const message = `A field block is larger than ${most} bytes`;
+      throw new Http2Error(ErrorCode.ENHANCE_YOUR_CALM, message);
+    }
+    this.#block.writeBytes(fragment);
+  }
+
+  #endBlock(
+    start: FrameOf<"HEADERS" | "PUSH_PROMISE">,
+    block: Uint8Array,
+  ): void {
+    this.#blockStart = undefined;
+    this.#blocks++;
+    this.#messages.receiveBlock(start, block);
+  }
+
+  /** §5.4.2 */
+  #failStream(error: Http2Error): void {
+    const shared = this.#shared;
+    const { streamId, code } = error;
+    // §6.4 forbids RST_STREAM on an idle stream.
+    if (shared.streams.isIdle(streamId)) {
+      throw new Http2Error(code, error.message);
+    }
+    shared.budget.spend(Cost.WASTE, "errors");
+    const known = shared.streams.all.has(streamId);
+    shared.reset(streamId, code);
+    if (known) shared.emit({ type: "reset", streamId, error });
+  }
+}

@@ -1,0 +1,122 @@
+import { FRAME_SIZE } from "./frame_writer.ts";
+import { URGENCIES } from "./priority.ts";
+import type { Shared } from "./shared.ts";
+import type { Stream } from "./stream.ts";
+import { END_STREAM, FrameType, writeFrameHeader } from "../frame_header.ts";
+import { DEFAULT_SETTINGS } from "../settings.ts";
+
+/** A stream's writer is asked to wait while this much is queued. */
+export const STREAM_WRITE_AHEAD = 128 * 1024;
+/** One write holds about this much, which leaves room in a pooled buffer. */
+const WRITE_SIZE = 224 * 1024;
+
+/**
+ * Turns queued bodies into DATA frames within both windows (RFC 9113 §6.9): the
+ * most urgent streams first, and a frame each in turn among equals (RFC 9218
+ * §10). It runs only when the connection can take a write, so an urgent stream
+ * never waits behind more than one.
+ */
+export class Scheduler {
+  /** The connection's send window. */
+  window: number = DEFAULT_SETTINGS.initialWindowSize;
+  /** Counts DATA frames, so that a driver can tell a stall. */
+  framesSent = 0;
+  readonly #shared: Shared;
+  readonly #ready: Stream[][] = Array.from({ length: URGENCIES }, () => []);
+  #entries = 0;
+
+  constructor(shared: Shared) {
+    this.#shared = shared;
+  }
+
+  /** Call after a stream gains data or window. */
+  wake(stream: Stream): void {
+    if (stream.scheduled || stream.queued === 0 || stream.sendWindow <= 0) {
+      return;
+    }
+    stream.scheduled = true;
+    this.#ready[stream.urgency].push(stream);
+    // While the window is shut nothing else sweeps out streams that were reset.
+    if (++this.#entries > 2 * this.#shared.streams.all.size + 64) this.#sort();
+  }
+
+  setUrgency(stream: Stream, urgency: number): void {
+    if (stream.urgency === urgency) return;
+    stream.urgency = urgency;
+    if (stream.scheduled) this.#sort();
+  }
+
+  /** Sends the end of a message with nothing queued. It needs no window. */
+  writeEnd(stream: Stream): void {
+    const { writer } = this.#shared;
+    if (stream.trailers!.length > 0) {
+      writer.writeHeaders(stream.id, stream.trailers!, true);
+    } else {
+      writeFrameHeader(writer.output, 0, FrameType.DATA, END_STREAM, stream.id);
+    }
+    this.#shared.endLocal(stream);
+  }
+
+  fill(): void {
+    const { output } = this.#shared.writer;
+    for (let urgency = 0; this.#entries > 0 && urgency < URGENCIES; urgency++) {
+      // A stream with more to send goes to the back, so this goes round.
+      let turn = 0;
+      const ready = this.#ready[urgency];
+      while (
+        turn < ready.length && this.window > 0 && output.length < WRITE_SIZE
+      ) {
+        const stream = ready[turn++];
+        if (stream.queued > 0 && stream.sendWindow > 0) this.#writeData(stream);
+        stream.scheduled = stream.queued > 0 && stream.sendWindow > 0;
+        if (stream.scheduled) ready.push(stream);
+        else this.#entries--;
+      }
+      if (turn === ready.length) ready.length = 0;
+      else ready.splice(0, turn);
+    }
+  }
+
+  #writeData(stream: Stream): void {
+    const shared = this.#shared;
+    const { output } = shared.writer;
+    const queue = stream.queue!;
+    const size = Math.min(
+      queue.length,
+      FRAME_SIZE,
+      stream.sendWindow,
+      this.window,
+    );
+    const last = size === queue.length && stream.trailers !== undefined;
+    const flags = last && stream.trailers!.length === 0 ? END_STREAM : 0;
+    // Asking for all of the write at once saves growing the buffer in steps.
+    output.reserve(Math.min(queue.length, WRITE_SIZE - output.length));
+    writeFrameHeader(output, size, FrameType.DATA, flags, stream.id);
+    for (let left = size; left > 0;) {
+      const chunk = queue.shift(left);
+      output.writeBytes(chunk);
+      left -= chunk.length;
+    }
+    stream.sendWindow -= size;
+    this.window -= size;
+    stream.framesSent++;
+    this.framesSent++;
+    shared.budget.earn();
+    if (flags === END_STREAM) {
+      shared.endLocal(stream);
+    } else if (last) {
+      this.writeEnd(stream);
+    } else if (stream.wantsDrain && queue.length < STREAM_WRITE_AHEAD) {
+      stream.wantsDrain = false;
+      shared.emit({ type: "drain", streamId: stream.id });
+    }
+  }
+
+  /** Puts each stream under its urgency, and drops those that have closed. */
+  #sort(): void {
+    const streams = this.#ready.flatMap((ready) => ready.splice(0))
+      .filter((stream) => stream.state !== "closed");
+    for (const stream of streams) this.#ready[stream.urgency].push(stream);
+    this.#entries = streams.length;
+  }
+}

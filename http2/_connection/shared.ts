@@ -1,0 +1,81 @@
+import type { Limits } from "../../http/limits.ts";
+import { Budget } from "./budget.ts";
+import { FrameWriter } from "./frame_writer.ts";
+import { LocalSettings } from "./local_settings.ts";
+import { Stream } from "./stream.ts";
+import { StreamTable } from "./stream_table.ts";
+import type { GoAway, Http2Event, StreamState } from "../events.ts";
+import { MAX_UINT31 } from "../frame_header.ts";
+import { HpackDecoder } from "../hpack_decoder.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../settings.ts";
+
+/** The state that the parts of one connection have in common. */
+export class Shared {
+  readonly role: "client" | "server";
+  readonly limits: Limits;
+  readonly streams: StreamTable;
+  readonly budget: Budget;
+  readonly decoder: HpackDecoder;
+  readonly writer = new FrameWriter();
+  readonly local = new LocalSettings();
+  remote: Settings = DEFAULT_SETTINGS;
+  /** Whether the peer's first SETTINGS has come. */
+  greeted = false;
+  /** Counts calls of `receive`. */
+  reads = 0;
+  /** The last id in our GOAWAY. Later streams are ignored. */
+  lastAcceptedId: number = MAX_UINT31;
+  goAwayReceived: GoAway | undefined = undefined;
+  /** When each unanswered ping left, by id. */
+  readonly pings = new Map<number, number>();
+  readonly #events: (Http2Event | undefined)[] = [];
+  #queued = 0;
+  #taken = 0;
+
+  constructor(role: "client" | "server", limits: Limits) {
+    this.role = role;
+    this.limits = limits;
+    this.streams = new StreamTable(role);
+    this.budget = new Budget(limits.frameBudget);
+    this.decoder = new HpackDecoder({ limits });
+  }
+
+  emit(event: Http2Event): void {
+    this.#events[this.#queued++] = event;
+  }
+
+  takeEvent(): Http2Event | undefined {
+    if (this.#taken === this.#queued) return undefined;
+    const event = this.#events[this.#taken];
+    this.#events[this.#taken++] = undefined;
+    // Rewinding keeps the array's storage, which setting its length would not.
+    if (this.#taken === this.#queued) this.#taken = this.#queued = 0;
+    return event;
+  }
+
+  openStream(id: number, state: StreamState, method: string): Stream {
+    const stream = new Stream(
+      id,
+      state,
+      method,
+      this.local.initialWindowSize,
+      this.remote.initialWindowSize,
+    );
+    this.streams.add(stream);
+    return stream;
+  }
+
+  /** Our END_STREAM is written. */
+  endLocal(stream: Stream): void {
+    this.streams.endLocal(stream);
+    this.emit({ type: "sent", streamId: stream.id });
+  }
+
+  /** Sends RST_STREAM, and closes the stream if we know it. */
+  reset(streamId: number, code: number): void {
+    this.writer.write({ type: "RST_STREAM", streamId, code });
+    this.streams.rememberReset(streamId);
+    const stream = this.streams.all.get(streamId);
+    if (stream !== undefined) this.streams.close(stream);
+  }
+}

@@ -1,0 +1,58 @@
+import type { ChunkQueue } from "../../_internal/chunk_queue.ts";
+import type { Fields } from "../../http/fields.ts";
+import { DEFAULT_URGENCY } from "./priority.ts";
+import type { StreamState } from "../events.ts";
+
+/** What a connection knows of a stream that is not closed. */
+export class Stream {
+  readonly id: number;
+  state: StreamState;
+  /** Of the request. An extended CONNECT counts as CONNECT. */
+  readonly method: string;
+  /** Which read brought it, if the peer opened it. */
+  openedInRead = 0;
+
+  interims = 0;
+  headReceived = false;
+  /** What the peer's `content-length` still promises. */
+  lengthToReceive: number | undefined = undefined;
+  /** The window that we aim for, what is left of it, and what we owe back. */
+  receiveTarget: number;
+  receiveWindow: number;
+  consumed = 0;
+  /** How far `receiveTarget` has grown past the initial window. */
+  growth = 0;
+
+  headSent = false;
+  /** Whether data is dropped, as in a response to HEAD. */
+  bodiless = false;
+  lengthToSend: number | undefined = undefined;
+  /** Negative after the peer shrinks its initial window (RFC 9113 §6.9.2). */
+  sendWindow: number;
+  queue: ChunkQueue | undefined = undefined;
+  /** Set once the message is ended, and sent after the queue. */
+  trailers: Fields | undefined = undefined;
+  wantsDrain = false;
+  urgency: number = DEFAULT_URGENCY;
+  scheduled = false;
+  /** Counts DATA frames, so that a driver can tell a stall. */
+  framesSent = 0;
+
+  constructor(
+    id: number,
+    state: StreamState,
+    method: string,
+    receiveWindow: number,
+    sendWindow: number,
+  ) {
+    this.id = id;
+    this.state = state;
+    this.method = method;
+    this.receiveTarget = this.receiveWindow = receiveWindow;
+    this.sendWindow = sendWindow;
+  }
+
+  get queued(): number {
+    return this.queue === undefined ? 0 : this.queue.length;
+  }
+}

@@ -1,0 +1,117 @@
+import type { Stream } from "./stream.ts";
+import { StreamMap } from "./stream_map.ts";
+import { protocolError } from "../errors.ts";
+import type { StreamState } from "../events.ts";
+
+const REMEMBERED_RESETS = 1024;
+const REMEMBERED_GAPS = 16;
+
+/** Stream ids, states and counts (RFC 9113 §5.1). */
+export class StreamTable {
+  readonly all = new StreamMap<Stream>();
+  nextLocalId: number;
+  lastRemoteId = 0;
+  /** Streams that count against each end's limit (§5.1.2). */
+  localCount = 0;
+  remoteCount = 0;
+  /** The sum of all streams' `growth`. */
+  growth = 0;
+  /** Streams that we reset, whose frames may still be on their way. */
+  readonly #resets = new Set<number>();
+  #lastForgottenReset = 0;
+  /** Ranges of ids, both ends excluded, that the peer skipped. */
+  readonly #gaps: [after: number, before: number][] = [];
+
+  constructor(role: "client" | "server") {
+    this.nextLocalId = role === "client" ? 1 : 2;
+  }
+
+  isLocal(id: number): boolean {
+    return id % 2 === this.nextLocalId % 2;
+  }
+
+  isIdle(id: number): boolean {
+    return this.isLocal(id) ? id >= this.nextLocalId : id > this.lastRemoteId;
+  }
+
+  stateOf(id: number): StreamState {
+    return this.all.get(id)?.state ?? (this.isIdle(id) ? "idle" : "closed");
+  }
+
+  /** The stream, if it is not closed. No frame of `type` may name an idle one. */
+  find(id: number, type: string): Stream | undefined {
+    const stream = this.all.get(id);
+    if (stream !== undefined || !this.isIdle(id)) return stream;
+    throw protocolError(`${type} came on stream ${id}, which is idle`);
+  }
+
+  /** §5.1.1: using an id closes the idle ones below it. */
+  claimRemoteId(id: number): void {
+    if (id > this.lastRemoteId + 2) {
+      this.#gaps.push([this.lastRemoteId, id]);
+      if (this.#gaps.length > REMEMBERED_GAPS) this.#gaps.shift();
+    }
+    this.lastRemoteId = id;
+  }
+
+  add(stream: Stream): void {
+    this.all.add(stream);
+    if (this.isLocal(stream.id)) this.nextLocalId = stream.id + 2;
+    this.#count(stream, 1);
+  }
+
+  /** A promised stream starts to count once its response begins. */
+  activate(stream: Stream): void {
+    stream.state = stream.state === "reserved-local"
+      ? "half-closed-remote"
+      : "half-closed-local";
+    if (this.isLocal(stream.id)) this.localCount++;
+  }
+
+  endLocal(stream: Stream): void {
+    if (stream.state === "open") stream.state = "half-closed-local";
+    else this.close(stream);
+  }
+
+  endRemote(stream: Stream): void {
+    if (stream.state === "open") stream.state = "half-closed-remote";
+    else this.close(stream);
+  }
+
+  close(stream: Stream): void {
+    this.#count(stream, -1);
+    this.growth -= stream.growth;
+    this.all.delete(stream.id);
+    stream.state = "closed";
+    stream.queue = undefined;
+  }
+
+  rememberReset(id: number): void {
+    this.#resets.add(id);
+    if (this.#resets.size <= REMEMBERED_RESETS) return;
+    const oldest = this.#resets.values().next().value!;
+    this.#resets.delete(oldest);
+    this.#lastForgottenReset = Math.max(this.#lastForgottenReset, oldest);
+  }
+
+  /** Nothing can be on its way after the peer's own reset. */
+  forgetReset(id: number): void {
+    this.#resets.delete(id);
+  }
+
+  /** Whether frames on this closed stream are to be ignored. */
+  mayHaveBeenReset(id: number): boolean {
+    return this.#resets.has(id) || id <= this.#lastForgottenReset;
+  }
+
+  wasSkipped(id: number): boolean {
+    return !this.isLocal(id) &&
+      this.#gaps.some(([after, before]) => id > after && id < before);
+  }
+
+  /** A peer's promises count at once, or it could make us hold any number. */
+  #count(stream: Stream, change: number): void {
+    if (!this.isLocal(stream.id)) this.remoteCount += change;
+    else if (stream.state !== "reserved-local") this.localCount += change;
+  }
+}

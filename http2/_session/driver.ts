@@ -1,0 +1,269 @@
+import { toError } from "../../_internal/async.ts";
+import type { ByteStream } from "../../_internal/connection.ts";
+import { toConnection } from "../../endpoint/to_connection.ts";
+import { closedEarly, InterruptedError } from "../../http/errors.ts";
+import { type ExchangeState, Link, type Wire } from "../../http/internal.ts";
+import type { Limits } from "../../http/limits.ts";
+import { StreamMap } from "../_connection/stream_map.ts";
+import type { Http2Connection } from "../connection.ts";
+import { ErrorCode, errorCodeName } from "../errors.ts";
+import type { Http2Event } from "../events.ts";
+
+/** How long a closing connection waits for the peer to read our GOAWAY. */
+const LINGER = 1000;
+/** A server stops reading while this much of its replies is unread. */
+const MAX_BUFFERED = 1024 * 1024;
+
+/**
+ * How long a peer has to end a stream that we are done with before it is reset.
+ * Its end is often on the way, and some clients drop a response that arrives
+ * together with a reset.
+ */
+const RESET_DELAY = 100;
+
+/** What differs between the roles. */
+export interface Role<Exchange> {
+  /** Takes the events that the driver does not. */
+  handle(event: Http2Event): void;
+  /** Our message on this exchange has left. */
+  sent(exchange: Exchange): void;
+  /** All events at hand were handled. */
+  settled(): void;
+  sweep(now: number): void;
+  closed(error: Error): void;
+}
+
+/** Runs an {@linkcode Http2Connection} on a link, for a session of either role. */
+export class Driver<Exchange extends ExchangeState> {
+  readonly link: Link;
+  readonly exchanges = new StreamMap<Exchange>();
+  readonly #core: Http2Connection;
+  readonly #limits: Limits;
+  readonly #role: Role<Exchange>;
+  readonly #resetTimers = new Map<number, ReturnType<typeof setTimeout>>();
+  #handling = false;
+  #head: Watch | undefined;
+  #stalls: Map<number, Watch> | undefined;
+
+  constructor(
+    stream: ByteStream,
+    core: Http2Connection,
+    limits: Limits,
+    role: Role<Exchange>,
+  ) {
+    this.#core = core;
+    this.#limits = limits;
+    this.#role = role;
+    this.link = new Link(toConnection(stream), limits, {
+      readsAfterFailure: core.role === "client",
+      receive: (bytes) => this.receive(bytes),
+      // If both ends did this they could deadlock, and a client's output is of
+      // its own making.
+      wantsBytes: () => core.role === "client" || core.buffered < MAX_BUFFERED,
+      takeOutput: () => this.#takeOutput(),
+      sweep: (now) => this.#sweep(now),
+      close: (error) => this.#closeExchanges(error ?? closedEarly()),
+    });
+    this.link.flush();
+  }
+
+  /** The part of a session's wire that both roles share. */
+  createWire(abortCode: number): Wire {
+    const core = this.#core;
+    return {
+      write: (exchange, chunk) =>
+        !this.prepare(exchange) || core.sendData(exchange.id, chunk),
+      end: (exchange, trailers) => {
+        if (this.prepare(exchange)) core.sendEnd(exchange.id, trailers);
+      },
+      consumed: (exchange, size) => {
+        if (exchange.sent && exchange.discarding) return;
+        core.consume(exchange.id, size);
+        if (core.buffered > 0) this.link.flush();
+      },
+      discard: (exchange) => {
+        if (exchange.sent) this.#resetSoon(exchange);
+      },
+      abort: (exchange, reason) => {
+        const chosen = reason instanceof InterruptedError &&
+            reason.kind === "closed"
+          ? reason.code
+          : undefined;
+        this.reset(exchange, chosen ?? abortCode, reason);
+      },
+    };
+  }
+
+  /**
+   * Arranges a write, and says whether the stream can take more: it may have
+   * closed with its event still to come.
+   */
+  prepare(exchange: ExchangeState): boolean {
+    this.link.flush();
+    return this.#core.streamState(exchange.id) !== "closed";
+  }
+
+  reset(exchange: ExchangeState, code: number, error?: Error): void {
+    this.#core.sendReset(exchange.id, code);
+    this.link.flush();
+    this.#forget(exchange);
+    exchange.close(error);
+  }
+
+  receive(bytes: Uint8Array | null): void {
+    if (bytes === null) return this.#endWith(this.#whyLost(), 0);
+    this.#core.receive(bytes);
+    this.#handleEvents();
+    // Even without output: a window may have opened.
+    this.link.flush();
+  }
+
+  /** Ends the connection with a GOAWAY for an error. */
+  fail(code: number, error: Error): void {
+    // The text of our own faults is not the peer's business.
+    const internal = code === ErrorCode.INTERNAL_ERROR;
+    this.#core.fail(code, internal ? "" : error.message);
+    this.#endWith(error, LINGER);
+  }
+
+  /** RFC 9113 §8.1 */
+  #resetSoon(exchange: ExchangeState): void {
+    if (!this.exchanges.has(exchange.id)) return;
+    const reset = () => this.reset(exchange, ErrorCode.NO_ERROR);
+    this.#resetTimers.set(exchange.id, setTimeout(reset, RESET_DELAY));
+  }
+
+  #forget({ id, discarding }: ExchangeState): void {
+    this.exchanges.delete(id);
+    if (!discarding) return;
+    clearTimeout(this.#resetTimers.get(id));
+    this.#resetTimers.delete(id);
+  }
+
+  #takeOutput(): Uint8Array | undefined {
+    const core = this.#core;
+    const bytes = core.takeOutput();
+    this.#handleEvents();
+    if (core.buffered > 0) this.link.flush();
+    this.link.read();
+    return bytes;
+  }
+
+  #handleEvents(): void {
+    if (this.#handling) return;
+    this.#handling = true;
+    try {
+      for (let event; (event = this.#core.next());) this.#handle(event);
+      if (this.link.open) this.#role.settled();
+    } catch (error) {
+      this.fail(ErrorCode.INTERNAL_ERROR, toError(error));
+    }
+    this.#handling = false;
+  }
+
+  #handle(event: Http2Event): void {
+    switch (event.type) {
+      case "data":
+        return this.exchanges.get(event.streamId)?.receiveData(event.bytes);
+      case "drain":
+        return this.exchanges.get(event.streamId)?.drain();
+      case "end":
+      case "sent":
+      case "reset": {
+        const exchange = this.exchanges.get(event.streamId);
+        if (exchange === undefined) return;
+        if (event.type === "reset") {
+          return this.#interrupt(exchange, event.error);
+        }
+        if (event.type === "end") exchange.receiveEnd(event.trailers);
+        else exchange.sent = true;
+        if (exchange.sent && exchange.received) {
+          this.#forget(exchange);
+          exchange.close();
+        } else if (event.type === "sent") {
+          if (exchange.discarding) this.#resetSoon(exchange);
+          else this.#role.sent(exchange);
+        }
+        return;
+      }
+      default:
+        return this.#role.handle(event);
+    }
+  }
+
+  /** RFC 9113 §8.1: a client keeps a response that had arrived whole. */
+  #interrupt(exchange: Exchange, error: Error): void {
+    this.#forget(exchange);
+    const whole = this.#core.role === "client" && exchange.received;
+    exchange.close(whole ? undefined : error);
+  }
+
+  #sweep(now: number): void {
+    const core = this.#core;
+    const { headTimeout, stallTimeout } = this.#limits;
+    this.#head = watch(this.#head, core.unfinishedHead, now);
+    if (this.#head !== undefined && now - this.#head.since >= headTimeout) {
+      const message = `A preface or head took more than ${headTimeout} ms`;
+      const error = new InterruptedError("timeout", message);
+      return this.fail(ErrorCode.ENHANCE_YOUR_CALM, error);
+    }
+    const earlier = this.#stalls;
+    this.#stalls = undefined;
+    for (const exchange of this.exchanges.values()) {
+      const { id } = exchange;
+      let error = exchange.checkStall(now);
+      const stall = watch(earlier?.get(id), core.sendProgress(id), now);
+      if (stall !== undefined && now - stall.since >= stallTimeout) {
+        const message = `The peer granted no window for ${stallTimeout} ms`;
+        error = new InterruptedError("timeout", message);
+      }
+      if (error !== undefined) this.reset(exchange, ErrorCode.CANCEL, error);
+      else if (stall !== undefined) (this.#stalls ??= new Map()).set(id, stall);
+    }
+    this.#role.sweep(now);
+  }
+
+  /** No error for a peer that leaves between exchanges without complaint. */
+  #whyLost(): Error | undefined {
+    const { goAway } = this.#core;
+    if (!goAway?.code) {
+      if (this.exchanges.size === 0) return undefined;
+      return new InterruptedError("lost", "The peer closed the connection");
+    }
+    const { code, reason } = goAway;
+    return new InterruptedError(
+      "lost",
+      `The peer closed the connection with ${errorCodeName(code)} ${
+        JSON.stringify(reason)
+      }`,
+      { code },
+    );
+  }
+
+  #endWith(error: Error | undefined, linger: number): void {
+    this.link.end(linger, error);
+    this.#closeExchanges(error ?? closedEarly());
+  }
+
+  #closeExchanges(error: Error): void {
+    for (const exchange of this.exchanges.values()) {
+      this.#interrupt(exchange, error);
+    }
+    this.#role.closed(error);
+  }
+}
+
+/** A value, and since when the sweeps have seen it unchanged. */
+interface Watch {
+  readonly value: number;
+  readonly since: number;
+}
+
+function watch(
+  earlier: Watch | undefined,
+  value: number | undefined,
+  now: number,
+): Watch | undefined {
+  if (value === undefined) return undefined;
+  return earlier?.value === value ? earlier : { value, since: now };
+}

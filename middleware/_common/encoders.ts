@@ -1,0 +1,96 @@
+/**
+ * The content codings, on `node:zlib` because it can be told when to flush.
+ *
+ * @module
+ */
+import type { Transform } from "node:stream";
+import { promisify } from "node:util";
+import zlib from "node:zlib";
+import { ignore } from "../../_internal/async.ts";
+import { concat, EMPTY } from "../../_internal/bytes.ts";
+import { checkChunk } from "../../http/body.ts";
+
+/** A content coding that `compress` can apply. */
+export type ContentEncoding = "br" | "gzip" | "deflate";
+
+const { constants } = zlib;
+// The defaults are made for compressing ahead of time: quality 11 is too slow
+// for a request, and a window of 4 MiB too much for each open stream.
+const params = {
+  [constants.BROTLI_PARAM_QUALITY]: 4,
+  [constants.BROTLI_PARAM_LGWIN]: 18,
+};
+
+/** Compresses a whole body. */
+export function encodeBytes(
+  encoding: ContentEncoding,
+  bytes: Uint8Array,
+): Promise<Uint8Array> {
+  return encoding === "br"
+    ? promisify(zlib.brotliCompress)(bytes, { params })
+    : promisify(zlib[encoding])(bytes);
+}
+
+/** Compresses a stream so that each chunk can be decoded as soon as it is sent. */
+export function encodeStream(
+  encoding: ContentEncoding,
+  body: ReadableStream<Uint8Array>,
+): ReadableStream<Uint8Array> {
+  const reader = body.getReader();
+  const output: Uint8Array[] = [];
+  let encoder: Transform | undefined;
+  let step = Promise.withResolvers<void>();
+  let cancelled = false;
+
+  /** Gives the encoder a chunk, or the end, and waits for all that it makes. */
+  function feed(chunk: Uint8Array | undefined): Promise<void> {
+    encoder ??= createEncoder(encoding)
+      .on("data", (bytes: Uint8Array) => output.push(bytes))
+      .on("error", (error) => step.reject(error))
+      .on("close", () => step.resolve());
+    const { promise, resolve, reject } = step = Promise.withResolvers<void>();
+    if (chunk === undefined) encoder.end();
+    else encoder.write(chunk, (error) => error ? reject(error) : resolve());
+    return promise;
+  }
+
+  function stop(reason: unknown): void {
+    cancelled = true;
+    encoder?.destroy();
+    reader.cancel(reason).catch(ignore);
+  }
+
+  return new ReadableStream({
+    async pull(controller) {
+      try {
+        // The coding's own header goes first, so that the head of a quiet
+        // stream is not held back for want of a byte.
+        if (encoder === undefined) await feed(EMPTY);
+        let done = false;
+        if (output.length === 0 && !cancelled) {
+          const result = await reader.read();
+          done = result.done;
+          if (!cancelled) {
+            await feed(done ? undefined : checkChunk(result.value));
+          }
+        }
+        if (cancelled) return;
+        controller.enqueue(concat(output.splice(0)));
+        if (done) controller.close();
+      } catch (error) {
+        stop(error);
+        throw error;
+      }
+    },
+    cancel: stop,
+  }, { highWaterMark: 0 });
+}
+
+function createEncoder(encoding: ContentEncoding): Transform {
+  if (encoding === "br") {
+    const flush = constants.BROTLI_OPERATION_FLUSH;
+    return zlib.createBrotliCompress({ params, flush });
+  }
+  const create = encoding === "gzip" ? zlib.createGzip : zlib.createDeflate;
+  return create({ flush: constants.Z_SYNC_FLUSH });
+}

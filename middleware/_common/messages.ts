@@ -1,0 +1,156 @@
+/**
+ * Changes requests and responses without losing trailers, cookies, an upgrade
+ * or a known length.
+ *
+ * @module
+ */
+import { ignore } from "../../_internal/async.ts";
+import { splitTokens, toHeaders } from "../../http/fields.ts";
+import {
+  correctCoding,
+  getTrailerSource,
+  isFixed,
+  reasonPhrase,
+  responseFields,
+} from "../../http/internal.ts";
+import { canTakeOver, copyRequest } from "../../http/take_over.ts";
+import { carryTrailers } from "../../http/trailers.ts";
+
+/** A body, with `Uint8Array`s of any backing. */
+type Body = ReadableStream<Uint8Array> | Uint8Array | null;
+
+/** Responses made here, which no other request can be sharing. */
+const ours = new WeakSet<Response>();
+/** A signal refers to those that follow it only weakly, so copies are held. */
+const copies = new WeakMap<Request, Request>();
+
+/**
+ * A copy whose headers can change. Return one of these once `body` has been
+ * looked at: `Deno.serve` would send the original without its length.
+ */
+export function rebuild(
+  response: Response,
+  body: Body = response.body,
+): Response {
+  if (body instanceof Uint8Array && getTrailerSource(response) !== undefined) {
+    // Trailers hold on to a stream, and the runtime replaces one made of bytes.
+    body = ReadableStream.from([body]);
+  }
+  const { status, statusText } = response;
+  // Once rebuilt, nothing shows that `fetch` has decoded the body.
+  const headers = response.type === "basic"
+    ? toHeaders(
+      correctCoding(response, responseFields(response)),
+    )
+    : response.headers;
+  // Servers do send codes above 599, which the constructor refuses.
+  const init = { status: Math.min(status, 599), statusText, headers };
+  const copy = new Response(body as BodyInit | null, init);
+  if (status > 599) Object.defineProperty(copy, "status", { value: status });
+  if (response.url !== "") setSource(copy, response.url, response.redirected);
+  ours.add(copy);
+  return body === null ? copy : carryTrailers(response, copy);
+}
+
+/** Says where a response came from, which its constructor cannot. */
+export function setSource(
+  response: Response,
+  url: string,
+  redirected: boolean,
+): Response {
+  return Object.defineProperties(response, {
+    url: { value: url, configurable: true },
+    redirected: { value: redirected, configurable: true },
+  });
+}
+
+/** Changes a response's headers, in a copy unless it is one already. */
+export function editHeaders(
+  response: Response,
+  edit: (headers: Headers) => void,
+): Response {
+  if (response.status < 200) {
+    // The 101 of `Deno.upgradeWebSocket` must be returned itself.
+    if (isMutable(response.headers)) edit(response.headers);
+    return response;
+  }
+  const copy = ours.has(response) ? response : rebuild(response);
+  edit(copy.headers);
+  return copy;
+}
+
+function isMutable(headers: Headers): boolean {
+  try {
+    headers.delete("x-tercel-absent");
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Adds a name to `vary`, unless it is covered. */
+export function addVary(headers: Headers, name: string): void {
+  const names = splitTokens(headers.get("vary"));
+  if (!names.includes(name) && !names.includes("*")) {
+    headers.append("vary", name);
+  }
+}
+
+/** A short answer in plain text, by default the status's name. */
+export function plain(
+  status: number,
+  headers?: HeadersInit,
+  text: string = reasonPhrase(status),
+): Response {
+  const response = new Response(`${text}\n`, { status, headers });
+  ours.add(response);
+  return response;
+}
+
+/** Lets go of a response that will not be sent on. */
+export function discard(response: Response, reason?: unknown): void {
+  response.body?.cancel(reason).catch(ignore);
+}
+
+/**
+ * Whether `Deno.upgradeWebSocket` may be given this request. It takes no copy,
+ * and once it has run, nothing more of the request can be read.
+ */
+export function isNativeUpgrade(request: Request): boolean {
+  return request.method === "GET" && !canTakeOver(request) &&
+    splitTokens(request.headers.get("upgrade")).includes("websocket");
+}
+
+/** `copyRequest`, for a copy that goes on to the next handler. */
+export function editRequest(
+  request: Request,
+  init?: RequestInit & { url?: string | URL },
+): Request {
+  const copy = copyRequest(request, init);
+  copies.set(request, copy);
+  return copy;
+}
+
+/**
+ * Takes a request's body if it can be sent more than once. A stream cannot: it
+ * stays in the request, and this gives `undefined`.
+ */
+export async function takeRepeatableBody(
+  request: Request,
+): Promise<Uint8Array<ArrayBuffer> | null | undefined> {
+  if (request.body === null) return null;
+  if (!isFixed(request.body)) return undefined;
+  return await request.bytes();
+}
+
+/** The media type of a message, in lower case and without parameters. */
+export function mediaType(headers: Headers): string {
+  return (headers.get("content-type") ?? "").split(";", 1)[0].trim()
+    .toLowerCase();
+}
+
+/** A message's `content-length`, if it has a good one. */
+export function declaredLength(headers: Headers): number | undefined {
+  const value = headers.get("content-length");
+  return value !== null && /^\d+$/.test(value) ? Number(value) : undefined;
+}

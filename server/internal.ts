@@ -1,0 +1,7 @@
+/**
+ * What `server/` offers to other modules and not to users. It is no subpath
+ * export, so it can change freely.
+ *
+ * @module
+ */
+export { createRequest } from "./_request.ts";

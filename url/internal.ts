@@ -1,0 +1,7 @@
+/**
+ * What `url/` offers to other modules and not to users. It is no subpath
+ * export, so it can change freely.
+ *
+ * @module
+ */
+export { escapeByte, escapeMatches } from "./_percent.ts";

@@ -1,0 +1,118 @@
+import { MAX_WRITE, WriteQueue } from "../../_internal/write_queue.ts";
+import { headerSize, writeHeader } from "../_frames/header.ts";
+import { copyMasked, randomKey } from "../_frames/mask.ts";
+import { DONE, quiet } from "./promises.ts";
+import { encodeUtf8, utf8Length, writeUtf8 } from "../_frames/utf8.ts";
+
+/** With this many bytes waiting, a sender waits. */
+export const WRITE_AHEAD = 64 * 1024;
+
+interface Waiter extends PromiseWithResolvers<void> {
+  readonly from: number;
+  until: number;
+}
+
+/** Frames as bytes that wait to be written. It does no I/O. */
+export class FrameQueue {
+  /** How many bytes were ever queued, and how many of them are written. */
+  queued = 0;
+  written = 0;
+  readonly #masks: boolean;
+  readonly #queue = new WriteQueue();
+  #writing = 0;
+  #waiters: Waiter[] | undefined;
+
+  constructor(masks: boolean) {
+    this.#masks = masks;
+  }
+
+  get length(): number {
+    return this.queued - this.written;
+  }
+
+  /** A long payload may be kept by reference, until `room` resolves. */
+  push(first: number, payload: Uint8Array): void {
+    const { length } = payload;
+    const key = this.#masks ? randomKey() : undefined;
+    const gathered = this.#queue.tail;
+    if (length < WRITE_AHEAD) {
+      const at = this.#start(first, length, key, length);
+      if (key === undefined) gathered.bytes.set(payload, at);
+      else copyMasked(payload, 0, gathered.bytes, at, length, key);
+      return;
+    }
+    this.#start(first, length, key, 0);
+    if (key !== undefined) {
+      const masked = new Uint8Array(length);
+      copyMasked(payload, 0, masked, 0, length, key);
+      payload = masked;
+    }
+    this.#queue.pushByReference(payload);
+  }
+
+  /** Encodes short text in place, which saves it a buffer of its own. */
+  pushText(first: number, text: string): void {
+    if (text.length * 3 >= WRITE_AHEAD) {
+      return this.push(first, encodeUtf8(text));
+    }
+    const length = utf8Length(text);
+    const key = this.#masks ? randomKey() : undefined;
+    const at = this.#start(first, length, key, length);
+    const { bytes } = this.#queue.tail;
+    writeUtf8(text, bytes, at, length);
+    if (key !== undefined) copyMasked(bytes, at, bytes, at, length, key);
+  }
+
+  /** Resolves at once if little waits, or else when all of that is written. */
+  room(): Promise<void> {
+    if (this.length < WRITE_AHEAD) return DONE;
+    const waiters = this.#waiters ??= [];
+    let last = waiters.at(-1);
+    // Neighbours share a promise, or tiny sends would cost more than they count.
+    if (last === undefined || this.queued - last.from > WRITE_AHEAD) {
+      last = { ...Promise.withResolvers<void>(), from: this.queued, until: 0 };
+      quiet(last.promise);
+      waiters.push(last);
+    }
+    last.until = this.queued;
+    return last.promise;
+  }
+
+  /** The next bytes to write, lent. Calling it says that the last are written. */
+  take(): Uint8Array | undefined {
+    this.written += this.#writing;
+    const waiters = this.#waiters;
+    while (waiters?.length && waiters[0].until <= this.written) {
+      waiters.shift()!.resolve();
+    }
+    const bytes = this.#queue.take();
+    this.#writing = bytes?.length ?? 0;
+    return bytes;
+  }
+
+  /** Drops what waits. */
+  clear(error: () => Error): void {
+    for (const waiter of this.#waiters ?? []) waiter.reject(error());
+    this.#waiters = undefined;
+    this.#queue.clear();
+    this.#writing = 0;
+    this.written = this.queued;
+  }
+
+  /** Writes a header, and gives the place of `inline` bytes after it. */
+  #start(
+    first: number,
+    length: number,
+    key: number | undefined,
+    inline: number,
+  ): number {
+    const gathered = this.#queue.tail;
+    const size = headerSize(length, key !== undefined);
+    if (gathered.length + size + inline > MAX_WRITE) this.#queue.seal();
+    gathered.reserve(size + inline);
+    const at = writeHeader(gathered.bytes, gathered.length, first, length, key);
+    gathered.length = at + inline;
+    this.queued += size + length;
+    return at;
+  }
+}

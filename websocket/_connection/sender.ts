@@ -1,0 +1,262 @@
+import { ignore } from "../../_internal/async.ts";
+import { StateError } from "../../http/errors.ts";
+import { type Fragments, pumpFragments } from "../_frames/fragments.ts";
+import { FIN, firstByte, isControl } from "../_frames/header.ts";
+import { FrameQueue } from "./frame_queue.ts";
+import { quiet, quietUntil } from "./promises.ts";
+import type { Settings } from "./settings.ts";
+import { encodeUtf8 } from "../_frames/utf8.ts";
+import { cannotSend, type CloseStatus } from "../close.ts";
+import { WebSocketError } from "../errors.ts";
+import type { ActiveExtension, MessageWriter } from "../extension.ts";
+import { checkFrame, type FrameInit, Opcode, type Role } from "../frame.ts";
+import {
+  type OutgoingMessage,
+  PreparedMessage,
+  sizeOf,
+  toBytes,
+} from "../message.ts";
+import type { SendOptions } from "../socket.ts";
+
+/** The socket around a {@linkcode Sender}. */
+export interface SenderOwner {
+  /** There are new bytes in the frame queue. */
+  flush(): void;
+  drop(error: WebSocketError): void;
+  closeNow(code: number, reason: string): void;
+}
+
+/** What a send that waits for its turn costs, beside its bytes. */
+const HELD_OVERHEAD = 512;
+
+/** Turns messages into frames, in order (RFC 6455 §5.4 and §6.1). */
+export class Sender {
+  readonly frames: FrameQueue;
+  readonly #owner: SenderOwner;
+  readonly #limit: number;
+  readonly #writer: MessageWriter | undefined;
+  /** Set once no more messages are accepted. */
+  #sealed: CloseStatus | WebSocketError | undefined;
+  /** Set once even those that were accepted can go no further. */
+  #ended = false;
+  /** Whether the last data frame left its message unfinished. */
+  #unfinished = false;
+  /** The last of the sends that wait behind a message in fragments. */
+  #line: Promise<void> | undefined;
+  #held = 0;
+  #fragmenting: AbortController | undefined;
+
+  constructor(
+    owner: SenderOwner,
+    role: Role,
+    settings: Settings,
+    extensions: readonly ActiveExtension[],
+  ) {
+    this.frames = new FrameQueue(role === "client");
+    this.#owner = owner;
+    this.#limit = settings.maxBufferedAmount;
+    if (extensions.length === 0) return;
+    const context = { role, maxMessageSize: settings.maxMessageSize };
+    this.#writer = extensions.reduceRight<MessageWriter>(
+      (next, each) => each.wrapWriter?.(next, context) ?? next,
+      ({ isText, rsv, payload, first, fin }) =>
+        this.#push(isText, rsv, payload, first, fin),
+    );
+  }
+
+  get bufferedAmount(): number {
+    return this.frames.length + this.#held;
+  }
+
+  /** Why nothing more can be sent, once that is so. */
+  get refusal(): WebSocketError | undefined {
+    const why = this.#sealed;
+    return !why || why instanceof WebSocketError ? why : cannotSend(why);
+  }
+
+  get sealed(): boolean {
+    return this.#sealed !== undefined;
+  }
+
+  send(message: OutgoingMessage, options?: SendOptions): Promise<void> {
+    const refused = this.#refuse(options?.signal);
+    if (refused !== undefined) return refused;
+    try {
+      const sent = this.#line === undefined
+        ? this.#sendNow(message, options)
+        : this.#sendInTurn(message, options);
+      return quietUntil(sent, options?.signal);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  sendFragments(fragments: Fragments, options?: SendOptions): Promise<void> {
+    return this.#refuse(options?.signal) ?? quietUntil(
+      this.#inTurn(0, () => this.#sendFragmentsNow(fragments, options)),
+      options?.signal,
+    );
+  }
+
+  writeFrame(frame: FrameInit, signal?: AbortSignal): Promise<void> {
+    const refused = this.#refuse(signal);
+    if (refused !== undefined) return refused;
+    try {
+      const first = checkFrame(frame);
+      const { opcode } = frame;
+      if (opcode === Opcode.CLOSE) {
+        throw new TypeError(
+          "Cannot write a close frame: use close or shutdown",
+        );
+      }
+      if (!isControl(opcode)) {
+        const continues = opcode === Opcode.CONTINUATION;
+        if (this.#line !== undefined || continues !== this.#unfinished) {
+          throw new StateError("Cannot write the frame: it is out of sequence");
+        }
+        this.#unfinished = first < FIN;
+      }
+      this.frames.push(first, frame.payload);
+      this.#owner.flush();
+      return quietUntil(this.frames.room(), signal);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Sends a frame that may go between fragments, and after the last message. */
+  sendControl(opcode: number, payload: Uint8Array): void {
+    this.frames.push(FIN | opcode, payload);
+    this.#owner.flush();
+  }
+
+  /** Refuses all further messages, and calls back once the others are queued. */
+  seal(why: CloseStatus, onQueued: () => void): void {
+    if (this.#sealed !== undefined) return;
+    this.#sealed = why;
+    if (this.#line === undefined) onQueued();
+    else this.#line.then(onQueued);
+  }
+
+  /** Refuses all further messages, and the rest of one in fragments. */
+  end(why: CloseStatus | WebSocketError): void {
+    this.#sealed ??= why;
+    this.#ended = true;
+    this.#fragmenting?.abort(this.refusal);
+  }
+
+  #refuse(signal: AbortSignal | undefined): Promise<never> | undefined {
+    if (signal?.aborted) return quiet(Promise.reject(signal.reason));
+    if (this.#sealed === undefined) {
+      if (this.bufferedAmount <= this.#limit) return undefined;
+      const why = `more than ${this.#limit} bytes are waiting for the peer`;
+      this.#owner.drop(new WebSocketError("overflow", `Cannot send: ${why}`));
+    }
+    return quiet(Promise.reject(this.refusal));
+  }
+
+  #sendNow(message: OutgoingMessage, options?: SendOptions): Promise<void> {
+    this.#checkFinished();
+    const prepared = message instanceof PreparedMessage;
+    if (typeof message === "string" && this.#writer === undefined) {
+      this.frames.pushText(FIN | Opcode.TEXT, message);
+    } else if (typeof message === "string") {
+      this.#write(true, encodeUtf8(message), true, options);
+    } else if (prepared) {
+      this.#write(
+        message.isText,
+        message.payload,
+        true,
+        options,
+        message.cache,
+      );
+    } else {
+      this.#write(false, toBytes(message), true, options);
+    }
+    this.#owner.flush();
+    return this.frames.room();
+  }
+
+  #sendInTurn(message: OutgoingMessage, options?: SendOptions): Promise<void> {
+    // Its turn is over once it is queued, but its sender waits for room too.
+    let room: Promise<void>;
+    const queued = this.#inTurn(sizeOf(message), () => {
+      room = this.#sendNow(message, options);
+    });
+    return quiet(queued.then(() => room));
+  }
+
+  async #sendFragmentsNow(
+    fragments: Fragments,
+    options: SendOptions | undefined,
+  ): Promise<void> {
+    this.#checkFinished();
+    const { signal: ended } = this.#fragmenting = new AbortController();
+    const signal = options?.signal
+      ? AbortSignal.any([ended, options.signal])
+      : ended;
+    try {
+      await pumpFragments(fragments, signal, (isText, payload, fin) => {
+        signal.throwIfAborted();
+        this.#write(isText, payload, fin, options);
+        this.#owner.flush();
+        return this.frames.room();
+      });
+    } catch (error) {
+      // Half a message can be neither finished nor taken back.
+      if (this.#unfinished && !this.#ended) {
+        this.#owner.closeNow(1011, "A message could not be finished");
+      }
+      throw error;
+    } finally {
+      this.#fragmenting = undefined;
+    }
+  }
+
+  #inTurn(size: number, step: () => void | Promise<void>): Promise<void> {
+    this.#held += size + HELD_OVERHEAD;
+    const done = (this.#line ?? Promise.resolve()).then(() => {
+      this.#held -= size + HELD_OVERHEAD;
+      if (this.#ended) throw this.refusal;
+      return step();
+    }).finally(() => {
+      if (this.#line === line) this.#line = undefined;
+    });
+    const line: Promise<void> = this.#line = done.catch(ignore);
+    return done;
+  }
+
+  #checkFinished(): void {
+    if (!this.#unfinished) return;
+    throw new StateError("Cannot send: writeFrame left a message unfinished");
+  }
+
+  #write(
+    isText: boolean,
+    payload: Uint8Array,
+    fin: boolean,
+    options: SendOptions | undefined,
+    cache?: Map<string, Uint8Array>,
+  ): void {
+    const first = !this.#unfinished;
+    if (this.#writer === undefined) {
+      this.#push(isText, 0, payload, first, fin);
+    } else {
+      const compress = options?.compress !== false;
+      this.#writer({ isText, rsv: 0, payload, first, fin, compress, cache });
+    }
+    this.#unfinished = !fin;
+  }
+
+  #push(
+    isText: boolean,
+    rsv: number,
+    payload: Uint8Array,
+    first: boolean,
+    fin: boolean,
+  ): void {
+    const type = isText ? Opcode.TEXT : Opcode.BINARY;
+    const opcode = first ? type : Opcode.CONTINUATION;
+    this.frames.push(firstByte(fin, rsv, opcode), payload);
+  }
+}
