@@ -1,4 +1,4 @@
-import { quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
 import { UrlError } from "./errors.ts";
 
 // RFC 3986 §3.3: a segment holds unreserved characters, sub-delims, ":", "@".

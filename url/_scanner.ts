@@ -1,5 +1,6 @@
 import { checkLimit } from "../_internal/checks.ts";
-import { MAX_PAIRS, quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
+import { MAX_PAIRS } from "./_defaults.ts";
 import { recall, remember } from "./_known_keys.ts";
 import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
 import { UrlError } from "./errors.ts";

@@ -1,5 +1,5 @@
 import { checkLimit } from "../_internal/checks.ts";
-import { MAX_KEY_PARTS } from "./_check.ts";
+import { MAX_KEY_PARTS } from "./_defaults.ts";
 import { setOwn } from "./_nesting.ts";
 import { Scanner } from "./_scanner.ts";
 import type { Query, QueryOptions } from "./query.ts";

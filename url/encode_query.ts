@@ -1,5 +1,6 @@
 import { checkLimit } from "../_internal/checks.ts";
-import { MAX_KEY_PARTS, MAX_PAIRS, quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
+import { MAX_KEY_PARTS, MAX_PAIRS } from "./_defaults.ts";
 import { continues, joinKey, setOwn } from "./_nesting.ts";
 import { escape } from "./escape.ts";
 import type { Query, QueryInit, QueryLimits, QueryValue } from "./query.ts";

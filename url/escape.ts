@@ -1,4 +1,4 @@
-import { quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
 import {
   decodePercent,
   decoderFor,

@@ -1,5 +1,5 @@
+import { quote } from "../_internal/quote.ts";
 import { OS } from "../_runtime/host.ts";
-import { quote } from "./_check.ts";
 import { removeDots } from "./_dots.ts";
 import { escapeMatches, SEGMENT, unescapedOutside } from "./_percent.ts";
 import { UrlError } from "./errors.ts";

@@ -1,5 +1,6 @@
 import { checkLimit } from "../_internal/checks.ts";
-import { MAX_KEY_PARTS, quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
+import { MAX_KEY_PARTS } from "./_defaults.ts";
 import { continues, getOwn, isObject, joinKey, setOwn } from "./_nesting.ts";
 import { UrlError } from "./errors.ts";
 import type { Query, QueryOptions, QueryValue } from "./query.ts";

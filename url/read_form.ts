@@ -1,7 +1,7 @@
 import { abortable, ignore } from "../_internal/async.ts";
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
-import { quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
 import { decoderFor, escapeByte } from "./_percent.ts";
 import { decodeQuery } from "./decode_query.ts";
 import { UrlError } from "./errors.ts";

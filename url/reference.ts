@@ -1,4 +1,4 @@
-import { quote } from "./_check.ts";
+import { quote } from "../_internal/quote.ts";
 import { removeDots } from "./_dots.ts";
 import { decodePercent, escapeMatches, unescapedOutside } from "./_percent.ts";
 import { decodeQuery } from "./decode_query.ts";
