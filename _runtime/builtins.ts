@@ -8,6 +8,7 @@
 import type * as Crypto from "node:crypto";
 import type * as Path from "node:path";
 import type * as Stream from "node:stream";
+import type * as Tls from "node:tls";
 import type * as Url from "node:url";
 import type * as Zlib from "node:zlib";
 
@@ -20,5 +21,6 @@ export function lazyBuiltin<Module>(name: `node:${string}`): () => Module {
 export const nodeCrypto: () => typeof Crypto = lazyBuiltin("node:crypto");
 export const nodePath: () => typeof Path = lazyBuiltin("node:path");
 export const nodeStream: () => typeof Stream = lazyBuiltin("node:stream");
+export const nodeTls: () => typeof Tls = lazyBuiltin("node:tls");
 export const nodeUrl: () => typeof Url = lazyBuiltin("node:url");
 export const nodeZlib: () => typeof Zlib = lazyBuiltin("node:zlib");

@@ -10,6 +10,8 @@ export interface ListenerParts {
   readonly secure: boolean;
   /** Asked only while somebody waits in `accept`. */
   readonly sources: readonly Source[];
+  /** The sockets or inner listeners that keep the process alive. */
+  readonly handles?: readonly Pick<Listener, "ref" | "unref">[];
   /** Makes every source end. */
   close(): void;
 }
@@ -80,6 +82,14 @@ export class SourceListener implements Listener {
     for (const connection of this.#kept.splice(0)) connection.close();
     for (const waiter of this.#waiters) waiter.resolve(null);
     this.#waiters.clear();
+  }
+
+  ref(): void {
+    for (const handle of this.#parts.handles ?? []) handle.ref?.();
+  }
+
+  unref(): void {
+    for (const handle of this.#parts.handles ?? []) handle.unref?.();
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<Connection> {

@@ -1,7 +1,8 @@
 import { ignore, notify, sleep, toError } from "../_internal/async.ts";
 import { backoffAfter } from "../_internal/backoff.ts";
-import type { Address, Connection } from "../_internal/connection.ts";
+import type { Connection } from "../_internal/connection.ts";
 import { errors } from "../_runtime/errors.ts";
+import type { ServerSocket, Socket } from "../_runtime/socket_types.ts";
 import { SourceListener, wrapSource } from "./_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
 import type { BindOptions, Listener } from "./endpoint.ts";
@@ -18,15 +19,15 @@ export async function addressesReleased(): Promise<void> {
 }
 
 /** One listener over some listening sockets. */
-export function socketListener<T extends Deno.Conn>(
-  sockets: readonly Deno.Listener<T>[],
+export function socketListener(
+  sockets: readonly ServerSocket[],
   { wrapAccept, onError }: BindOptions,
-  configure?: (socket: T) => void,
+  configure?: (socket: Socket) => void,
 ): Listener {
-  const accepting = new Set<Promise<T>>();
+  const accepting = new Set<Promise<Socket>>();
 
   async function accept(
-    listener: Deno.Listener<T>,
+    listener: ServerSocket,
     closed: AbortSignal,
   ): Promise<Connection | null> {
     for (let failures = 0; !closed.aborted;) {
@@ -49,11 +50,12 @@ export function socketListener<T extends Deno.Conn>(
   }
 
   return new SourceListener({
-    addrs: sockets.map((socket) => socket.addr as Address),
+    addrs: sockets.map((socket) => socket.addr),
     secure: false,
     sources: sockets.map((socket) =>
       wrapSource((closed) => accept(socket, closed), wrapAccept)
     ),
+    handles: sockets,
     close() {
       for (const socket of sockets) socket.close();
       for (const next of accepting) {
@@ -63,6 +65,13 @@ export function socketListener<T extends Deno.Conn>(
       }
     },
   });
+}
+
+/** Whether an accept failed because no file descriptor was left. */
+export function isOutOfDescriptors(error: Error): boolean {
+  const { code } = error as { code?: string };
+  return code === "EMFILE" || code === "ENFILE" ||
+    /\(os error (?:23|24|10024)\)/.test(error.message);
 }
 
 function isPeerGone(error: unknown): boolean {

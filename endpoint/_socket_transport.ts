@@ -6,33 +6,35 @@ import type {
   Transport,
 } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
+import type { BufferSocket, Socket } from "../_runtime/socket_types.ts";
 
 const SMALL = 2 * 1024;
 const MEDIUM = 16 * 1024;
 const LARGE = 64 * 1024;
 
 /** A connection that reads and writes a socket directly. */
-export function socketConnection(socket: Deno.Conn): Connection {
-  return createConnection(new SocketTransport(socket), {
+export function socketConnection(socket: Socket): Connection {
+  const transport = socket.givesChunks ? socket : new SocketTransport(socket);
+  return createConnection(transport, {
     localAddr: toAddress(socket.localAddr),
     remoteAddr: toAddress(socket.remoteAddr),
     tls: undefined,
   });
 }
 
-function toAddress(address: Deno.Addr): Address {
+function toAddress(address: Address): Address {
   // Against its own types, Deno gives `null` for a Unix socket with no name.
   return address.transport === "unix"
     ? { transport: "unix", path: address.path ?? "" }
-    : address as Address;
+    : address;
 }
 
 class SocketTransport implements Transport {
-  readonly #socket: Deno.Conn;
+  readonly #socket: BufferSocket;
   #buffer = EMPTY;
   #nextSize = SMALL;
 
-  constructor(socket: Deno.Conn) {
+  constructor(socket: BufferSocket) {
     this.#socket = socket;
   }
 

@@ -19,6 +19,13 @@ export const MEMORY_INFO: ConnectionInfo = {
   tls: undefined,
 };
 
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
+
+/** Whether a host without brackets is an IP address rather than a name. */
+export function isIpAddress(host: string): boolean {
+  return host.includes(":") || IPV4.test(host);
+}
+
 /** What a socket gives an operation that its own `close` cut short. */
 export function closedError(): Error {
   return new errors.Interrupted("The connection is closed");

@@ -60,6 +60,7 @@ class CompositeEndpoint implements Endpoint {
       addrs: listeners.flatMap((listener) => listener.addrs),
       secure: listeners.every((listener) => listener.secure),
       sources: listeners.map((listener) => () => listener.accept()),
+      handles: listeners,
       close,
     });
   }

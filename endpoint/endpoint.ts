@@ -29,8 +29,11 @@ export interface BindOptions {
   maxHandshakes?: number;
   /** Decides when to accept, and sees each connection first. */
   wrapAccept?: AcceptWrapper;
-  /** Hears of what the listener survives: a failed accept or handshake. */
-  onError?: (error: Error) => void;
+  /**
+   * Called for each failure that the listener survives: a failed accept, or a
+   * failed handshake, which comes with the peer's address.
+   */
+  onError?: (error: Error, remoteAddr?: Address) => void;
 }
 
 /** Options of {@linkcode Endpoint.connect}. */
@@ -58,6 +61,10 @@ export interface Listener extends AsyncIterable<Connection>, AsyncDisposable {
   accept(options?: { signal?: AbortSignal }): Promise<Connection | null>;
   /** Stops listening. Accepted connections stay open. */
   close(): void;
+  /** Makes a pending accept keep the process alive, as it does at first. */
+  ref?(): void;
+  /** Lets the process end while an accept is pending. */
+  unref?(): void;
 }
 
 /** A value that says where bytes come from. */

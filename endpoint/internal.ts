@@ -4,4 +4,7 @@
  *
  * @module
  */
-export { checkEndpoint, withConnectTimeout } from "./_support.ts";
+export { bindNow } from "./_bind_now.ts";
+export { addressesReleased, isOutOfDescriptors } from "./_socket_listener.ts";
+export { lookupAll } from "./tcp.ts";
+export { checkEndpoint, isIpAddress, withConnectTimeout } from "./_support.ts";

@@ -1,12 +1,24 @@
-import dns from "node:dns/promises";
-import { isIP } from "node:net";
 import { abortable, explain } from "../_internal/async.ts";
 import { checkInteger, checkPositive } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { errors } from "../_runtime/errors.ts";
+import type { NetAddr } from "../_runtime/address.ts";
+import type {
+  ListenOptions,
+  ServerSocket,
+  Socket,
+} from "../_runtime/socket_types.ts";
+import {
+  connect,
+  listen,
+  listenNow,
+  lookup,
+  mayReach,
+} from "../_runtime/sockets.ts";
+import { BIND_NOW } from "./_bind_now.ts";
 import { addressesReleased, socketListener } from "./_socket_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
-import { withConnectTimeout } from "./_support.ts";
+import { isIpAddress, withConnectTimeout } from "./_support.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -63,6 +75,15 @@ export function tcp(
   return new TcpEndpoint(host, port, { ...options });
 }
 
+/**
+ * Every IP address of a host, once each and IPv4 first. An address gives
+ * itself, and so does a name that the program may not look up without a prompt.
+ */
+export async function lookupAll(hostname: string): Promise<string[]> {
+  const host = hostname.replace(/^\[(.+)\]$/, "$1");
+  return isIpAddress(host) || !mayReach(host) ? [host] : await lookup(host);
+}
+
 class TcpEndpoint implements Endpoint {
   readonly hostname: string;
   readonly port: number;
@@ -77,20 +98,24 @@ class TcpEndpoint implements Endpoint {
   async bind(options: BindOptions = {}): Promise<Listener> {
     const { signal } = options;
     signal?.throwIfAborted();
-    // Deno would end the process. `listenDatagram` comes with the same flag.
-    if (this.#options.reusePort && !("listenDatagram" in Deno)) {
-      throw new errors.NotSupported(
-        `Cannot bind ${this}: reusePort needs the flag --unstable-net`,
-      );
-    }
     try {
       await addressesReleased();
       const hosts = await abortable(this.#resolve(), signal);
-      return socketListener(this.#listenOnAll(hosts), options, this.#configure);
+      const sockets = await this.#listenOnAll(hosts);
+      const listener = socketListener(sockets, options, this.#configure);
+      if (signal?.aborted) listener.close();
+      signal?.throwIfAborted();
+      return listener;
     } catch (error) {
       signal?.throwIfAborted();
       throw explain(error, `Cannot bind ${this}`);
     }
+  }
+
+  [BIND_NOW](options: BindOptions): Listener {
+    const { hostname, port } = this;
+    const socket = listenNow({ hostname, port }, this.#listenOptions());
+    return socketListener([socket], options, this.#configure);
   }
 
   connect(options: ConnectOptions = {}): Promise<Connection> {
@@ -104,7 +129,7 @@ class TcpEndpoint implements Endpoint {
       { signal: options.signal, connectTimeout },
       async (signal) => {
         try {
-          const socket = await connectSocket(hostname, port, signal);
+          const socket = await connect({ hostname, port }, signal);
           this.#configure(socket);
           return socketConnection(socket);
         } catch (error) {
@@ -125,23 +150,25 @@ class TcpEndpoint implements Endpoint {
   /** What to listen on: the addresses of the name, or else the name itself. */
   async #resolve(): Promise<string[]> {
     const { hostname, port } = this;
-    if (isIP(hostname) !== 0 || !isGranted(hostname)) return [hostname];
-    const found = await dns.lookup(hostname, { all: true, order: "ipv4first" });
-    const granted = [...new Set(found.map(({ address }) => address))]
-      .filter((host) =>
-        isGranted(`${host.includes(":") ? `[${host}]` : host}:${port}`)
-      );
+    const granted = (await lookupAll(hostname)).filter((host) =>
+      host === hostname ||
+      mayReach(`${host.includes(":") ? `[${host}]` : host}:${port}`)
+    );
     return granted.length > 0 ? granted : [hostname];
   }
 
-  #listenOnAll(hosts: string[], tries = 8): Deno.TcpListener[] {
-    const { backlog: tcpBacklog = 4096, reusePort } = this.#options;
-    const sockets: Deno.TcpListener[] = [];
+  #listenOptions(): ListenOptions {
+    const { backlog = 4096, reusePort } = this.#options;
+    return { backlog, reusePort };
+  }
+
+  async #listenOnAll(hosts: string[], tries = 8): Promise<ServerSocket[]> {
+    const sockets: ServerSocket[] = [];
     let unavailable: unknown;
     for (const hostname of hosts) {
-      const port = sockets[0]?.addr.port ?? this.port;
+      const port = (sockets[0]?.addr as NetAddr | undefined)?.port ?? this.port;
       try {
-        sockets.push(Deno.listen({ hostname, port, reusePort, tcpBacklog }));
+        sockets.push(await listen({ hostname, port }, this.#listenOptions()));
       } catch (error) {
         // `localhost` resolves to `::1` even on a machine without IPv6.
         if (isUnavailable(error)) {
@@ -158,39 +185,17 @@ class TcpEndpoint implements Endpoint {
     return sockets;
   }
 
-  readonly #configure = (socket: Deno.TcpConn): void => {
+  readonly #configure = (socket: Socket): void => {
     try {
-      if (this.#options.noDelay !== false) socket.setNoDelay(true);
-      if (this.#options.keepAlive) socket.setKeepAlive(true);
+      if (this.#options.noDelay !== false) socket.setNoDelay?.(true);
+      if (this.#options.keepAlive) socket.setKeepAlive?.(true);
     } catch {
       // Some systems refuse once the peer has reset. The first read says so.
     }
   };
 }
 
-function isGranted(host: string): boolean {
-  return Deno.permissions.querySync({ name: "net", host }).state === "granted";
-}
-
 function isUnavailable(error: unknown): boolean {
   return error instanceof errors.AddrNotAvailable ||
     (error as { code?: string }).code === "EAFNOSUPPORT";
-}
-
-/**
- * `Deno.connect` asks its signal to throw even after it has connected, and then
- * drops the socket unclosed. So it gets a signal that only cancels.
- */
-async function connectSocket(
-  hostname: string,
-  port: number,
-  signal: AbortSignal,
-): Promise<Deno.TcpConn> {
-  const quiet = Object.assign(AbortSignal.any([signal]), {
-    throwIfAborted() {},
-  });
-  const socket = await Deno.connect({ hostname, port, signal: quiet });
-  if (signal.aborted) socket.close();
-  signal.throwIfAborted();
-  return socket;
 }

@@ -5,6 +5,7 @@ import {
   checkPositive,
 } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { BIND_NOW, bindNow } from "./_bind_now.ts";
 import { checkEndpoint, withConnectTimeout } from "./_support.ts";
 import { Credentials } from "./_tls/credentials.ts";
 import { acceptTls, connectTls, encodeAlpn } from "./_tls/handshake.ts";
@@ -88,6 +89,17 @@ class SecureEndpoint implements TlsEndpoint {
   }
 
   async bind(options: BindOptions = {}): Promise<Listener> {
+    const secure = this.#prepare(options);
+    return secure(await this.inner.bind({ ...options, alpn: undefined }));
+  }
+
+  [BIND_NOW](options: BindOptions): Listener {
+    const secure = this.#prepare(options);
+    return secure(bindNow(this.inner, { ...options, alpn: undefined }));
+  }
+
+  /** Checks the options before anything is bound. */
+  #prepare(options: BindOptions): (inner: Listener) => Listener {
     if (this.#credentials.identities.length === 0) {
       throw new TypeError(`Cannot bind ${this}: it needs cert and key`);
     }
@@ -95,11 +107,11 @@ class SecureEndpoint implements TlsEndpoint {
     checkInteger(options.maxHandshakes, "maxHandshakes", 1, 2 ** 31 - 1);
     const alpn = this.#offer(options.alpn);
     const { clientAuth = "none" } = this.#options;
-    const listener = await this.inner.bind({ ...options, alpn: undefined });
-    return tlsListener(listener, options, (connection, signal) => {
-      const credentials = this.#credentials;
-      return acceptTls(connection, { credentials, alpn, signal }, clientAuth);
-    });
+    return (inner) =>
+      tlsListener(inner, options, (connection, signal) => {
+        const credentials = this.#credentials;
+        return acceptTls(connection, { credentials, alpn, signal }, clientAuth);
+      });
   }
 
   connect(options: ConnectOptions = {}): Promise<Connection> {

@@ -1,5 +1,6 @@
 import type { ByteStream, Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
+import type { BufferSocket } from "../_runtime/socket_types.ts";
 import { socketConnection } from "./_socket_transport.ts";
 import { StreamTransport } from "./_stream_transport.ts";
 import { MEMORY_INFO } from "./_support.ts";
@@ -24,7 +25,9 @@ export function toConnection(stream: ByteStream): Connection {
   const direct = stream as Partial<Connection> | undefined;
   if (typeof direct?.read === "function" && direct.remoteAddr !== undefined) {
     if ("tls" in direct) return stream as Connection;
-    if (Symbol.dispose in direct) return socketConnection(stream as Deno.Conn);
+    if (Symbol.dispose in direct) {
+      return socketConnection(stream as ByteStream & BufferSocket);
+    }
   }
   if (
     !(direct?.readable instanceof ReadableStream) ||

@@ -1,7 +1,11 @@
-import { abortable, explain, ignore } from "../_internal/async.ts";
+import { explain } from "../_internal/async.ts";
 import { checkInteger } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { errors } from "../_runtime/errors.ts";
+import { files } from "../_runtime/files.ts";
+import type { ServerSocket } from "../_runtime/socket_types.ts";
+import { connect, listen, listenNow } from "../_runtime/sockets.ts";
+import { BIND_NOW } from "./_bind_now.ts";
 import { addressesReleased, socketListener } from "./_socket_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
 import { withConnectTimeout } from "./_support.ts";
@@ -42,27 +46,24 @@ class UnixEndpoint implements Endpoint {
 
   async bind(options: BindOptions = {}): Promise<Listener> {
     options.signal?.throwIfAborted();
-    let socket: Deno.UnixListener | undefined;
     try {
       await addressesReleased();
-      socket = await this.#listen();
-      if (this.#mode !== undefined) Deno.chmodSync(this.path, this.#mode);
-      options.signal?.throwIfAborted();
-      return socketListener([socket], options);
+      return this.#adopt(await this.#listen(), options);
     } catch (error) {
-      socket?.close();
       options.signal?.throwIfAborted();
       throw explain(error, `Cannot bind ${this}`);
     }
   }
 
+  [BIND_NOW](options: BindOptions): Listener {
+    return this.#adopt(listenNow({ path: this.path }), options);
+  }
+
   connect(options: ConnectOptions = {}): Promise<Connection> {
     return withConnectTimeout(this, options, async (signal) => {
-      const opening = Deno.connect({ transport: "unix", path: this.path });
       try {
-        return socketConnection(await abortable(opening, signal));
+        return socketConnection(await connect({ path: this.path }, signal));
       } catch (error) {
-        opening.then((socket) => socket.close(), ignore);
         signal.throwIfAborted();
         throw explain(error, `Cannot connect to ${this}`);
       }
@@ -73,14 +74,25 @@ class UnixEndpoint implements Endpoint {
     return `unix:${this.path.replace(/[%?#\0- ]/g, encodeURIComponent)}`;
   }
 
-  async #listen(): Promise<Deno.UnixListener> {
-    const address = { transport: "unix", path: this.path } as const;
+  #adopt(socket: ServerSocket, options: BindOptions): Listener {
     try {
-      return Deno.listen(address);
+      if (this.#mode !== undefined) files.chmodSync(this.path, this.#mode);
+      options.signal?.throwIfAborted();
+      return socketListener([socket], options);
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+  }
+
+  async #listen(): Promise<ServerSocket> {
+    const address = { path: this.path };
+    try {
+      return await listen(address);
     } catch (error) {
       if (!(error instanceof errors.AddrInUse)) throw error;
       if (!await removeIfStale(this.path)) throw error;
-      return Deno.listen(address);
+      return await listen(address);
     }
   }
 }
@@ -88,22 +100,22 @@ class UnixEndpoint implements Endpoint {
 async function removeIfStale(path: string): Promise<boolean> {
   // An abstract socket has no file, and goes with its owner.
   if (path.startsWith("\0")) return false;
-  const before = Deno.lstatSync(path);
+  const before = files.lstatSync(path);
   if (!before.isSocket) return false;
   try {
-    (await Deno.connect({ transport: "unix", path })).close();
+    (await connect({ path }, new AbortController().signal)).close();
     return false;
   } catch (error) {
     // Any other failure, such as a full backlog, may come from a live one.
     if (!(error instanceof errors.ConnectionRefused)) return false;
   }
   // Somebody else may have replaced it while we tried.
-  const after = Deno.lstatSync(path);
+  const after = files.lstatSync(path);
   if (
     after.ino !== before.ino || Number(after.mtime) !== Number(before.mtime)
   ) {
     return false;
   }
-  Deno.removeSync(path);
+  files.removeSync(path);
   return true;
 }

@@ -1,6 +1,7 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
-import { createSecureContext, type SecureContext } from "node:tls";
+import type { X509Certificate } from "node:crypto";
+import type { SecureContext } from "node:tls";
 import { toError } from "../../_internal/async.ts";
+import { nodeCrypto, nodeTls } from "../../_runtime/builtins.ts";
 import type { TlsCredentials, TlsKeyPair, TlsOptions } from "../tls_options.ts";
 
 const PEM_CERTIFICATE =
@@ -40,14 +41,14 @@ export class Credentials {
     this.identities = pairs.map(({ cert, key }) => ({
       leaf: checkPair({ cert, key }),
       // The runtime appends `ca` to the chain that it sends, so only at need.
-      context: createSecureContext({
+      context: nodeTls().createSecureContext({
         cert,
         key,
         minVersion,
         ca: clientAuth === "none" ? undefined : trusted,
       }),
     }));
-    this.clientContext = createSecureContext({
+    this.clientContext = nodeTls().createSecureContext({
       cert: pairs[0]?.cert,
       key: pairs[0]?.key,
       minVersion,
@@ -59,7 +60,7 @@ export class Credentials {
 
   /** The same trust under TLS 1.2, for replaying a peer in this role. */
   replayContext(role: "server" | "client"): SecureContext {
-    return this.#replayContexts[role] ??= createSecureContext({
+    return this.#replayContexts[role] ??= nodeTls().createSecureContext({
       ...role === "client" ? this.#pair : undefined,
       ca: this.#trusted,
       minVersion: "TLSv1.2",
@@ -84,7 +85,10 @@ function parseCertificates(pem: string, option: string): X509Certificate[] {
   if (blocks === null) {
     throw new TypeError(`Cannot use ${option}: it is not a certificate in PEM`);
   }
-  return attempt(option, () => blocks.map((each) => new X509Certificate(each)));
+  return attempt(
+    option,
+    () => blocks.map((each) => new (nodeCrypto().X509Certificate)(each)),
+  );
 }
 
 function checkPair({ cert, key }: TlsKeyPair): X509Certificate {
@@ -94,7 +98,12 @@ function checkPair({ cert, key }: TlsKeyPair): X509Certificate {
   ) {
     throw new TypeError("Cannot use key: it is not an unencrypted key in PEM");
   }
-  if (!attempt("key", () => leaf.checkPrivateKey(createPrivateKey(key)))) {
+  if (
+    !attempt(
+      "key",
+      () => leaf.checkPrivateKey(nodeCrypto().createPrivateKey(key)),
+    )
+  ) {
     throw new TypeError(
       "Cannot use key: it does not belong to the certificate",
     );

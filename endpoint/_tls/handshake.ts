@@ -1,10 +1,11 @@
-import { isIP } from "node:net";
 import type { Duplex } from "node:stream";
-import { connect, TLSSocket } from "node:tls";
+import type { TLSSocket } from "node:tls";
 import { toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import type { Connection, TlsInfo } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
+import { nodeTls } from "../../_runtime/builtins.ts";
+import { isIpAddress } from "../_support.ts";
 import type { Credentials } from "./credentials.ts";
 import { verifiedClient, verifiedServer } from "./peer.ts";
 import type { EngineSocket } from "./replay.ts";
@@ -39,7 +40,7 @@ export function acceptTls(
   clientAuth: ClientAuth,
 ): Promise<Connection> {
   const start = (wire: Duplex) =>
-    new TLSSocket(wire, {
+    new (nodeTls().TLSSocket)(wire, {
       isServer: true,
       secureContext: credentials.identities[0].context,
       SNICallback: credentials.identities.length === 1
@@ -65,9 +66,9 @@ export function connectTls(
   verify: boolean,
 ): Promise<Connection> {
   // RFC 6066 §3: SNI carries neither an address nor a trailing dot.
-  const serverName = isIP(host) === 0 ? host.replace(/\.$/, "") : undefined;
+  const serverName = !isIpAddress(host) ? host.replace(/\.$/, "") : undefined;
   const start = (wire: Duplex) => {
-    const socket = connect({
+    const socket = nodeTls().connect({
       socket: wire,
       host,
       servername: serverName,

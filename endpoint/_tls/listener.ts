@@ -70,7 +70,7 @@ export function tlsListener(
       if (closed) secured.close();
       else finished.push(secured);
     } catch (error) {
-      if (!closed) notify(onError, toError(error));
+      if (!closed) notify(onError, toError(error), connection.remoteAddr);
     }
     clearTimeout(timer);
     pending.delete(controller);
@@ -88,6 +88,7 @@ export function tlsListener(
     addrs: inner.addrs,
     secure: true,
     sources: [next],
+    handles: [inner],
     close() {
       closed = true;
       inner.close();

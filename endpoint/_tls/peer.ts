@@ -22,13 +22,12 @@
  *
  * @module
  */
-import {
-  checkServerIdentity,
-  createSecureContext,
-  type PeerCertificate as EngineCertificate,
-  type SecureContext,
+import type {
+  PeerCertificate as EngineCertificate,
+  SecureContext,
 } from "node:tls";
 import type { PeerCertificate } from "../../_internal/connection.ts";
+import { nodeTls } from "../../_runtime/builtins.ts";
 import type { Credentials } from "./credentials.ts";
 import { type EngineSocket, replay, SOUND } from "./replay.ts";
 import { der, readCertificate, voidCertificate } from "./x509.ts";
@@ -114,7 +113,7 @@ function readPeer(socket: EngineSocket): Peer | undefined {
 function checkHost(host: string, { altNames }: PeerCertificate): void {
   const names = altNames.filter((name) => HOST_NAME.test(name));
   const shown = { subject: {}, subjectaltname: names.join(", ") };
-  const cause = checkServerIdentity(host, shown as EngineCertificate);
+  const cause = nodeTls().checkServerIdentity(host, shown as EngineCertificate);
   if (cause === undefined) return;
   throw new TlsError(cause.message, {
     cause,
@@ -136,7 +135,7 @@ async function checkServerChain(
   context: SecureContext,
 ): Promise<void> {
   const decoy = voidCertificate(issuer);
-  trustingNobody ??= createSecureContext({
+  trustingNobody ??= nodeTls().createSecureContext({
     ca: `-----BEGIN CERTIFICATE-----\n${
       voidCertificate(der(0x30)).toBase64()
     }\n-----END CERTIFICATE-----\n`,

@@ -5,11 +5,12 @@
  *
  * @module
  */
-import { Duplex } from "node:stream";
-import { connect, type SecureContext, TLSSocket } from "node:tls";
+import { Buffer } from "node:buffer";
+import type { SecureContext, TLSSocket } from "node:tls";
 import { ignore } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import { nextTurn } from "../../_internal/turn.ts";
+import { nodeStream, nodeTls } from "../../_runtime/builtins.ts";
 
 /** What the published types leave out of a socket. */
 export interface EngineSocket extends TLSSocket {
@@ -29,7 +30,7 @@ export const SOUND = "SOUND";
 const BAD_SIGNATURE = "UNABLE_TO_VERIFY_LEAF_SIGNATURE";
 const LONGEST_RECORD = 16384;
 
-const hex = (text: string) => Uint8Array.fromHex(text.replaceAll(" ", ""));
+const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");
 
 /** RFC 5246 §4.3: the parts, behind their length in `width` bytes. */
 function vector(width: number, ...parts: Uint8Array[]): Uint8Array {
@@ -90,6 +91,8 @@ export async function replay(
   chain: readonly Uint8Array[],
   secureContext: SecureContext,
 ): Promise<string> {
+  const { Duplex } = nodeStream();
+  const { connect, TLSSocket } = nodeTls();
   const wire = new Duplex({ read: ignore, write: (_, __, done) => done() });
   wire.on("error", ignore);
   const options = { secureContext, rejectUnauthorized: true };

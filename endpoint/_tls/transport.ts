@@ -6,12 +6,13 @@
  *
  * @module
  */
-import { Duplex } from "node:stream";
+import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { ignore, toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import type { Connection, Transport } from "../../_internal/connection.ts";
 import { nextTurn } from "../../_internal/turn.ts";
+import { nodeStream } from "../../_runtime/builtins.ts";
 import { errors } from "../../_runtime/errors.ts";
 import { closedError } from "../_support.ts";
 import { TlsError } from "../errors.ts";
@@ -25,26 +26,16 @@ const HELLO_SLICE = 2048;
 type Callback = (error?: Error | null) => void;
 
 /** Where the engine reads and writes records. */
-class Wire extends Duplex {
-  readonly #send: (records: Uint8Array, done: Callback) => void;
-
-  constructor(send: (records: Uint8Array, done: Callback) => void) {
-    super();
-    this.#send = send;
-  }
-
-  override _read(): void {
+function createWire(
+  send: (records: Uint8Array, done: Callback) => void,
+): Duplex {
+  const wire = new (nodeStream().Duplex)({
     // Records are fed when the application reads, not when the engine asks.
-  }
-
-  override _write(records: Uint8Array, _: unknown, done: Callback): void {
-    this.#send(records, done);
-  }
-
-  /** On a failure the engine calls this first, and then writes its alert. */
-  override destroy(): this {
-    return this;
-  }
+    read: ignore,
+    write: (records, _, done) => send(records, done),
+  });
+  // On a failure the engine destroys its wire first, and then writes its alert.
+  return Object.assign(wire, { destroy: () => wire });
 }
 
 interface Pending<T> {
@@ -56,7 +47,7 @@ interface Pending<T> {
 export class TlsTransport implements Transport {
   readonly socket: TLSSocket;
   readonly #inner: Connection;
-  readonly #wire: Wire;
+  readonly #wire: Duplex;
   #handshake: Pending<void> | undefined;
   /** While the peer is being checked. Records for it wait. */
   #checking: Promise<void> | undefined;
@@ -76,7 +67,7 @@ export class TlsTransport implements Transport {
 
   constructor(inner: Connection, start: (wire: Duplex) => TLSSocket) {
     this.#inner = inner;
-    this.#wire = new Wire((records, done) => this.#send(records, done));
+    this.#wire = createWire((records, done) => this.#send(records, done));
     this.#wire.on("error", ignore);
     const socket = this.socket = start(this.#wire);
     const onError = (error: Error) => this.#shut(toTlsError(error));

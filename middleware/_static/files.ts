@@ -3,8 +3,9 @@
  *
  * @module
  */
-import { join, sep } from "node:path";
+import { nodePath } from "../../_runtime/builtins.ts";
 import { errors } from "../../_runtime/errors.ts";
+import { type FileInfo, files, type OpenFile } from "../../_runtime/files.ts";
 import { toLocalPath } from "../../url/path.ts";
 import { UrlError } from "../../url/errors.ts";
 
@@ -19,7 +20,7 @@ export interface FilePolicy {
 export interface Found {
   /** With no link in it. */
   readonly path: string;
-  readonly stat: Deno.FileInfo;
+  readonly stat: FileInfo;
 }
 
 const CHUNK_SIZE = 64 * 1024;
@@ -43,25 +44,26 @@ export async function find(
   policy: FilePolicy,
 ): Promise<Found | undefined> {
   // Each time, since a deployment may point the root at another release.
-  const root = await unlessAbsent(Deno.realPath(policy.root));
+  const root = await unlessAbsent(files.realPath(policy.root));
   if (root === undefined) return undefined;
+  const { join, sep } = nodePath();
   const inside = join(root, sep);
   // People type "é" as one character, and files from macOS spell it with two.
   for (const form of new Set([name, name.normalize(), name.normalize("NFD")])) {
     const wanted = join(root, form);
-    const path = await unlessAbsent(Deno.realPath(wanted));
+    const path = await unlessAbsent(files.realPath(wanted));
     if (path === undefined) continue;
     if (!join(path, sep).startsWith(inside)) return undefined;
     if (!policy.followLinks && join(path, sep) !== join(wanted, sep)) continue;
-    const stat = await unlessAbsent(Deno.lstat(path));
+    const stat = await unlessAbsent(files.lstat(path));
     return stat && { path, stat };
   }
   return undefined;
 }
 
 /** Opens a file, unless another has taken its place since it was found. */
-export async function open(found: Found): Promise<Deno.FsFile | undefined> {
-  const file = await unlessAbsent(Deno.open(found.path));
+export async function open(found: Found): Promise<OpenFile | undefined> {
+  const file = await unlessAbsent(files.open(found.path));
   if (file === undefined) return undefined;
   let same = false;
   try {
@@ -75,21 +77,20 @@ export async function open(found: Found): Promise<Deno.FsFile | undefined> {
 
 /** Part of a file, which is closed when that has been read or cancelled. */
 export async function readPart(
-  file: Deno.FsFile,
+  file: OpenFile,
   start: number,
   length: number,
 ): Promise<BodyInit> {
   let left = length;
-  const close = () => file[Symbol.dispose]();
+  const close = () => file.close();
   const stream = new ReadableStream<Uint8Array>({
     async pull(controller) {
       try {
-        if (left === length && start > 0) {
-          await file.seek(start, Deno.SeekMode.Start);
-        }
         const buffer = new Uint8Array(Math.min(left, CHUNK_SIZE));
-        const count = left === 0 ? 0 : await file.read(buffer);
-        if (count === null) {
+        const count = left === 0
+          ? 0
+          : await file.readAt(buffer, start + length - left);
+        if (count === 0 && left > 0) {
           throw new errors.UnexpectedEof(
             "Cannot send the file: it was cut short while being read",
           );
