@@ -5,6 +5,11 @@
  * @module
  */
 export { ClientExchangeState, type ClientWire } from "./_exchange/client.ts";
+export {
+  type ClientFault,
+  clientFault,
+  markRequestBody,
+} from "./_message/client_fault.ts";
 export { urlCredentials } from "./_credentials.ts";
 export { dateField } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";

@@ -1,4 +1,5 @@
 import { checkCount } from "../_internal/checks.ts";
+import { markRequestBody } from "../http/internal.ts";
 import { tapBody } from "./_common/bodies.ts";
 import { define } from "./_common/define.ts";
 import {
@@ -36,6 +37,7 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
         return chunk;
       },
     });
+    markRequestBody(body);
     try {
       const response = await next(editRequest(request, { body }), info);
       if (size <= maxSize) return response;

@@ -1,6 +1,7 @@
 import type { HandlerInfo } from "../http/handler.ts";
-import { reasonPhrase } from "../http/internal.ts";
+import { clientFault, reasonPhrase } from "../http/internal.ts";
 import { UrlError } from "../url/errors.ts";
+import { inputFault } from "../url/internal.ts";
 import { define, report } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
@@ -48,8 +49,9 @@ export interface ErrorHandlerOptions extends PathOptions {
 
 /**
  * Turns what the inner layers throw into a response, which the outer ones then
- * see. An {@linkcode HttpError} gives its status, and a `UrlError` 400 or 415.
- * Any other is reported, and gives a 500 that tells nothing of it.
+ * see. An {@linkcode HttpError} gives its status. A client's fault, such as a
+ * malformed query or a form past its limits, gives a 4xx with the reason. Any
+ * other error is reported, and gives a 500 without details.
  */
 export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
   return define(options, async (request, info, next) => {
@@ -61,7 +63,11 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
       if (error instanceof HttpError) {
         return plain(error.status, error.headers, error.message);
       }
-      if (error instanceof UrlError) {
+      const fault = clientFault(error, request);
+      if (fault) return plain(fault.status, undefined, fault.message);
+      // Text that a handler decodes nearly always comes from its client, by
+      // routes that cannot be traced, such as a field of a JSON body.
+      if (error instanceof UrlError && !isUpstreams(error)) {
         const status = error.kind === "media-type" ? 415 : 400;
         return plain(status, undefined, error.message);
       }
@@ -71,7 +77,11 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
   });
 }
 
-/** That a client left is not worth a log line. */
+function isUpstreams(error: UrlError): boolean {
+  return inputFault(error)?.input instanceof Response;
+}
+
+/** Whether the error only says that the client left, which is not logged. */
 function isDeparture(error: unknown, { signal }: Request): boolean {
   return signal.aborted &&
     (error === signal.reason || error === signal.reason?.cause);

@@ -1,6 +1,7 @@
 import { checkLimit } from "../_internal/checks.ts";
 import { quote } from "../_internal/quote.ts";
 import { MAX_PAIRS } from "./_defaults.ts";
+import { limitError } from "./_faults.ts";
 import { recall, remember } from "./_known_keys.ts";
 import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
 import { UrlError } from "./errors.ts";
@@ -20,7 +21,7 @@ export class Scanner {
   #pairs = 0;
   #start: number;
   // Where the next "=", "%" and "+" are. Remembering them across pairs keeps
-  // the scan linear, and plain text is sliced without being looked at.
+  // the scan linear, and text without escapes is sliced without decoding.
   #equals = -1;
   #percent = -1;
   #plus = -1;
@@ -44,8 +45,9 @@ export class Scanner {
     while (start < text.length && text.charCodeAt(start) === AMPERSAND) start++;
     if (start >= text.length) return false;
     if (++this.#pairs > this.#maxPairs) {
-      throw new RangeError(
+      throw limitError(
         `Cannot decode query: it has more than ${this.#maxPairs} pairs`,
+        400,
       );
     }
     const end = find(text, "&", start);

@@ -1,5 +1,6 @@
 import { checkLimit } from "../_internal/checks.ts";
 import { MAX_KEY_PARTS } from "./_defaults.ts";
+import { blame } from "./_faults.ts";
 import { setOwn } from "./_nesting.ts";
 import { Scanner } from "./_scanner.ts";
 import type { Query, QueryOptions } from "./query.ts";
@@ -7,8 +8,10 @@ import { assignQueryValue, splitQueryKey } from "./query_key.ts";
 
 /**
  * Decodes a query into nested lists and objects. Only `[]` makes a list, however
- * many items it has, and a number in brackets is a name like any other. A
- * malformed query throws a `UrlError`, and one past a limit a `RangeError`.
+ * many items it has, and a number in brackets is a name like any other.
+ *
+ * @throws {UrlError} If the query is malformed.
+ * @throws {RangeError} If it passes a limit.
  *
  * @example
  * ```ts
@@ -26,6 +29,14 @@ import { assignQueryValue, splitQueryKey } from "./query_key.ts";
  * ```
  */
 export function decodeQuery(query: string, options?: QueryOptions): Query {
+  try {
+    return decode(query, options);
+  } catch (error) {
+    throw blame(error, query);
+  }
+}
+
+function decode(query: string, options: QueryOptions | undefined): Query {
   const decoded: Query = {};
   const scanner = new Scanner(query, options);
   const limit = checkLimit(

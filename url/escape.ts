@@ -1,3 +1,4 @@
+import { blame } from "./_faults.ts";
 import { quote } from "../_internal/quote.ts";
 import {
   decodePercent,
@@ -69,10 +70,8 @@ export function unescape(
   const decoder = decoderFor(charset);
   const decoded = decodePercent(text, decoder);
   if (decoded !== undefined) return decoded;
-  throw new UrlError(
-    "encoding",
-    `Cannot unescape ${quote(text)}: it ${notText(decoder)}`,
-  );
+  const message = `Cannot unescape ${quote(text)}: it ${notText(decoder)}`;
+  throw blame(new UrlError("encoding", message), text);
 }
 
 /**
@@ -88,7 +87,11 @@ export function unescape(
  */
 export function unescapePath(path: string, options?: CharsetOptions): string {
   if (options?.charset === undefined) {
-    return unescape(path.replace(/%(?=2f|5c)/gi, "%25"));
+    try {
+      return unescape(path.replace(/%(?=2f|5c)/gi, "%25"));
+    } catch (error) {
+      throw blame(error, path);
+    }
   }
   // In Shift_JIS, %5C can be half of a character, so only decoding can tell.
   return path.replace(

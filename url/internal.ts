@@ -4,4 +4,5 @@
  *
  * @module
  */
+export { type Input, inputFault } from "./_faults.ts";
 export { escapeByte, escapeMatches } from "./_percent.ts";

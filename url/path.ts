@@ -1,6 +1,7 @@
 import { quote } from "../_internal/quote.ts";
 import { OS } from "../_runtime/host.ts";
 import { removeDots } from "./_dots.ts";
+import { blame } from "./_faults.ts";
 import { escapeMatches, SEGMENT, unescapedOutside } from "./_percent.ts";
 import { UrlError } from "./errors.ts";
 import { type CharsetOptions, unescape } from "./escape.ts";
@@ -84,7 +85,7 @@ export function toLocalPath(
     throw new TypeError('Cannot map path: the directory is empty; use "."');
   }
   const refuse = (why: string) =>
-    new UrlError("path", `Cannot map path ${quote(path)}: ${why}`);
+    blame(new UrlError("path", `Cannot map path ${quote(path)}: ${why}`), path);
   const names: string[] = [];
   let name = "";
   for (const segment of path.split("/")) {

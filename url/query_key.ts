@@ -1,6 +1,7 @@
 import { checkLimit } from "../_internal/checks.ts";
 import { quote } from "../_internal/quote.ts";
 import { MAX_KEY_PARTS } from "./_defaults.ts";
+import { limitError } from "./_faults.ts";
 import { continues, getOwn, isObject, joinKey, setOwn } from "./_nesting.ts";
 import { UrlError } from "./errors.ts";
 import type { Query, QueryOptions, QueryValue } from "./query.ts";
@@ -9,6 +10,8 @@ import type { Query, QueryOptions, QueryValue } from "./query.ts";
  * Splits a decoded key into its name and what each pair of brackets holds. An
  * empty part stands for a list. A key whose brackets do not pair up in this way
  * is one part, as typed.
+ *
+ * @throws {RangeError} If it has more than `maxKeyParts` parts.
  *
  * @example
  * ```ts
@@ -26,8 +29,9 @@ export function splitQueryKey(
   const limit = options?.maxKeyParts ?? MAX_KEY_PARTS;
   const parts = split(key) ?? [key];
   if (parts.length <= checkLimit(limit, "maxKeyParts")) return parts;
-  throw new RangeError(
+  throw limitError(
     `Cannot use query key ${quote(key)}: it has more than ${limit} parts`,
+    400,
   );
 }
 
@@ -57,6 +61,8 @@ function split(key: string): string[] | undefined {
 /**
  * Puts a value into a query at the place that the key parts name, making lists
  * and objects on the way.
+ *
+ * @throws {UrlError} If the name is empty, or the place has another shape.
  *
  * @example
  * ```ts

@@ -2,6 +2,7 @@ import { abortable, ignore } from "../_internal/async.ts";
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
 import { quote } from "../_internal/quote.ts";
+import { blame, limitError } from "./_faults.ts";
 import { decoderFor, escapeByte } from "./_percent.ts";
 import { decodeQuery } from "./decode_query.ts";
 import { UrlError } from "./errors.ts";
@@ -39,7 +40,18 @@ export interface FormOptions extends QueryOptions {
  */
 export async function readForm(
   source: Request | Response | ReadableStream<Uint8Array> | null,
-  { maxSize = 2 ** 20, signal, ...options }: FormOptions = {},
+  options: FormOptions = {},
+): Promise<Query> {
+  try {
+    return await read(source, options);
+  } catch (error) {
+    throw blame(error, source);
+  }
+}
+
+async function read(
+  source: Request | Response | ReadableStream<Uint8Array> | null,
+  { maxSize = 2 ** 20, signal, ...options }: FormOptions,
 ): Promise<Query> {
   checkLimit(maxSize, "maxSize");
   if (source !== null && "headers" in source) {
@@ -110,8 +122,9 @@ async function readLatin1(
         );
       }
       if (text.length + value.length > maxSize) {
-        throw new RangeError(
+        throw limitError(
           `Cannot read form: it is longer than ${maxSize} bytes`,
+          413,
         );
       }
       text += decodeLatin1(value);

@@ -1,3 +1,4 @@
+import { blame } from "./_faults.ts";
 import { Scanner } from "./_scanner.ts";
 import type { QueryOptions } from "./query.ts";
 
@@ -7,6 +8,9 @@ export type QueryPair = [key: string, value: string | null];
 /**
  * Decodes a query into its pairs, in order. It skips a leading `?` and empty
  * pairs, and reads `+` as a space.
+ *
+ * @throws {UrlError} If a key or value is not text in the charset.
+ * @throws {RangeError} If there are more than `maxPairs` pairs.
  *
  * @example
  * ```ts
@@ -26,6 +30,10 @@ export function scanQuery(
 ): QueryPair[] {
   const scanner = new Scanner(query, options);
   const pairs: QueryPair[] = [];
-  while (scanner.next()) pairs.push([scanner.key, scanner.value]);
+  try {
+    while (scanner.next()) pairs.push([scanner.key, scanner.value]);
+  } catch (error) {
+    throw blame(error, query);
+  }
   return pairs;
 }
