@@ -18,6 +18,9 @@ const FRAMINGS = [
   ["Transfer-Encoding:\tChunked"],
   ["transfer-encoding: gzip, chunked"],
   ["transfer-encoding: chunked", "transfer-encoding: identity"],
+  ["connection: upgrade", "upgrade: h2c"],
+  ["connection: upgrade", "upgrade: h2c", "content-length: 5"],
+  ["connection: upgrade", "upgrade: h2c", "transfer-encoding: chunked"],
 ];
 const BODIES = [
   "",
@@ -26,7 +29,7 @@ const BODIES = [
   '2;a="b"\r\nhe\r\n003;c\r\nllo\r\n0\r\nx: y\r\n\r\n',
 ];
 const NEXT = "GET /next HTTP/1.1\r\nhost: a\r\n\r\n";
-const SAMPLES = STARTS.flatMap((start) =>
+const CRLF_SAMPLES = STARTS.flatMap((start) =>
   FRAMINGS.flatMap((framing) =>
     BODIES.map((body) =>
       [start, "host: a", "connection: keep-alive", ...framing, "", body + NEXT]
@@ -34,6 +37,13 @@ const SAMPLES = STARTS.flatMap((start) =>
     )
   )
 );
+const SAMPLES = [
+  ...CRLF_SAMPLES,
+  // Some of them again, with the first head in bare LF.
+  ...CRLF_SAMPLES.filter((_, index) => index % 5 === 0).map((text) =>
+    text.replace(/^[^]*?\r\n\r\n/, (head) => head.replaceAll("\r", ""))
+  ),
+];
 
 /** The whole requests as [target, body], and why it then stopped, if it did. */
 function parse(text) {
@@ -79,19 +89,25 @@ const KINDS = {
   "raw byte in the target": /^Node: HPE_INVALID_URL/,
   "empty list element": /^Node: HPE_INVALID_TRANSFER_ENCODING/,
   "space in a chunk extension": /^Node: HPE_STRICT .* chunk extensions/,
+  "head in bare LF": /^Node: HPE_INVALID_VERSION Expected CRLF/,
   "other transfer coding": /^Tercel: (Only the chunked|transfer-encoding must)/,
   "chunked HTTP/1.0": /^Tercel: HTTP\/1.0 has no transfer-encoding/,
-  "request line": /^Tercel: (The request line is|A line ends in LF)/,
+  "request line": /^Tercel: (The request line is|A line ends in)/,
   "host": /^Tercel: .* host field/,
   "malformed chunk extension": /^Tercel: A chunk's size line is malformed/,
 };
 
 /** The kind of their difference, or `undefined` if it must not be. */
-function compare(ours, theirs) {
+function compare(ours, theirs, text) {
   const shared = Math.min(ours.requests.length, theirs.requests.length);
   const prefix = ({ requests }) => JSON.stringify(requests.slice(0, shared));
   if (prefix(ours) !== prefix(theirs)) return undefined;
   if (ours.requests.length === theirs.requests.length) return "agreed";
+  // After an upgrade offer, Node gives no reason for a request that it refuses.
+  if (
+    ours.requests.length > shared && /^upgrade:/m.test(text) &&
+    (theirs.stop ?? "closed") === "closed"
+  ) return "refused by Node after an upgrade offer";
   const refusal = ours.requests.length === shared
     ? `Tercel: ${ours.stop}`
     : `Node: ${theirs.stop}`;
@@ -106,12 +122,12 @@ Deno.test("Tercel and Node never end a request in different places", async () =>
   let served = 0;
   for (const [index, text] of texts.entries()) {
     const [ours, theirs] = [parse(text), answers[index]];
-    const kind = compare(ours, theirs);
+    const kind = compare(ours, theirs, text);
     if (kind === undefined) unexplained.push({ text, ours, theirs });
     else counts[kind] = (counts[kind] ?? 0) + 1;
     if (kind === "agreed" && ours.requests.length > 0) served++;
   }
   console.log(`${texts.length} texts, ${served} served by both:`, counts);
-  assertEquals(unexplained.slice(0, 5), []);
+  assertEquals(unexplained.slice(0, 5).map((it) => JSON.stringify(it)), []);
   assert(served > texts.length / 10, "Too few requests were well formed");
 });

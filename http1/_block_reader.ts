@@ -2,46 +2,67 @@ import { decodeLatin1 } from "../_internal/bytes.ts";
 import type { InputBuffer } from "../_internal/input_buffer.ts";
 import { ProtocolError } from "../http/errors.ts";
 import type { Limits } from "../http/limits.ts";
+import { binaryRequest, checkResponseStart, fieldFault } from "./_faults.ts";
+import { parseStatusLine } from "./_parse_response.ts";
 
 const CR = 0x0d;
 const LF = 0x0a;
 const MAX_EMPTY_LINES = 8;
 
-/** What a block of lines is. Trailers have no start line. */
-export type BlockKind = "request" | "response" | "trailers";
-
 /**
- * Finds the empty line that ends a head or trailer section, holding the limits
- * on the way. It looks at each byte once, however the input is cut.
+ * Finds the empty line that ends a head or trailer section, and enforces the
+ * size limits on the way. It looks at each byte once, however the input is cut.
  */
 export class BlockReader {
+  /** Whether it reads responses, whose lines may end in any way. */
+  readonly tolerant: boolean;
   readonly #limits: Limits;
-  /** Offsets from the input's start. */
+  /** These three are offsets from the start of the unread input. */
   #scanned = 0;
   #lineStart = 0;
   #fieldsStart = 0;
   #lines = 0;
   #emptyLines = 0;
+  /** Whether the lines of this block end in CRLF, as its first one did. */
+  #crlf = true;
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, tolerant: boolean) {
     this.#limits = limits;
+    this.tolerant = tolerant;
   }
 
-  /** The block's lines with their endings, without the empty last one. */
-  read(input: InputBuffer, kind: BlockKind): string | undefined {
-    const startLines = kind === "trailers" ? 0 : 1;
+  /**
+   * The block's lines with their endings, without the empty last one, or
+   * `undefined` if it is not complete. Only a head has a start line.
+   */
+  read(input: InputBuffer, kind: "head" | "trailers"): string | undefined {
+    const startLines = kind === "head" ? 1 : 0;
     for (;;) {
+      const inStartLine = this.#lines < startLines;
+      if (inStartLine) this.#checkProtocol(input);
       const end = input.indexOf(LF, this.#scanned);
       if (end === -1) break;
-      const inStartLine = this.#lines < startLines;
-      const hasCr = end > this.#lineStart &&
-        input.bytes[input.start + end - 1] === CR;
-      const empty = end - this.#lineStart === (hasCr ? 1 : 0);
       this.#checkSize(end, inStartLine);
-      // RFC 9112 §2.2 allows a bare LF, but a proxy in front that reads it
-      // another way would let requests be smuggled.
-      if (!hasCr && kind !== "response") {
-        throw new ProtocolError("A line ends in LF without CR");
+      const size = end - this.#lineStart;
+      const hasCr = size > 0 && input.bytes[input.start + end - 1] === CR;
+      let empty = size === (hasCr ? 1 : 0);
+      if (this.tolerant) {
+        // CGI scripts on Windows end their lines in CR CR LF.
+        empty ||= size === 2 && hasCr &&
+          input.bytes[input.start + end - 2] === CR;
+      } else if (this.#lines === 0 && this.#emptyLines === 0 && inStartLine) {
+        this.#crlf = hasCr;
+      } else if (hasCr !== (this.#crlf || kind === "trailers")) {
+        // RFC 9112 §2.2 allows a bare LF. But where line ends are mixed, a proxy
+        // in front may see other lines, which lets requests be smuggled.
+        const { bytes, start } = input;
+        const from = inStartLine ? end : this.#lineStart;
+        throw fieldFault(
+          hasCr
+            ? "A line ends in CRLF, after one that ends in LF"
+            : "A line ends in LF without CR",
+          decodeLatin1(bytes, start + from, start + end + 1),
+        );
       }
       if (empty && !inStartLine) return this.#finish(input, end + 1);
       if (empty) {
@@ -54,7 +75,10 @@ export class BlockReader {
         continue;
       }
       this.#scanned = this.#lineStart = end + 1;
-      if (inStartLine) this.#fieldsStart = end + 1;
+      if (inStartLine) {
+        this.#fieldsStart = end + 1;
+        if (this.tolerant) checkGreeting(input, hasCr ? end - 1 : end);
+      }
       if (++this.#lines - startLines > this.#limits.maxHeaderCount) {
         throw new ProtocolError(
           `There are more than ${this.#limits.maxHeaderCount} fields`,
@@ -64,15 +88,18 @@ export class BlockReader {
     }
     this.#scanned = input.length;
     this.#checkSize(input.length, this.#lines < startLines);
-    // Spares a TLS client, or any binary protocol, the wait for a line.
-    if (kind === "request" && input.length > 0) {
-      const first = input.bytes[input.start];
-      if (first < 0x20 && first !== CR) throw malformedRequestLine();
-    }
     return undefined;
   }
 
-  /** `end` may take in a line's CR, which the limits do not count. */
+  /** Fails at once for a binary protocol, which may never send a line end. */
+  #checkProtocol({ bytes, start, length }: InputBuffer): void {
+    const first = bytes[start];
+    if (length === 0 || first >= 0x20 || first === CR || first === LF) return;
+    if (!this.tolerant) throw binaryRequest(first);
+    if (length >= 4) checkResponseStart(bytes, start);
+  }
+
+  /** `end` may include the line's CR, which the limits do not count. */
   #checkSize(end: number, inStartLine: boolean): void {
     const { maxRequestLineSize, maxHeaderSize } = this.#limits;
     if (inStartLine) {
@@ -100,6 +127,8 @@ export class BlockReader {
   }
 }
 
-export function malformedRequestLine(): ProtocolError {
-  return new ProtocolError("The request line is malformed");
+/** Fails for the greeting of SSH, SMTP and the like: no empty line follows it. */
+function checkGreeting({ bytes, start }: InputBuffer, end: number): void {
+  if (bytes[start] === 0x48) return; // "H"
+  parseStatusLine(decodeLatin1(bytes, start, start + end));
 }

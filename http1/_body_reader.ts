@@ -1,28 +1,37 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import type { InputBuffer } from "../_internal/input_buffer.ts";
+import { quote } from "../_internal/quote.ts";
 import { ProtocolError } from "../http/errors.ts";
-import { isForbiddenTrailer } from "../http/fields.ts";
+import { type Field, isForbiddenTrailer } from "../http/fields.ts";
 import { NO_FIELDS } from "../http/internal.ts";
 import type { BlockReader } from "./_block_reader.ts";
-import { parseFields } from "./_parse_fields.ts";
+import { parseFields, parseResponseFields } from "./_parse_fields.ts";
 import type { Framing } from "./_parse_head.ts";
 import type { Http1Event } from "./events.ts";
 
 const END: Http1Event = { type: "end", trailers: NO_FIELDS };
 const MAX_CHUNK_LINE = 4096;
-/** How far chunk lines may outweigh the data that they carry. */
+/** By how many bytes the chunk lines of a body may exceed its data. */
 const MAX_OVERHEAD = 64 * 1024;
 
-// RFC 9112 §7.1.1. Extensions are ignored, but only when well formed: readers
-// that differ on a quote or a line break in one differ on where a chunk ends.
+// RFC 9112 §7.1.1. Extensions are ignored, but in a request they must be well
+// formed: readers that disagree about a quote or a line break in an extension
+// disagree about where the chunk ends.
 const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
 const QUOTED = '"(?:[\\t !#-\\[\\]-~\\x80-\\xff]|\\\\[\\t -~\\x80-\\xff])*"';
 const EXTENSION =
   `[ \\t]*;[ \\t]*${TOKEN}(?:[ \\t]*=[ \\t]*(?:${TOKEN}|${QUOTED}))?`;
 const CHUNK_LINE = new RegExp(`^([0-9A-Fa-f]+)(?:${EXTENSION})*\\r$`);
+/** What curl or a browser takes: padding, a prefix, any extension, a bare LF. */
+const SLOPPY_CHUNK_LINE = /^[ \t]*\+?(?:0x)?([0-9a-f]+)(?:[ \t\r;]|$)/i;
 
-/** Reads a body in any framing (RFC 9112 §6 and §7). */
+/**
+ * Reads a body in any framing (RFC 9112 §6 and §7). A chunked body goes through
+ * the steps size, chunk and chunk-end for each chunk, and then trailers.
+ */
 export class BodyReader {
+  /** Whether malformed framing was forgiven, as it is only in a response. */
+  doubtful = false;
   readonly #blocks: BlockReader;
   #step: "fixed" | "close" | "size" | "chunk" | "chunk-end" | "trailers" =
     "fixed";
@@ -63,17 +72,13 @@ export class BodyReader {
           this.#step = "chunk-end";
           break;
         case "chunk-end":
-          if (input.length < 2) return undefined;
-          if (
-            input.bytes[input.start++] !== 0x0d ||
-            input.bytes[input.start++] !== 0x0a
-          ) throw new ProtocolError("A chunk is longer than its size");
+          if (!this.#readChunkEnd(input)) return undefined;
           this.#step = "size";
           break;
         case "trailers": {
           const block = this.#blocks.read(input, "trailers");
           if (block === undefined) return undefined;
-          const trailers = parseFields(block, 0, false)
+          const trailers = this.#parseTrailers(block)
             .filter(([name]) => !isForbiddenTrailer(name));
           return { type: "end", trailers };
         }
@@ -88,6 +93,31 @@ export class BodyReader {
     return { type: "data", bytes: input.take(size) };
   }
 
+  #readChunkEnd(input: InputBuffer): boolean {
+    const { bytes, start, length } = input;
+    if (length > 0 && bytes[start] === 0x0a && this.#blocks.tolerant) {
+      this.doubtful = true;
+      input.start++;
+      return true;
+    }
+    if (length < 2) return false;
+    if (bytes[start] !== 0x0d || bytes[start + 1] !== 0x0a) {
+      const found = quote(input.take(2));
+      throw new ProtocolError(
+        `A chunk is longer than its size: ${found} is in place of its CRLF`,
+      );
+    }
+    input.start += 2;
+    return true;
+  }
+
+  #parseTrailers(block: string): Field[] {
+    if (!this.#blocks.tolerant) return parseFields(block, 0);
+    const { fields, doubtful } = parseResponseFields(block, 0);
+    this.doubtful ||= doubtful;
+    return fields;
+  }
+
   #readSize(input: InputBuffer): boolean {
     const end = input.indexOf(0x0a, this.#scanned);
     if ((end === -1 ? input.length : end) > MAX_CHUNK_LINE) {
@@ -97,12 +127,17 @@ export class BodyReader {
     }
     this.#scanned = end === -1 ? input.length : 0;
     if (end === -1) return false;
-    const line = CHUNK_LINE.exec(
-      decodeLatin1(input.bytes, input.start, input.start + end),
-    );
+    const text = decodeLatin1(input.bytes, input.start, input.start + end);
+    let line = CHUNK_LINE.exec(text);
+    if (line === null && this.#blocks.tolerant) {
+      line = SLOPPY_CHUNK_LINE.exec(text);
+      this.doubtful = true;
+    }
     const size = line === null ? NaN : parseInt(line[1], 16);
     if (!Number.isSafeInteger(size)) {
-      throw new ProtocolError("A chunk's size line is malformed");
+      throw new ProtocolError(
+        `A chunk's size line is malformed: ${quote(`${text}\n`)}`,
+      );
     }
     // 128 bytes leave room for a signature on even the smallest chunk.
     this.#overhead = Math.max(0, this.#overhead + end - 128 - size);

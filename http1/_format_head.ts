@@ -11,9 +11,9 @@ import { reasonPhrase } from "../http/internal.ts";
 import type { Http1Version } from "./events.ts";
 
 /**
- * A caller's fields, checked and formatted, with those that steer the
- * connection held apart: only the connection may write them, so that they
- * cannot disagree with what it does.
+ * A caller's fields, checked and formatted. Those that control framing and
+ * persistence are taken out and written by `finish`, so that the head always
+ * matches what the connection does.
  */
 export class OutgoingFields {
   lines = "";

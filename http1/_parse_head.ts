@@ -1,3 +1,4 @@
+import { quote } from "../_internal/quote.ts";
 import { ProtocolError } from "../http/errors.ts";
 import {
   type Fields,
@@ -7,13 +8,11 @@ import {
 } from "../http/fields.ts";
 import {
   isAuthority,
-  isBodiless,
   isConnectTarget,
   isTarget,
   type RequestHead,
-  type ResponseHead,
 } from "../http/head.ts";
-import { malformedRequestLine } from "./_block_reader.ts";
+import { malformedRequestLine, quoteTarget } from "./_faults.ts";
 import { lineEnd, parseFields } from "./_parse_fields.ts";
 import type { Http1Version } from "./events.ts";
 
@@ -25,14 +24,13 @@ export interface Message<Head> {
   readonly head: Head;
   readonly version: Http1Version;
   readonly framing: Framing;
+  /** Whether another exchange may follow this one. */
   readonly persistent: boolean;
 }
 
 const ABSOLUTE_FORM = /^([A-Za-z][A-Za-z0-9+.-]*):\/\/([^/?#]*)(.*)$/;
-// deno-lint-ignore no-control-regex
-const STATUS_LINE = /^(HTTP\/\d\.\d) ([1-9]\d\d)(?: ([^\x00\r]*))?$/;
 
-/** The fields that steer HTTP/1 itself, gathered in one pass. */
+/** The fields of a request that control HTTP/1 itself, gathered in one pass. */
 class Controls {
   host: string | undefined = undefined;
   hosts = 0;
@@ -71,7 +69,7 @@ class Controls {
     return !this.close && (version === "http/1.1" || this.keepAlive);
   }
 
-  /** RFC 9112 §6.1 and §6.3, refusing all that two readers could disagree on. */
+  /** RFC 9112 §6.1 and §6.3. Refuses all that two readers could disagree on. */
   framing(version: Http1Version): Framing | undefined {
     const { codings, length } = this;
     if (codings === undefined) return length;
@@ -82,10 +80,19 @@ class Controls {
       throw new ProtocolError("HTTP/1.0 has no transfer-encoding");
     }
     if (codings.indexOf("chunked") !== codings.length - 1 || !codings.length) {
-      throw new ProtocolError("transfer-encoding must end in one chunked");
+      throw new ProtocolError(
+        `transfer-encoding must end in one chunked: ${
+          quote(codings.join(", "))
+        }`,
+      );
     }
     if (codings.length > 1) {
-      throw new ProtocolError("Only the chunked transfer coding is known", 501);
+      throw new ProtocolError(
+        `Only the chunked transfer coding is known: ${
+          quote(codings.join(", "))
+        }`,
+        501,
+      );
     }
     return "chunked";
   }
@@ -101,19 +108,22 @@ class Controls {
   }
 }
 
-/** RFC 9112 §3 */
-export function parseRequest(block: string): Message<RequestHead> {
+/** RFC 9112 §3. With `anyHost`, the value of `host` is not checked. */
+export function parseRequest(
+  block: string,
+  anyHost: boolean,
+): Message<RequestHead> {
   const next = block.indexOf("\n") + 1;
+  const end = lineEnd(block, next);
   const first = block.indexOf(" ");
   const second = block.indexOf(" ", first + 1);
-  if (first === -1 || second === -1 || second >= next) {
-    throw malformedRequestLine();
-  }
+  if (first === -1 || second === -1 || second >= next) throw badLine(block);
   const method = block.slice(0, first);
   let path = block.slice(first + 1, second);
-  if (!isToken(method) || !isTarget(path)) throw malformedRequestLine();
-  const version = parseVersion(block.slice(second + 1, next - 2));
-  const fields = parseFields(block, next, false);
+  if (!isToken(method) || !isTarget(path)) throw badLine(block);
+  const version = parseVersion(block.slice(second + 1, end));
+  if (version === undefined) throw badLine(block);
+  const fields = parseFields(block, next);
   const controls = new Controls(fields);
 
   // §3.2
@@ -122,21 +132,25 @@ export function parseRequest(block: string): Message<RequestHead> {
   }
   let scheme = "";
   let authority = controls.host ?? "";
-  if (authority !== "" && !isAuthority(authority)) {
-    throw new ProtocolError("The host field is malformed");
+  if (authority !== "" && !isAuthority(authority) && !anyHost) {
+    throw new ProtocolError(
+      `The host field is malformed: ${quoteTarget(authority)}`,
+    );
   }
   if (method === "CONNECT") {
     [authority, path] = [path, ""];
     if (!isConnectTarget(authority)) {
-      throw new ProtocolError("The target of CONNECT must be host:port");
+      throw new ProtocolError(
+        `The target of CONNECT must be host:port: ${quoteTarget(authority)}`,
+      );
     }
   } else if (path[0] !== "/" && !(path === "*" && method === "OPTIONS")) {
     const url = ABSOLUTE_FORM.exec(path);
-    if (url === null || !isAuthority(url[2])) throw malformedRequestLine();
+    if (url === null || !isAuthority(url[2])) throw badLine(block);
     scheme = url[1].toLowerCase();
     authority = url[2];
     path = url[3].startsWith("/") ? url[3] : `/${url[3]}`;
-    // §3.2.2: the target wins, so no reader of `host` may see another.
+    // §3.2.2: the target overrides `host`, so the field is made to agree.
     const host = fields.findIndex(([name]) => name === "host");
     if (host !== -1) fields[host] = ["host", authority];
   }
@@ -153,41 +167,24 @@ export function parseRequest(block: string): Message<RequestHead> {
     head: { method, scheme, authority, path, upgrade, fields },
     version,
     framing,
-    // What follows a refused tunnel may be in the other protocol already.
-    persistent: controls.persists(version) && !offersUpgrade &&
-      method !== "CONNECT",
+    // Bytes after a refused CONNECT may already be in the tunnel's protocol.
+    // A head in bare LF may be a different head to a proxy in front, so
+    // nothing after it can be trusted to be the start of a request.
+    persistent: controls.persists(version) && method !== "CONNECT" &&
+      end === next - 2,
   };
 }
 
-/** RFC 9112 §4 */
-export function parseResponse(
-  block: string,
-  method: string,
-): Message<ResponseHead> {
-  const next = block.indexOf("\n") + 1;
-  const line = STATUS_LINE.exec(block.slice(0, lineEnd(block, next)));
-  if (line === null) throw new ProtocolError("The status line is malformed");
-  const version = parseVersion(line[1]);
-  const status = Number(line[2]);
-  const fields = parseFields(block, next, true);
-  const controls = new Controls(fields);
-  const framing = status < 200 || isBodiless(method, status) ||
-      (method === "CONNECT" && status < 300)
-    ? 0
-    : controls.framing(version) ?? "close";
-  return {
-    head: { status, reason: line[3] ?? "", fields },
-    version,
-    framing,
-    persistent: controls.persists(version) && framing !== "close",
-  };
+function badLine(block: string): ProtocolError {
+  const end = lineEnd(block, block.indexOf("\n") + 1);
+  return malformedRequestLine(block.slice(0, end));
 }
 
 /** RFC 9110 §2.5: a later minor version is read as the latest that we know. */
-function parseVersion(text: string): Http1Version {
+function parseVersion(text: string): Http1Version | undefined {
   if (text === "HTTP/1.1") return "http/1.1";
   if (text === "HTTP/1.0") return "http/1.0";
-  if (!/^HTTP\/\d\.\d$/.test(text)) throw malformedRequestLine();
+  if (!/^HTTP\/\d\.\d$/.test(text)) return undefined;
   if (text[5] === "1") return "http/1.1";
   throw new ProtocolError(`${text} is not spoken here`, 505);
 }

@@ -1,3 +1,16 @@
+/**
+ * Runs the client's side of HTTP/1.1 on a connection.
+ *
+ * There is at most one exchange, and no pipelining. Its request and response
+ * proceed independently, so a response can arrive during the upload. Once both
+ * are complete, `#retire` frees the session for the next request.
+ *
+ * HTTP/1 cannot cancel one exchange, so aborting it or discarding its body
+ * closes the connection. So does any byte that arrives outside a response,
+ * which is why the session keeps reading while it is idle.
+ *
+ * @module
+ */
 import { toError } from "../_internal/async.ts";
 import type { ByteStream } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
@@ -16,7 +29,8 @@ import {
 } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { SessionOptions } from "../http/session_options.ts";
-import { READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";
+import { FREE_CHUNKS, READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";
+import { TimeSlice } from "./_time_slice.ts";
 import { Http1Connection } from "./connection.ts";
 import type { Http1Event } from "./events.ts";
 
@@ -30,10 +44,16 @@ export class Http1ClientSession implements ClientSession {
   readonly #link: Link;
   readonly #limits: Limits;
   readonly #wire: ClientWire;
+  readonly #slice = new TimeSlice(() => this.#resume());
   #exchange: ClientExchangeState | undefined;
   #interims = 0;
 
-  /** Starts idle. How long to stay so is the caller's to decide. */
+  /**
+   * Starts idle. It has no idle timeout: the caller decides when to close it.
+   *
+   * @throws {TypeError} For an unknown limit.
+   * @throws {RangeError} For a limit that is not above 0.
+   */
   constructor(stream: ByteStream, options?: SessionOptions) {
     const limits = this.#limits = resolveLimits(options?.limits);
     const core = this.#core = new Http1Connection("client", { limits });
@@ -41,7 +61,7 @@ export class Http1ClientSession implements ClientSession {
       readsAfterFailure: true,
       receive: (bytes) => this.#receive(bytes),
       wantsBytes: () =>
-        core.state !== "hijacked" &&
+        core.state !== "hijacked" && !this.#slice.paused &&
         (this.#exchange?.buffered ?? 0) < READ_AHEAD,
       takeOutput: () => {
         const bytes = core.takeOutput();
@@ -74,7 +94,7 @@ export class Http1ClientSession implements ClientSession {
     return this.#exchange === undefined ? 0 : 1;
   }
 
-  /** False for good once it can take no more requests. */
+  /** Whether it can take a request, now or later. It never turns true again. */
   get reusable(): boolean {
     return this.#link.open && this.#core.persistent;
   }
@@ -89,7 +109,13 @@ export class Http1ClientSession implements ClientSession {
     return this.#link.closed;
   }
 
-  /** Starts an exchange, as {@linkcode ClientSession.request} describes. */
+  /**
+   * Starts an exchange, as {@linkcode ClientSession.request} describes.
+   *
+   * @throws {StateError} If `available` is 0.
+   * @throws {TypeError} If a part of the head cannot be sent.
+   * @throws {RangeError} If the body differs from `content-length`.
+   */
   request(head: RequestHead, body?: Uint8Array | null): ClientExchange {
     if (this.available === 0) {
       throw new StateError("Cannot send a request: the session is not free");
@@ -127,16 +153,32 @@ export class Http1ClientSession implements ClientSession {
   }
 
   #receive(bytes: Uint8Array | null): void {
-    const core = this.#core;
-    // The core parses nothing more until our request is complete.
+    // The response is complete, so this is the end, or bytes that nobody wants.
     if (this.#exchange?.received) return this.#link.close();
-    core.receive(bytes);
+    this.#core.receive(bytes);
+    this.#readEvents();
+  }
+
+  #readEvents(): void {
+    const core = this.#core;
     try {
-      for (let event; (event = core.next()) !== undefined;) this.#handle(event);
+      for (let count = 0, event; (event = core.next()) !== undefined;) {
+        this.#handle(event);
+        // An interim response costs much more than a chunk: it has a callback.
+        const checks = ++count > FREE_CHUNKS || event.type === "interim";
+        const more = core.unread > 0 && core.state !== "hijacked" &&
+          event.type !== "end";
+        if (checks && more && this.#slice.spent()) return core.pause();
+      }
     } catch (error) {
       return this.#link.close(toError(error));
     }
     this.#retire();
+  }
+
+  #resume(): void {
+    if (this.#link.open) this.#readEvents();
+    this.#link.read();
   }
 
   #handle(event: Http1Event): void {
@@ -145,7 +187,7 @@ export class Http1ClientSession implements ClientSession {
     if (event.type === "data") {
       exchange.receiveData(event.bytes);
     } else if (event.type === "end") {
-      // Bytes beyond a response must never pass for the next one.
+      // Bytes after a response must never be read as the next response.
       if (this.#core.unread > 0) this.#core.endPersistence();
       exchange.receiveEnd(event.trailers);
     } else if (event.type === "response") {
@@ -165,7 +207,7 @@ export class Http1ClientSession implements ClientSession {
     this.#retire();
   }
 
-  /** Lets go of an exchange that is over, and of a connection that is. */
+  /** Drops an exchange that is over, and closes if no other can follow it. */
   #retire(): void {
     const exchange = this.#exchange;
     if (exchange !== undefined && !exchange.received) return;

@@ -1,4 +1,31 @@
+/**
+ * The state machine of HTTP/1, for both roles.
+ *
+ * A connection carries one exchange at a time: one message in each direction.
+ * Each direction moves on its own from head to body to done, in `#receiving`
+ * and `#sending`. `#state` combines the two:
+ *
+ * ```text
+ *                 ┌─ ours done ───► half-closed-local ── theirs done ─┐
+ * idle ─► open ───┤                                                   ├─► idle
+ *           │     └─ theirs done ─► half-closed-remote ─ ours done ───┘  or closed
+ *           └─ 101, or 2xx to CONNECT ─► hijacked
+ * ```
+ *
+ * Nothing is parsed once the peer's message is done, so a pipelined request
+ * waits in the input until the response before it has ended.
+ *
+ * `#persistent` decides between idle and closed, and only ever turns false. The
+ * `connection` field is written from it, so a head cannot promise to keep a
+ * connection that is already known to end.
+ *
+ * Requests are parsed strictly, since a proxy in front may read a malformed one
+ * differently. Responses are parsed tolerantly: see `_parse_response.ts`.
+ *
+ * @module
+ */
 import { InputBuffer } from "../_internal/input_buffer.ts";
+import { quote } from "../_internal/quote.ts";
 import { InterruptedError, ProtocolError, StateError } from "../http/errors.ts";
 import type { Fields } from "../http/fields.ts";
 import {
@@ -20,7 +47,8 @@ import {
   OutgoingFields,
 } from "./_format_head.ts";
 import { MessageWriter } from "./_message_writer.ts";
-import { parseRequest, parseResponse } from "./_parse_head.ts";
+import { parseRequest } from "./_parse_head.ts";
+import { parseResponse } from "./_parse_response.ts";
 import type { Http1Event, Http1Version } from "./events.ts";
 
 /**
@@ -70,6 +98,7 @@ export class Http1Connection {
   readonly #input = new InputBuffer();
   readonly #blocks: BlockReader;
   readonly #body: BodyReader;
+  readonly #anyHost: boolean;
   readonly #writer = new MessageWriter();
   #state: Http1State = "idle";
   #receiving: Part = "head";
@@ -80,17 +109,26 @@ export class Http1Connection {
   #request: RequestHead | undefined;
   #peerVersion: Http1Version = "http/1.1";
 
-  /** Starts idle. Of the limits, those on sizes apply. */
+  /**
+   * Starts idle. Of the limits, only those on sizes apply. With `anyHost`,
+   * which is off by default, a server takes any value of `host`: on a Unix
+   * socket, clients put the socket's path there.
+   *
+   * @throws {TypeError} For an unknown limit.
+   * @throws {RangeError} For a limit that is not above 0.
+   */
   constructor(
     role: "client" | "server",
-    options?: { limits?: Partial<Limits> },
+    options?: { limits?: Partial<Limits>; anyHost?: boolean },
   ) {
     this.role = role;
-    this.#blocks = new BlockReader(resolveLimits(options?.limits));
+    this.#anyHost = options?.anyHost ?? false;
+    const limits = resolveLimits(options?.limits);
+    this.#blocks = new BlockReader(limits, role === "client");
     this.#body = new BodyReader(this.#blocks);
   }
 
-  /** Where it stands. */
+  /** The present state. */
   get state(): Http1State {
     return this.#state;
   }
@@ -148,7 +186,7 @@ export class Http1Connection {
     }
   }
 
-  /** Lets the bytes given to `receive` change, though events are unread. */
+  /** Copies the unparsed input, so that the bytes given to `receive` may change. */
   pause(): void {
     this.#input.keep();
   }
@@ -174,6 +212,9 @@ export class Http1Connection {
   /**
    * Sends the head of a request. A body is chunked unless the head has
    * `content-length`. Call `sendEnd` afterwards, with or without a body.
+   *
+   * @throws {StateError} Unless this is an idle client.
+   * @throws {TypeError} If a part of the head cannot be sent.
    */
   sendRequest(
     head: RequestHead,
@@ -200,7 +241,13 @@ export class Http1Connection {
     this.#sending = "body";
   }
 
-  /** Sends an interim response, other than 101. */
+  /**
+   * Sends an interim response, other than 101.
+   *
+   * @throws {StateError} If no request awaits a response, or it is HTTP/1.0.
+   * @throws {RangeError} For another status.
+   * @throws {TypeError} If a field cannot be sent.
+   */
   sendInterim(head: ResponseHead): void {
     this.#checkCanRespond();
     checkInterimStatus(head.status);
@@ -216,6 +263,10 @@ export class Http1Connection {
    * Sends the head of a response. Without `content-length` a body is chunked,
    * or ends with the connection for HTTP/1.0. Call `sendEnd` afterwards, unless
    * this accepts an upgrade (101) or CONNECT (2xx): then call `hijack`.
+   *
+   * @throws {StateError} If no request awaits a response.
+   * @throws {RangeError} For a status that is not final.
+   * @throws {TypeError} If a field or the reason cannot be sent.
    */
   sendResponse(head: ResponseHead): void {
     this.#checkCanRespond();
@@ -234,7 +285,9 @@ export class Http1Connection {
     const framing = isBodiless(this.#request?.method ?? "GET", status)
       ? "none"
       : fields.length ?? (version === "http/1.1" ? "chunked" : "close");
-    if (fields.close || framing === "close") this.#persistent = false;
+    if (fields.close || framing === "close" || this.#refusesUpgrade(status)) {
+      this.#persistent = false;
+    }
     // RFC 9110 §8.6: HEAD and 304 may tell the length that GET would have.
     const length = status === 204 ? undefined : fields.length;
     this.#writer.writeHead(
@@ -247,13 +300,24 @@ export class Http1Connection {
     this.#sending = "body";
   }
 
-  /** Sends body bytes, which must not change until they have been written. */
+  /**
+   * Sends body bytes, which must not change until they have been written.
+   *
+   * @throws {StateError} Outside a body.
+   * @throws {RangeError} If they go past `content-length`.
+   */
   sendData(bytes: Uint8Array): void {
     this.#checkInBody("send data");
     this.#writer.writeData(bytes);
   }
 
-  /** Ends our message. Only a chunked body can carry trailers. */
+  /**
+   * Ends our message. Only a chunked body can carry trailers.
+   *
+   * @throws {StateError} Outside a body.
+   * @throws {RangeError} If the body is short of `content-length`.
+   * @throws {TypeError} If a trailer cannot be sent.
+   */
   sendEnd(trailers: Fields = NO_FIELDS): void {
     this.#checkInBody("end the message");
     this.#writer.writeEnd(trailers);
@@ -261,7 +325,11 @@ export class Http1Connection {
     this.#completeMessage("local");
   }
 
-  /** After a switch of protocols, gives the bytes that were read too far. */
+  /**
+   * After a switch of protocols, gives the bytes that followed the head.
+   *
+   * @throws {StateError} If there was no switch.
+   */
   hijack(): Uint8Array {
     if (this.#state !== "hijacked") throw this.#illegal("hijack");
     const unread = new Uint8Array(this.#input.take(this.#input.length));
@@ -296,9 +364,12 @@ export class Http1Connection {
 
   #readRequest(): Http1Event | undefined {
     if (this.#input.length === 0) return undefined;
-    const block = this.#blocks.read(this.#input, "request");
+    const block = this.#blocks.read(this.#input, "head");
     if (block === undefined) return undefined;
-    const { head, version, framing, persistent } = parseRequest(block);
+    const { head, version, framing, persistent } = parseRequest(
+      block,
+      this.#anyHost,
+    );
     this.#begin(head);
     this.#peerVersion = version;
     this.#persistent &&= persistent;
@@ -310,14 +381,18 @@ export class Http1Connection {
   #readResponse(): Http1Event | undefined {
     if (this.#input.length === 0) return undefined;
     if (this.#state === "idle") {
-      throw new ProtocolError("The server sent bytes that nobody asked for");
+      const bytes = quote(this.#input.take(Math.min(this.unread, 16)));
+      throw new ProtocolError(
+        `The server sent bytes without a request: ${bytes}`,
+      );
     }
-    const block = this.#blocks.read(this.#input, "response");
+    const block = this.#blocks.read(this.#input, "head");
     if (block === undefined) return undefined;
-    const { head, version, framing, persistent } = parseResponse(
+    const { head, version, framing, persistent, doubtful } = parseResponse(
       block,
       this.#request!.method,
     );
+    if (doubtful) this.#persistent = false;
     if (this.#switches(head.status)) {
       this.#state = "hijacked";
     } else if (head.status === 101) {
@@ -334,6 +409,7 @@ export class Http1Connection {
   #readBody(): Http1Event | undefined {
     const event = this.#body.read(this.#input, this.#inputEnded);
     if (event?.type === "end") {
+      if (this.#body.doubtful) this.#persistent = false;
       this.#receiving = "done";
       this.#completeMessage("remote");
     }
@@ -358,6 +434,16 @@ export class Http1Connection {
     return status === 101
       ? this.#request?.upgrade !== undefined
       : status >= 200 && status < 300 && this.#request?.method === "CONNECT";
+  }
+
+  /**
+   * An upgrade offer that is only ignored keeps the connection. A failed
+   * handshake ends it: the client, or a proxy that did not look at the status,
+   * may already be sending bytes that must not be read as requests.
+   */
+  #refusesUpgrade(status: number): boolean {
+    return (status === 400 || status === 426) &&
+      this.#request?.upgrade !== undefined;
   }
 
   #checkCanRespond(): void {

@@ -140,9 +140,11 @@ Deno.test("persistence follows version, connection and method", () => {
         false,
         "close",
       ],
+      ["GET / HTTP/1.1\nhost: a", false, "close"],
     ]
   ) {
-    const server = serverAfter(`${head}\r\n\r\n`);
+    const end = /[^\r]\n/.test(head) ? "\n\n" : "\r\n\r\n";
+    const server = serverAfter(head + end);
     // The caller cannot turn persistence back on.
     const fields = [["content-length", "0"], ["connection", "keep-alive"]];
     server.sendResponse({ status: 400, fields });
@@ -231,7 +233,6 @@ Deno.test("a client unfolds a folded line, and refuses a broken response", () =>
       "ICY 200 OK\r\n\r\n",
       "HTTP/1.1 20 OK\r\n\r\n",
       "HTTP/1.1 101 Unasked\r\n\r\n",
-      "HTTP/1.1 200 OK\r\ncontent-length: 1\r\ntransfer-encoding: chunked\r\n\r\n",
       "HTTP/1.1 204 No\r\n\r\nHTTP/1.1 200 Unasked\r\n\r\n",
     ]
   ) assertThrows(() => feed(clientAfter(), text), ProtocolError);
@@ -321,6 +322,14 @@ const REFUSED = {
   "an empty name": post(": c\r\n\r\n"),
   "a bare CR": post("a: b\rc\r\n\r\n"),
   "a bare LF": post("a: b\nc: d\r\n\r\n"),
+  "CRLF after LF": "GET / HTTP/1.1\nhost: a\r\n\n",
+  "an LF head that ends in CRLF": "GET / HTTP/1.1\nhost: a\n\r\n",
+  "a CRLF head that ends in LF": "GET / HTTP/1.1\r\nhost: a\r\n\n",
+  "an LF before a CRLF head": "\nGET / HTTP/1.1\r\nhost: a\r\n\r\n",
+  "an LF after a chunk": chunked("1\r\na\n0\r\n\r\n"),
+  "an LF after the last chunk": chunked("0\r\n\n"),
+  "LF trailers after an LF head":
+    "POST / HTTP/1.1\nhost: a\ntransfer-encoding: chunked\n\n0\r\na: b\n\n",
   "a NUL": post("a: b\0\r\n\r\n"),
   "no host": "GET / HTTP/1.1\r\n\r\n",
   "two hosts": post("host: a\r\n\r\n"),

@@ -26,7 +26,10 @@ export interface Http1DecoderOptions {
  */
 export class Http1DecoderStream
   extends TransformStream<Uint8Array, Http1Event> {
-  /** Says which kind of message the bytes hold. */
+  /**
+   * `kind` says which messages the bytes hold. The stream fails with a
+   * `ProtocolError` for a malformed one, or an `InterruptedError` for a cut one.
+   */
   constructor(kind: "request" | "response", options?: Http1DecoderOptions) {
     const core = new Http1Connection(
       kind === "request" ? "server" : "client",
@@ -58,7 +61,7 @@ export class Http1DecoderStream
   }
 }
 
-/** The state machine reads a message only in its turn, so give it that turn. */
+/** Sends a dummy message, since the core parses one message for each it sends. */
 function playOtherSide(core: Http1Connection, method: string): void {
   if (core.state === "half-closed-remote") {
     core.sendResponse({ status: 304, fields: [] });

@@ -1,3 +1,21 @@
+/**
+ * Runs the server's side of HTTP/1 on a connection.
+ *
+ * The link reads and writes, the core parses and formats, and this session
+ * turns the core's events into one exchange at a time. Everything that can
+ * unblock it (input, a finished response, drained output, a shutdown) calls
+ * `#advance`, which repeats three steps until none makes progress: read events,
+ * start the exchange that they began, and retire an exchange whose request and
+ * response are both complete. `#waitForPeer` then reads on or closes.
+ *
+ * A pipelined request starts only when the exchange before it is retired, the
+ * output is below `WRITE_AHEAD`, and the connection has time left in this turn.
+ *
+ * Timeouts are checked by `#sweep`, so a request costs no timer. The one timer
+ * here is for the short waits after a half-close and at shutdown.
+ *
+ * @module
+ */
 import { toError } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
@@ -17,17 +35,21 @@ import {
 } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
-import { READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";
+import { FREE_CHUNKS, READ_AHEAD, WRITE_AHEAD } from "./_buffering.ts";
+import { TimeSlice } from "./_time_slice.ts";
 import { Http1Connection } from "./connection.ts";
 
 /** An unwanted body up to this size is drained to keep the connection. */
 const MAX_KEPT_DRAIN = 256 * 1024;
-/** After a client's half-close: the wait for a head, and for more body. */
+/**
+ * A client that half-closes may have left, or may still be reading. It is taken
+ * to have left once the response's head, or more of its body, takes this many ms.
+ */
 const PEER_END_GRACE = { head: 5000, body: 200 };
 const SHORTEST_REQUEST = "A / HTTP/1.0\r\n\r\n".length;
-/** At shutdown, the wait for a request that may be on its way already. */
+/** At shutdown, how many ms an idle connection waits for a request in flight. */
 const SHUTDOWN_GRACE = 100;
-/** The linger when a peer may have sent more, but is not known to. */
+/** How many ms a closing connection discards input, when none is expected. */
 const SHORT_LINGER = 500;
 
 /** Serves HTTP/1.0 and 1.1 on a connection, one exchange after another. */
@@ -37,22 +59,34 @@ export class Http1ServerSession implements Session {
   readonly #limits: Limits;
   readonly #wire: ServerWire;
   readonly #onExchange: (exchange: ServerExchange) => void;
+  readonly #slice = new TimeSlice(() => this.#advance());
   #exchange: ServerExchangeState | undefined;
-  /** What the peer owes us, and since when. The sweep dates a change. */
+  /** What we wait for from the peer, and when a sweep first saw that wait. */
   #awaiting: "request" | "head" | "drain" | undefined;
   #awaitingSince = 0;
+  /** Whether the next request had arrived when the last exchange was retired. */
+  #pipelined = false;
   #advancing = false;
   #shuttingDown = false;
   #peerEnded = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Starts reading requests. */
+  /**
+   * Starts reading requests.
+   *
+   * @throws {TypeError} For an unknown limit.
+   * @throws {RangeError} For a limit that is not above 0.
+   */
   constructor(stream: ByteStream, options: ServerSessionOptions) {
     const limits = this.#limits = resolveLimits(options.limits);
-    const core = this.#core = new Http1Connection("server", { limits });
+    const connection = toConnection(stream);
+    const core = this.#core = new Http1Connection("server", {
+      limits,
+      anyHost: connection.localAddr.transport === "unix",
+    });
     this.#onExchange = options.onExchange;
     this.#wire = this.#createWire();
-    this.#link = new Link(toConnection(stream), limits, {
+    this.#link = new Link(connection, limits, {
       receive: (bytes) => this.#receive(bytes),
       wantsBytes: () => this.#wantsBytes(),
       takeOutput: () => this.#takeOutput(),
@@ -73,7 +107,7 @@ export class Http1ServerSession implements Session {
     return this.#link.closed;
   }
 
-  /** Answers what has arrived, the last with `connection: close`. */
+  /** Answers the requests that have arrived, the last with `connection: close`. */
   shutdown(): void {
     if (this.#shuttingDown || !this.#link.open) return;
     this.#shuttingDown = true;
@@ -124,16 +158,17 @@ export class Http1ServerSession implements Session {
   }
 
   #wantsBytes(): boolean {
+    if (this.#slice.paused) return false;
     const exchange = this.#exchange;
     if (exchange === undefined) return this.#mayStart();
-    // Reading on after the request is what shows a client leaving.
+    // Keep reading after the request: that is how a disconnect is noticed.
     const waiting = exchange.received ? this.#core.unread : exchange.buffered;
     return waiting < READ_AHEAD;
   }
 
   /** Acts on all that has arrived, as far as the present exchange allows. */
   #advance(): void {
-    // A handler that responds at once comes back here from inside the loop.
+    // A handler that responds synchronously calls this from inside the loop.
     if (this.#advancing) return;
     this.#advancing = true;
     try {
@@ -150,16 +185,15 @@ export class Http1ServerSession implements Session {
   }
 
   /**
-   * Returns a new exchange only after all of its events at hand, so that a
-   * small body is whole before the handler starts.
+   * Returns a new exchange only after reading all of it that has arrived, so
+   * that a small body is complete before the handler starts.
    */
   #readEvents(): ServerExchangeState | undefined {
     const core = this.#core;
     let started: ServerExchangeState | undefined;
     try {
-      for (;;) {
-        // The next request waits for this one, and for the peer to read.
-        if (core.state === "idle" && !this.#mayStart()) {
+      for (let chunks = 0;;) {
+        if (this.#mustPause(chunks)) {
           core.pause();
           return started;
         }
@@ -176,6 +210,7 @@ export class Http1ServerSession implements Session {
             event.hasBody,
           );
         } else if (event.type === "data") {
+          chunks++;
           this.#exchange!.receiveData(event.bytes);
         } else if (event.type === "end") {
           this.#exchange!.receiveEnd(event.trailers);
@@ -187,11 +222,20 @@ export class Http1ServerSession implements Session {
     }
   }
 
+  #mustPause(chunks: number): boolean {
+    const core = this.#core;
+    if (core.state !== "idle") {
+      return chunks > FREE_CHUNKS ? this.#slice.spent() : this.#slice.paused;
+    }
+    return !this.#mayStart() ||
+      (this.#pipelined && core.unread > 0 && this.#slice.spent());
+  }
+
   #mayStart(): boolean {
     return this.#exchange === undefined && this.#core.buffered < WRITE_AHEAD;
   }
 
-  /** Lets go of an exchange that is over. Returns whether it did. */
+  /** Drops the present exchange if it is over, and returns whether it was. */
   #retire(): boolean {
     const exchange = this.#exchange;
     if (exchange === undefined || !exchange.sent || !exchange.received) {
@@ -199,6 +243,7 @@ export class Http1ServerSession implements Session {
     }
     this.#exchange = undefined;
     this.#awaiting = undefined;
+    this.#pipelined = this.#core.unread > 0;
     return true;
   }
 
@@ -214,7 +259,7 @@ export class Http1ServerSession implements Session {
       return this.#link.end(this.#limits.drainTimeout);
     }
     if (this.#peerEnded && exchange !== undefined) {
-      // A client that has sent more requests is more likely to be listening.
+      // A client that has pipelined more requests is probably still reading.
       if (core.unread < SHORTEST_REQUEST) {
         const { onPeerEnd } = exchange;
         exchange.onPeerEnd = undefined;
@@ -245,19 +290,26 @@ export class Http1ServerSession implements Session {
     body: Uint8Array | null | undefined,
   ): void {
     const core = this.#core;
-    // A client that awaits 100 may or may not send its body after this.
-    const unwanted = !exchange.received && (exchange.owesContinue ||
-      body !== undefined && !exchange.reading &&
-        core.remainingBody > MAX_KEPT_DRAIN);
-    if (unwanted || (this.#shuttingDown && core.unread === 0)) {
-      core.endPersistence();
-    }
+    if (this.#isLast(exchange, body === undefined)) core.endPersistence();
     core.sendResponse(head);
     this.#link.flush();
     if (body === undefined) return;
     exchange.responded = true;
     if (body !== null) core.sendData(body);
     this.#end();
+  }
+
+  /** Whether the connection will end after this response, so its head must say so. */
+  #isLast(exchange: ServerExchangeState, streamed: boolean): boolean {
+    const core = this.#core;
+    const ending = this.#shuttingDown || this.#peerEnded;
+    if (exchange.received) return ending && core.unread < SHORTEST_REQUEST;
+    // A client that awaits 100 may or may not send its body after this.
+    if (ending || exchange.owesContinue) return true;
+    // A streamed response may be made from the body, a little at a time.
+    const wanted = !exchange.discarding &&
+      (exchange.reading || streamed && exchange.reads > 0);
+    return !wanted && core.remainingBody > MAX_KEPT_DRAIN;
   }
 
   #end(trailers?: Fields): void {
@@ -314,7 +366,7 @@ export class Http1ServerSession implements Session {
     }
   }
 
-  /** Ends the connection for a peer's fault, with a response if none began. */
+  /** Ends the connection for a peer's fault, with an error response if none has begun. */
   #refuse(error: Error, status?: number): void {
     status ??= error instanceof ProtocolError ? error.status : 400;
     if (!this.#exchange?.responded) {
@@ -329,7 +381,7 @@ export class Http1ServerSession implements Session {
     );
   }
 
-  /** Earlier responses still go out; the present one stays unfinished. */
+  /** Closes after the output so far. The present response stays unfinished. */
   #giveUp(error: Error, linger: number): void {
     this.#link.end(linger, error);
     this.#exchange?.close(error);

@@ -5,8 +5,11 @@ import {
   assertMatch,
   assertStringIncludes,
 } from "@std/assert";
-import { startServer } from "../_testing/raw_peer.ts";
+import { startServer, TextPeer } from "../_testing/raw_peer.ts";
+import { socketPath } from "../_testing/socket_path.ts";
 import { aborted, delay, manualBody } from "../_testing/streams.ts";
+import { unix } from "../endpoint/mod.ts";
+import { serve } from "./mod.ts";
 
 const get = (path = "/", more = "") =>
   `GET ${path} HTTP/1.1\r\nhost: a\r\n${more}\r\n`;
@@ -259,4 +262,71 @@ Deno.test("cookie lines are joined with a semicolon", async () => {
   using peer = await site.http1();
   await peer.send(get("/", "cookie: a=1\r\nCookie: b=2\r\n"));
   assertEquals(paths(await peer.until(">")), ["a=1; b=2"]);
+});
+
+Deno.test("an ignored upgrade offer keeps the connection, with or without a body", async () => {
+  await using site = await startServer(async (request) =>
+    new Response(`<${await request.text()}>`, { status: 404 })
+  );
+  using peer = await site.http1();
+  const offer = "connection: Upgrade, HTTP2-Settings\r\nupgrade: h2c\r\n";
+  const post = `POST / HTTP/1.1\r\nhost: a\r\n${offer}`;
+  for (
+    const [text, body] of [
+      [get("/", offer), ""],
+      [`${post}content-length: 1\r\n\r\na`, "a"],
+      [`${post}transfer-encoding: chunked\r\n\r\n1\r\nb\r\n0\r\n\r\n`, "b"],
+      [get("/", offer), ""],
+    ]
+  ) {
+    await peer.send(text);
+    assert(!(await peer.until(`<${body}>`)).includes("connection: close"));
+  }
+});
+
+Deno.test("a head in bare LF is served, and nothing after it", async () => {
+  await using site = await startServer(echoPath);
+  using peer = await site.http1();
+  await peer.send(`GET /probe HTTP/1.1\nhost: a\n\n${get("/hidden")}`);
+  const text = await peer.rest();
+  assertEquals(paths(text), ["/probe"]);
+  assertStringIncludes(text, "connection: close");
+});
+
+Deno.test("on a Unix socket the host may be the socket's path, as on HTTP/2", async () => {
+  const path = socketPath();
+  await using _server = await serve(
+    { path, onListen() {} },
+    ({ url }) => new Response(`<${url}>`),
+  );
+  using peer = new TextPeer(await unix(path).connect());
+  await peer.send(`GET /x HTTP/1.1\r\nhost: ${path}\r\n\r\n`);
+  assertEquals(paths(await peer.until(">")), ["http://localhost/x"]);
+});
+
+Deno.test("a streamed response to a large unread upload says that it closes", async () => {
+  for (const reads of [false, true]) {
+    const body = manualBody();
+    await using site = await startServer(async (request) => {
+      if (reads) await request.body.getReader().read();
+      return new Response(body.stream);
+    });
+    using peer = await site.http1();
+    await peer.send(
+      `POST / HTTP/1.1\r\nhost: a\r\ncontent-length: ${2 ** 25}\r\n\r\na`,
+    );
+    const head = await peer.until("\r\n\r\n");
+    assertEquals(head.includes("connection: close"), !reads);
+  }
+});
+
+Deno.test("the last response to a client that has half-closed says that it closes", async () => {
+  await using site = await startServer(async (request) => {
+    await aborted(request.signal);
+    return echoPath(request);
+  });
+  using peer = await site.http1();
+  await peer.send(get() + "\r\n");
+  await peer.connection.closeWrite();
+  assertStringIncludes(await peer.rest(), "connection: close");
 });

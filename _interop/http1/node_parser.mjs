@@ -31,7 +31,10 @@ async function parse(text) {
   });
   socket.seen = [];
   server.emit("connection", socket);
-  socket.push(Buffer.from(text, "latin1"));
+  // After an upgrade offer that it ignores, Node drops the rest of that read.
+  for (const piece of /upgrade/i.test(text) ? text : [text]) {
+    socket.push(Buffer.from(piece, "latin1"));
+  }
   await setImmediate();
   await setImmediate();
   const requests = socket.seen.filter(({ request }) => request.complete)
