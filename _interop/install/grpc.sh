@@ -3,17 +3,31 @@ go_tool connectrpc.com/conformance/cmd/connectconformance \
 go_tool github.com/fullstorydev/grpcurl/cmd/grpcurl \
   github.com/fullstorydev/grpcurl@v1.9.4
 
-# For the programs that run on Node, and to generate code.
-pins="@bufbuild/buf@1.76.0 @bufbuild/protobuf@2.17.0 @bufbuild/protoc-gen-es@2.17.0
-  @grpc/grpc-js@1.14.7 @grpc/proto-loader@0.8.1"
-if [ "$(cat "$TERCEL_TOOLS/grpc/pins" 2>/dev/null)" != "$pins" ]; then
-  mkdir -p "$TERCEL_TOOLS/grpc"
-  npm install --silent --no-package-lock --prefix "$TERCEL_TOOLS/grpc" $pins
-  for name in buf protoc-gen-es; do
-    ln -sf "$TERCEL_TOOLS/grpc/node_modules/.bin/$name" "$TERCEL_TOOLS/bin/$name"
-  done
-  echo "$pins" >"$TERCEL_TOOLS/grpc/pins"
+# grpc-go's interop programs are named `client` and `server`, so they get a
+# module of their own here, and longer names.
+pins="google.golang.org/grpc@v1.85.0"
+if [ "$(cat "$TERCEL_TOOLS/go/grpc-go/pins" 2>/dev/null)" != "$pins" ]; then
+  rm -rf "$TERCEL_TOOLS/go/grpc-go" && mkdir -p "$TERCEL_TOOLS/go/grpc-go"
+  (
+    cd "$TERCEL_TOOLS/go/grpc-go"
+    go mod init tools 2>/dev/null
+    go get $pins
+    for role in client server; do
+      go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-$role" \
+        "google.golang.org/grpc/interop/$role"
+    done
+    echo "$pins" >pins
+  )
 fi
+
+# For the programs that run on Node, and to generate code.
+npm_tools grpc @bufbuild/buf@1.76.0 @bufbuild/protobuf@2.17.0 \
+  @bufbuild/protoc-gen-es@2.17.0 @connectrpc/connect@2.3.0 \
+  @connectrpc/connect-node@2.3.0 @grpc/grpc-js@1.14.7 \
+  @grpc/proto-loader@0.8.1 ts-proto@2.18.0
+for name in buf protoc-gen-es protoc-gen-ts_proto; do
+  ln -sf "$TERCEL_TOOLS/grpc/node_modules/.bin/$name" "$TERCEL_TOOLS/bin/$name"
+done
 
 pins="grpcio==1.86.1"
 if [ "$(cat "$TERCEL_TOOLS/grpcio/pins" 2>/dev/null)" != "$pins" ]; then
