@@ -8,15 +8,16 @@ import type { RequestHead } from "../http/head.ts";
 import {
   ACCEPTED,
   type Compression,
-  isCompression,
+  parseCompression,
 } from "./_wire/compression.ts";
+import { formatConnectHead } from "./_wire/connect_head.ts";
 import { GrpcError } from "./errors.ts";
 import type { Metadata } from "./metadata.ts";
 import { Status } from "./status.ts";
 import { decodeTimeout, encodeTimeout } from "./timeout.ts";
 
-/** gRPC itself, or gRPC-Web in its binary or base64 form. */
-export type GrpcProtocol = "grpc" | "grpc-web" | "grpc-web-text";
+/** gRPC itself, gRPC-Web in its binary or base64 form, or Connect. */
+export type GrpcProtocol = "grpc" | "grpc-web" | "grpc-web-text" | "connect";
 
 /** What a `content-type` says. */
 export interface ContentType {
@@ -93,7 +94,8 @@ export function formatContentType({ protocol, format }: ContentType): string {
 }
 
 /**
- * The request head that starts a call.
+ * The request head that starts a call. For `"connect"` it is the head of a
+ * streaming call.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
@@ -111,6 +113,13 @@ export function formatContentType({ protocol, format }: ContentType): string {
 export function formatCallHead(init: CallHeadInit): RequestHead {
   const { scheme, authority, path, metadata } = init;
   const { protocol = "grpc", format = "" } = init;
+  if (protocol === "connect") {
+    return formatConnectHead({
+      ...init,
+      streaming: true,
+      format: format || "proto",
+    });
+  }
   const { timeout = Infinity, compression = "identity" } = init;
   const type = formatContentType({ protocol, format });
   const fields: Field[] = [];
@@ -155,12 +164,7 @@ export function parseEncoding(
   { fields }: Pick<RequestHead, "fields">,
   code: Status,
 ): Compression {
-  const name = getField(fields, "grpc-encoding") || "identity";
-  if (isCompression(name)) return name;
-  throw new GrpcError(
-    code,
-    `Cannot decompress ${JSON.stringify(name.slice(0, 40))}: use ${ACCEPTED}`,
-  );
+  return parseCompression(getField(fields, "grpc-encoding"), code);
 }
 
 /** Whether the caller says that it can inflate this. */

@@ -1,13 +1,17 @@
+import { decodeJson, encodeText } from "./_wire/json.ts";
+
 /**
  * Turns messages into bytes and back. `Init` is what may be sent, where that is
  * looser than what is received.
  */
 export interface Codec<Message, Init = Message> {
   /**
-   * The subtype in `application/grpc+json`. A peer that names another is
-   * refused. Without one, any is taken.
+   * The format's name, such as the `proto` in `application/grpc+proto`. A
+   * server refuses calls that name another. Default: any is accepted.
    */
   readonly format?: string | undefined;
+  /** The same messages as JSON, for calls that ask for it. Default: none. */
+  readonly json?: Codec<Message, Init> | undefined;
   /** The bytes of a message. */
   serialize(message: Init): Uint8Array;
   /** The message in these bytes, which may be kept. */
@@ -20,9 +24,6 @@ export const bytesCodec: Codec<Uint8Array> = {
   deserialize: (bytes) => bytes,
 };
 
-const encoder = new TextEncoder();
-const decoder = new TextDecoder("utf-8", { fatal: true });
-
 /**
  * Messages as JSON. What arrives is only checked by `validate`, which gives the
  * message or throws.
@@ -34,12 +35,12 @@ export function jsonCodec<Message>(
     format: "json",
     serialize(message) {
       const text = JSON.stringify(message);
-      if (text !== undefined) return encoder.encode(text);
+      if (text !== undefined) return encodeText(text);
       throw new TypeError(`Cannot write ${typeof message} as JSON`);
     },
     deserialize(bytes) {
-      const value = JSON.parse(decoder.decode(bytes));
-      return validate ? validate(value) : value;
+      const value = decodeJson(bytes);
+      return validate ? validate(value) : value as Message;
     },
   };
 }

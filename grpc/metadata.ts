@@ -5,6 +5,8 @@ import {
   isForbiddenTrailer,
   trimWhitespace,
 } from "../http/fields.ts";
+import { escapeByte } from "../url/internal.ts";
+import { fromBase64, toUnpaddedBase64 } from "./_wire/base64.ts";
 
 /** Bytes under a name that ends in `-bin`, and printable ASCII under others. */
 export type MetadataValue = string | Uint8Array;
@@ -18,9 +20,14 @@ export type MetadataInit =
 
 const NAME = /^[0-9a-z_.-]+$/;
 const TEXT = /^[\x20-\x7e]*$/;
+const NOT_TEXT = /[^\x20-\x7e]/g;
 
 /** Fields that describe one hop's framing, and so are never metadata. */
 const RESERVED = new Set([
+  "connect-accept-encoding",
+  "connect-content-encoding",
+  "connect-protocol-version",
+  "connect-timeout-ms",
   "content-encoding",
   "content-type",
   "grpc-accept-encoding",
@@ -65,12 +72,17 @@ export class Metadata implements Iterable<[string, MetadataValue]> {
     }
   }
 
-  /** The metadata among a peer's fields, without those of the protocol. */
+  /**
+   * The metadata among a peer's fields, without those of the protocol. HTTP
+   * allows bytes in a value that gRPC does not. They are percent-encoded, so
+   * that every value that was received can be sent again.
+   */
   static fromFields(fields: Fields): Metadata {
     const metadata = new Metadata();
-    for (const field of fields) {
+    for (let field of fields) {
+      if (isReserved(field[0])) continue;
+      if (!TEXT.test(field[1])) field = [field[0], toPrintable(field[1])];
       const [name, value] = field;
-      if (isReserved(name)) continue;
       if (!name.endsWith("-bin")) {
         metadata.#fields.push(field);
         continue;
@@ -150,10 +162,15 @@ export class Metadata implements Iterable<[string, MetadataValue]> {
     return this.#fields.slice();
   }
 
-  /** Each name and value in order, with bytes for `-bin` names. */
+  /**
+   * Each name and value in order, with bytes for `-bin` names. It leaves out
+   * what {@linkcode Metadata.append} would refuse: a name that only HTTP allows,
+   * and a `-bin` value that is not base64.
+   */
   *[Symbol.iterator](): IterableIterator<[string, MetadataValue]> {
     for (const [name, text] of this.toFields()) {
-      yield [name, name.endsWith("-bin") ? decodeBinary(name, text) : text];
+      const value = name.endsWith("-bin") ? fromBase64(text) : text;
+      if (value !== undefined && NAME.test(name)) yield [name, value];
     }
   }
 }
@@ -168,16 +185,18 @@ function toField(given: string, value: MetadataValue): Field {
   if (isReserved(name)) throw refuse("the protocol sets that field");
   if (name.endsWith("-bin")) {
     if (!(value instanceof Uint8Array)) throw refuse("it takes a Uint8Array");
-    return [name, value.toBase64({ omitPadding: true })];
+    return [name, toUnpaddedBase64(value)];
   }
   if (typeof value === "string" && TEXT.test(value)) return [name, value];
   throw refuse("it takes printable ASCII; send other data under a -bin name");
 }
 
+function toPrintable(value: string): string {
+  return value.replace(NOT_TEXT, (byte) => escapeByte(byte.charCodeAt(0)));
+}
+
 function decodeBinary(name: string, text: string): Uint8Array {
-  try {
-    return Uint8Array.fromBase64(text);
-  } catch {
-    throw new ProtocolError(`Cannot read metadata "${name}": it is not base64`);
-  }
+  const bytes = fromBase64(text);
+  if (bytes !== undefined) return bytes;
+  throw new ProtocolError(`Cannot read metadata "${name}": it is not base64`);
 }

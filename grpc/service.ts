@@ -18,6 +18,11 @@ export interface MethodDefinition {
   readonly response: Codec<unknown, never>;
   /** The name on the wire, if it differs from the method's key. */
   readonly name?: string;
+  /**
+   * As protobuf's `idempotency_level`. A unary method with `"no-side-effects"`
+   * can also be called with a Connect GET. Default: nothing is promised.
+   */
+  readonly idempotency?: "no-side-effects" | "idempotent" | undefined;
 }
 
 /** Methods by the names that code uses for them. */
@@ -65,6 +70,7 @@ export type Sent<C> = C extends Codec<unknown, infer Init> ? Init : never;
 export type MessageSource<Message> = AsyncIterable<Message> | Iterable<Message>;
 
 const KINDS = ["unary", "server-streaming", "client-streaming", "bidi"];
+const IDEMPOTENCIES = ["no-side-effects", "idempotent"];
 
 /**
  * Describes a service.
@@ -99,7 +105,7 @@ export function defineService<const Methods extends MethodDefinitions>(
 export function defineMethod(
   service: string,
   name: string,
-  { kind, request, response }: MethodDefinition,
+  { kind, request, response, idempotency }: MethodDefinition,
 ): Method {
   const path = formatMethodPath(service, name);
   if (!KINDS.includes(kind)) {
@@ -112,7 +118,14 @@ export function defineMethod(
       `Cannot define ${path}: request and response must each be a codec`,
     );
   }
-  return { service, name, path, kind, request, response };
+  const method = { service, name, path, kind, request, response };
+  if (idempotency === undefined) return method;
+  if (IDEMPOTENCIES.includes(idempotency)) return { ...method, idempotency };
+  throw new TypeError(
+    `Cannot define ${path}: its idempotency must be ${
+      IDEMPOTENCIES.join(" or ")
+    }`,
+  );
 }
 
 function isCodec(codec: Partial<Codec<unknown, never>> | undefined): boolean {

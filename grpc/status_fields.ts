@@ -6,6 +6,7 @@
 import { EMPTY } from "../_internal/bytes.ts";
 import { type Field, type Fields, getField } from "../http/fields.ts";
 import { escapeMatches } from "../url/internal.ts";
+import { toUnpaddedBase64 } from "./_wire/base64.ts";
 import { WireMessage, writeFields } from "./_wire/protobuf.ts";
 import { type ErrorDetail, GrpcError } from "./errors.ts";
 import { Metadata } from "./metadata.ts";
@@ -63,7 +64,7 @@ export function encodeStatus(error?: GrpcError, trailers?: Metadata): Fields {
       ),
     );
     fields = fields.filter(([name]) => name !== DETAILS);
-    fields.push([DETAILS, bytes.toBase64({ omitPadding: true })]);
+    fields.push([DETAILS, toUnpaddedBase64(bytes)]);
   }
   return fields;
 }

@@ -1,4 +1,5 @@
-import zlib from "node:zlib";
+import { quote } from "../../_internal/quote.ts";
+import { nodeZlib } from "../../_runtime/builtins.ts";
 import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
@@ -25,7 +26,25 @@ export function checkCompression(name: Compression | undefined): void {
   );
 }
 
+/**
+ * The compression that a peer names, where no name means `identity`.
+ *
+ * @throws {GrpcError} Of this code, if it is not supported.
+ */
+export function parseCompression(
+  name: string | undefined,
+  code: Status,
+): Compression {
+  if (!name) return "identity";
+  if (isCompression(name)) return name;
+  throw new GrpcError(
+    code,
+    `Cannot decompress ${quote(name)}: use ${ACCEPTED}`,
+  );
+}
+
 export function compress(bytes: Uint8Array, how: Compression): Uint8Array {
+  const zlib = nodeZlib();
   return how === "gzip" ? zlib.gzipSync(bytes) : zlib.deflateSync(bytes);
 }
 
@@ -40,6 +59,7 @@ export function decompress(
   wanted: () => boolean,
 ): Uint8Array | Promise<Uint8Array> {
   if (bytes.length === 0) return bytes;
+  const zlib = nodeZlib();
   try {
     const inflate = how === "gzip" ? zlib.gunzipSync : zlib.inflateSync;
     const maxOutputLength = Math.min(limit, INLINE_SIZE);

@@ -6,12 +6,15 @@
 import { EMPTY } from "../../_internal/bytes.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import { compress, type Compression } from "./compression.ts";
+import { MAX_CONNECT_STATUS } from "./connect_status.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 
 export const COMPRESSED = 0x01;
 /** Marks gRPC-Web's last frame. */
 export const TRAILERS = 0x80;
+/** Marks the last frame of a Connect response. */
+export const END_STREAM = 0x02;
 
 export const DEFAULT_MAX_RECEIVE = 4 * 1024 * 1024;
 export const MAX_TRAILERS = DEFAULT_LIMITS.maxHeaderSize;
@@ -79,8 +82,13 @@ export function frame(flags: number, payload: Uint8Array): Uint8Array {
   return bytes;
 }
 
-/** Frames what a codec gave, compressed if that makes it smaller. */
-export function frameMessage(
+/**
+ * What a codec gave, compressed if that makes it smaller. The result is `bytes`
+ * itself exactly when it was not compressed.
+ *
+ * @throws {GrpcError} RESOURCE_EXHAUSTED, if it is larger than `limit`.
+ */
+export function packMessage(
   bytes: Uint8Array,
   compression: Compression,
   limit: number = MAX_LENGTH,
@@ -91,15 +99,111 @@ export function frameMessage(
     );
   }
   if (bytes.length > limit) throw tooLarge("send", bytes.length, limit);
-  if (compression !== "identity" && bytes.length >= WORTH_COMPRESSING) {
-    const packed = compress(bytes, compression);
-    if (packed.length < bytes.length) return frame(COMPRESSED, packed);
+  if (compression === "identity" || bytes.length < WORTH_COMPRESSING) {
+    return bytes;
   }
-  return frame(0, bytes);
+  const packed = compress(bytes, compression);
+  return packed.length < bytes.length ? packed : bytes;
+}
+
+/** Packs and frames what a codec gave. */
+export function frameMessage(
+  bytes: Uint8Array,
+  compression: Compression,
+  limit?: number,
+): Uint8Array {
+  const packed = packMessage(bytes, compression, limit);
+  return frame(packed === bytes ? 0 : COMPRESSED, packed);
+}
+
+/** The most bytes in a frame with these flags, given the limit for messages. */
+export function limitFor(flags: number, limit: number): number {
+  if (flags <= COMPRESSED) return limit;
+  return flags & TRAILERS ? MAX_TRAILERS : MAX_CONNECT_STATUS;
+}
+
+/** Finds the messages in a body's chunks. */
+export interface Splitter {
+  /** The flags of the payload that `next` or `end` last gave. */
+  readonly flags: number;
+  /** Takes a chunk to keep, once `next` has given nothing. */
+  push(chunk: Uint8Array): void;
+  /** The next whole payload, if there is one. */
+  next(): Uint8Array | undefined;
+  /** The input is over. Gives the payload that this completes, if any. */
+  end(): Uint8Array | undefined;
+}
+
+/** Joins the parts of a message in one buffer, however small the parts are. */
+class Gatherer {
+  /** How many bytes have come. */
+  length = 0;
+  #bytes: Uint8Array = EMPTY;
+
+  /** Adds a part of a message that has at most `most` bytes. */
+  add(part: Uint8Array, most: number): void {
+    const length = this.length + part.length;
+    if (length > this.#bytes.length) {
+      const capacity = Math.max(FIRST_CAPACITY, length * 2);
+      const larger = new Uint8Array(Math.min(most, capacity));
+      larger.set(this.#bytes.subarray(0, this.length));
+      this.#bytes = larger;
+    }
+    this.#bytes.set(part, this.length);
+    this.length = length;
+  }
+
+  take(): Uint8Array {
+    const whole = this.#bytes.subarray(0, this.length);
+    this.#bytes = EMPTY;
+    this.length = 0;
+    return whole;
+  }
+}
+
+/** A body that is one message without a frame, as in a unary Connect call. */
+export class BareSplitter implements Splitter {
+  readonly flags: number;
+  readonly #limit: number;
+  /** The first chunk, which is not copied if it is the only one. */
+  #first: Uint8Array | undefined = EMPTY;
+  #parts: Gatherer | undefined = undefined;
+
+  constructor(limit: number, compressed: boolean) {
+    this.#limit = limit;
+    this.flags = compressed ? COMPRESSED : 0;
+  }
+
+  push(chunk: Uint8Array): void {
+    const limit = this.#limit;
+    const first = this.#first!;
+    if ((this.#parts ?? first).length + chunk.length > limit) {
+      throw new GrpcError(
+        Status.RESOURCE_EXHAUSTED,
+        `Cannot receive message: it passes the limit of ${limit} bytes`,
+      );
+    }
+    if (this.#parts === undefined) {
+      if (first.length === 0) return void (this.#first = chunk);
+      (this.#parts = new Gatherer()).add(first, limit);
+      this.#first = EMPTY;
+    }
+    this.#parts.add(chunk, limit);
+  }
+
+  next(): undefined {
+    return undefined;
+  }
+
+  end(): Uint8Array | undefined {
+    const whole = this.#parts?.take() ?? this.#first;
+    this.#first = this.#parts = undefined;
+    return whole;
+  }
 }
 
 /** Finds frames in chunks. One that lies within a chunk is not copied. */
-export class FrameSplitter {
+export class FrameSplitter implements Splitter {
   /** The flags of the frame that `next` last gave. */
   flags = 0;
   readonly #limit: number;
@@ -108,8 +212,7 @@ export class FrameSplitter {
   #offset = 0;
   #prefixSeen = 0;
   #length = 0;
-  #partial: Uint8Array = EMPTY;
-  #filled = 0;
+  #parts: Gatherer | undefined = undefined;
 
   constructor(limit: number, knownFlags: number) {
     this.#limit = limit;
@@ -132,24 +235,23 @@ export class FrameSplitter {
       else this.#length = this.#length * 256 + byte;
     }
     const length = this.#length;
-    const limit = this.flags & TRAILERS ? MAX_TRAILERS : this.#limit;
+    const limit = limitFor(this.flags, this.#limit);
     if (length > limit) throw tooLarge("receive", length, limit);
-    const count = Math.min(length - this.#filled, chunk.length - this.#offset);
+    const missing = length - (this.#parts?.length ?? 0);
+    const count = Math.min(missing, chunk.length - this.#offset);
     let payload = chunk.subarray(this.#offset, this.#offset += count);
     if (count < length) {
-      this.#gather(payload);
-      if (this.#filled < length) return undefined;
-      payload = this.#partial;
-      this.#partial = EMPTY;
-      this.#filled = 0;
+      (this.#parts ??= new Gatherer()).add(payload, length);
+      if (count < missing) return undefined;
+      payload = this.#parts.take();
     }
     this.#prefixSeen = 0;
     return payload;
   }
 
   /** The input is over, and `next` has given nothing. */
-  end(): void {
-    if (this.#prefixSeen === 0) return;
+  end(): undefined {
+    if (this.#prefixSeen === 0) return undefined;
     throw new GrpcError(
       Status.INTERNAL,
       "Cannot receive message: the stream ends in the middle of one",
@@ -165,18 +267,6 @@ export class FrameSplitter {
     }
     this.flags = flags;
     this.#length = 0;
-  }
-
-  #gather(bytes: Uint8Array): void {
-    const filled = this.#filled + bytes.length;
-    if (filled > this.#partial.length) {
-      const capacity = Math.max(FIRST_CAPACITY, filled * 4);
-      const larger = new Uint8Array(Math.min(this.#length, capacity));
-      larger.set(this.#partial.subarray(0, this.#filled));
-      this.#partial = larger;
-    }
-    this.#partial.set(bytes, this.#filled);
-    this.#filled = filled;
   }
 }
 

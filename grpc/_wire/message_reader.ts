@@ -3,10 +3,15 @@ import { nextTurn } from "../../_internal/turn.ts";
 import type { Exchange } from "../../http/exchange.ts";
 import type { Fields } from "../../http/fields.ts";
 import { type Compression, decompress } from "./compression.ts";
+import { decodeEndStream } from "./connect_status.ts";
+import { MalformedMessage } from "./formats.ts";
 import {
+  BareSplitter,
   COMPRESSED,
+  END_STREAM,
   FrameSplitter,
-  MAX_TRAILERS,
+  limitFor,
+  type Splitter,
   TRAILERS,
 } from "./framing.ts";
 import { parseTrailers, TextBodyDecoder } from "./web.ts";
@@ -24,45 +29,51 @@ export interface BodyFormat {
   readonly limit: number;
   /** Whether it is in base64. */
   readonly text: boolean;
-  /** Whether it ends with a frame of trailers. */
-  readonly trailers: boolean;
+  /** Whether its last frame holds trailers: gRPC-Web's, or Connect's JSON. */
+  readonly trailers: boolean | "connect";
+  /** Whether all of it is one message without a frame: unary Connect. */
+  readonly bare?: boolean;
 }
 
 /** Takes messages from a body, which it reads no further ahead than it must. */
 export class MessageReader {
-  /** gRPC-Web's trailers, once they have come. */
+  /** The status and trailers of the last frame, as gRPC's fields. */
   trailers: Fields | undefined = undefined;
   /** Set when nothing more is wanted, to save work that is still queued. */
   abandoned = false;
   readonly #body: Body;
   readonly #format: BodyFormat;
-  readonly #frames: FrameSplitter;
+  readonly #frames: Splitter;
   readonly #text: TextBodyDecoder | undefined;
   #started = false;
   #ended = false;
-  #inflating: Promise<Uint8Array> | undefined = undefined;
+  #inflating: Promise<Uint8Array | undefined> | undefined = undefined;
   #inflations = 0;
   #only: Uint8Array | undefined = undefined;
 
   constructor(body: Body, format: BodyFormat) {
     this.#body = body;
     this.#format = format;
-    const flags = format.trailers ? COMPRESSED | TRAILERS : COMPRESSED;
-    this.#frames = new FrameSplitter(format.limit, flags);
+    const { trailers, limit } = format;
+    const last = trailers === "connect" ? END_STREAM : trailers ? TRAILERS : 0;
+    this.#frames = format.bare
+      ? new BareSplitter(limit, format.compression !== "identity")
+      : new FrameSplitter(limit, COMPRESSED | last);
     this.#text = format.text ? new TextBodyDecoder() : undefined;
   }
 
   /** The next message, `null` at the end, or `undefined` if that takes a wait. */
   poll(): Uint8Array | null | undefined {
     while (this.#inflating === undefined) {
-      const payload = this.#frames.next();
+      let payload = this.#frames.next();
+      if (payload === undefined && this.#ended) {
+        this.#text?.end();
+        payload = this.#frames.end();
+        if (payload === undefined) return null;
+      }
       if (payload !== undefined) {
         const message = this.#open(payload);
         if (message !== undefined) return message;
-      } else if (this.#ended) {
-        this.#text?.end();
-        this.#frames.end();
-        return null;
       } else {
         const chunk = this.#body.poll();
         if (chunk === undefined) return undefined;
@@ -83,7 +94,7 @@ export class MessageReader {
       }
       const inflated = await this.#inflating;
       this.#inflating = undefined;
-      return inflated;
+      if (inflated !== undefined) return inflated;
     }
   }
 
@@ -128,35 +139,48 @@ export class MessageReader {
     let opened: Uint8Array | Promise<Uint8Array> = payload;
     if (flags & COMPRESSED) {
       if (compression === "identity") {
-        throw malformed("it is compressed, but no grpc-encoding says how");
+        throw malformed("it is compressed, but no header says how");
       }
-      const most = flags & TRAILERS ? MAX_TRAILERS : limit;
+      const most = limitFor(flags, limit);
       opened = decompress(payload, compression, most, () => !this.abandoned);
     }
-    if (flags & TRAILERS) {
-      // Anything within their limit is inflated at once.
-      return void (this.trailers = parseTrailers(opened as Uint8Array));
-    }
     if (opened instanceof Uint8Array) {
-      if (++this.#inflations % INFLATIONS_PER_TURN !== 0) return opened;
+      if (++this.#inflations % INFLATIONS_PER_TURN !== 0) {
+        return this.#deliver(flags, opened);
+      }
       const message = opened;
       opened = nextTurn().then(() => message);
     }
-    (this.#inflating = opened).catch(ignore);
+    this.#inflating = opened.then((bytes) => this.#deliver(flags, bytes));
+    this.#inflating.catch(ignore);
+    return undefined;
+  }
+
+  /** Gives a message, and keeps a last frame as the trailers. */
+  #deliver(flags: number, bytes: Uint8Array): Uint8Array | undefined {
+    if (flags <= COMPRESSED) return bytes;
+    this.trailers = flags & TRAILERS
+      ? parseTrailers(bytes)
+      : decodeEndStream(bytes);
     return undefined;
   }
 }
 
-/** Runs a codec. Its complaint is the `cause`, which no peer gets to see. */
+/**
+ * Runs a codec. Its complaint is the `cause`, which no peer gets to see, unless
+ * it is a {@linkcode MalformedMessage}.
+ */
 export function deserialize<Message>(
   codec: Codec<Message, never>,
   bytes: Uint8Array,
+  code: Status = Status.INTERNAL,
 ): Message {
   try {
     return codec.deserialize(bytes);
   } catch (error) {
     if (error instanceof GrpcError) throw error;
-    throw new GrpcError(Status.INTERNAL, "Cannot deserialize message", {
+    const why = error instanceof MalformedMessage ? `: ${error.message}` : "";
+    throw new GrpcError(code, `Cannot deserialize message${why}`, {
       cause: toError(error),
     });
   }

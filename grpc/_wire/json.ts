@@ -1,0 +1,26 @@
+/**
+ * The text of JSON messages, to and from bytes.
+ *
+ * @module
+ */
+import { quote } from "../../_internal/quote.ts";
+import { MalformedMessage } from "./formats.ts";
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { fatal: true });
+
+export function encodeText(text: string): Uint8Array {
+  return encoder.encode(text);
+}
+
+/** @throws {MalformedMessage} If the bytes are not JSON in UTF-8. */
+export function decodeJson(bytes: Uint8Array): unknown {
+  try {
+    return JSON.parse(decoder.decode(bytes));
+  } catch (cause) {
+    // Only the start is shown, since a message may hold secrets.
+    const start = quote(bytes.subarray(0, 16));
+    const what = bytes.length > 16 ? `what starts with ${start}` : start;
+    throw new MalformedMessage(`${what} is not JSON`, { cause });
+  }
+}
