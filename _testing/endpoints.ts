@@ -3,8 +3,11 @@
  *
  * @module
  */
+import { execFileSync } from "node:child_process";
+import process from "node:process";
 import { concat } from "../_internal/bytes.ts";
 import { nextTurn } from "../_internal/turn.ts";
+import { IS_DENO } from "../_runtime/host.ts";
 import type { Connection, Listener } from "../endpoint/mod.ts";
 
 /** The library's endpoint module, for a script to import. */
@@ -13,7 +16,7 @@ export const ENDPOINT_MODULE = import.meta.resolve("../endpoint/mod.ts");
 /** Whether this machine has the IPv6 loopback address. */
 export function hasIpv6(): boolean {
   try {
-    Deno.listen({ hostname: "::1", port: 0 }).close();
+    freePort("::1");
     return true;
   } catch {
     return false;
@@ -24,9 +27,20 @@ export function portOf(listener: Pick<Listener, "addr">): number {
   return (listener.addr as Deno.NetAddr).port;
 }
 
-/** A port on 127.0.0.1 that was free a moment ago. */
-export function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+/** A port that was free a moment ago. */
+export function freePort(hostname = "127.0.0.1"): number {
+  if (!IS_DENO) {
+    // Only Deno can listen without waiting, so another process does it.
+    const script = `const server = require("node:net").createServer();
+      server.listen(0, "${hostname}", () => {
+        process.stdout.write(String(server.address().port));
+        server.close();
+      });`;
+    return Number(
+      execFileSync(process.execPath, ["-e", script], { stdio: "pipe" }),
+    );
+  }
+  using listener = Deno.listen({ hostname, port: 0 });
   return listener.addr.port;
 }
 

@@ -15,7 +15,7 @@ export function socketPath(): string {
       Deno.mkdirSync(`${path}.claim`);
       return path;
     } catch (error) {
-      if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+      if ((error as { code?: string }).code !== "EEXIST") throw error;
     }
   }
   throw new Error("Cannot name a socket: all granted paths are in use");

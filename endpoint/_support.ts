@@ -26,6 +26,11 @@ export function isIpAddress(host: string): boolean {
   return host.includes(":") || IPV4.test(host);
 }
 
+/** `URL.hostname` has brackets around an IPv6 address, and sockets take none. */
+export function withoutBrackets(host: string): string {
+  return host.replace(/^\[(.+)\]$/, "$1");
+}
+
 /** What a socket gives an operation that its own `close` cut short. */
 export function closedError(): Error {
   return new errors.Interrupted("The connection is closed");

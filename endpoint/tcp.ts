@@ -18,7 +18,11 @@ import {
 import { BIND_NOW } from "./_bind_now.ts";
 import { addressesReleased, socketListener } from "./_socket_listener.ts";
 import { socketConnection } from "./_socket_transport.ts";
-import { isIpAddress, withConnectTimeout } from "./_support.ts";
+import {
+  isIpAddress,
+  withConnectTimeout,
+  withoutBrackets,
+} from "./_support.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -70,18 +74,27 @@ export function tcp(
   checkInteger(port ?? NaN, "port", 0, 65535);
   checkInteger(options.backlog, "backlog", 1, 2 ** 31 - 1);
   checkPositive(options.connectTimeout, "connectTimeout");
-  // `URL.hostname` has brackets around an IPv6 address.
-  const host = hostname.replace(/^\[(.+)\]$/, "$1");
-  return new TcpEndpoint(host, port, { ...options });
+  return new TcpEndpoint(withoutBrackets(hostname), port, { ...options });
 }
 
 /**
- * Every IP address of a host, once each and IPv4 first. An address gives
- * itself, and so does a name that the program may not look up without a prompt.
+ * Every IP address of a host, once each and IPv4 first. With a port, only those
+ * that the program has permission to use on it. The host itself is given if it
+ * is an address, or if permissions leave nothing else. Never prompts.
  */
-export async function lookupAll(hostname: string): Promise<string[]> {
-  const host = hostname.replace(/^\[(.+)\]$/, "$1");
-  return isIpAddress(host) || !mayReach(host) ? [host] : await lookup(host);
+export async function lookupAll(
+  hostname: string,
+  port?: number,
+): Promise<string[]> {
+  const host = withoutBrackets(hostname);
+  if (isIpAddress(host) || !mayReach(host)) return [host];
+  const granted = (await lookup(host))
+    .filter((it) => port === undefined || mayReach(hostAndPort(it, port)));
+  return granted.length > 0 ? granted : [host];
+}
+
+function hostAndPort(host: string, port: number): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
 }
 
 class TcpEndpoint implements Endpoint {
@@ -100,7 +113,10 @@ class TcpEndpoint implements Endpoint {
     signal?.throwIfAborted();
     try {
       await addressesReleased();
-      const hosts = await abortable(this.#resolve(), signal);
+      const hosts = await abortable(
+        lookupAll(this.hostname, this.port),
+        signal,
+      );
       const sockets = await this.#listenOnAll(hosts);
       const listener = socketListener(sockets, options, this.#configure);
       if (signal?.aborted) listener.close();
@@ -141,20 +157,7 @@ class TcpEndpoint implements Endpoint {
   }
 
   toString(): string {
-    const { hostname, port } = this;
-    return `tcp://${
-      hostname.includes(":") ? `[${hostname}]` : hostname
-    }:${port}`;
-  }
-
-  /** What to listen on: the addresses of the name, or else the name itself. */
-  async #resolve(): Promise<string[]> {
-    const { hostname, port } = this;
-    const granted = (await lookupAll(hostname)).filter((host) =>
-      host === hostname ||
-      mayReach(`${host.includes(":") ? `[${host}]` : host}:${port}`)
-    );
-    return granted.length > 0 ? granted : [hostname];
+    return `tcp://${hostAndPort(this.hostname, this.port)}`;
   }
 
   #listenOptions(): ListenOptions {
