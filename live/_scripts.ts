@@ -1,52 +1,70 @@
 /**
- * The browser's modules, which are imported as text so that serving them takes
- * no permission, wherever this package was loaded from.
+ * Serves the browser's scripts, which are loaded on the first request for one.
  *
  * @module
  */
-import { createHash } from "node:crypto";
+import { nodeCrypto } from "../_runtime/builtins.ts";
 import { checkPreconditions } from "../middleware/internal.ts";
-import client from "./_browser.js" with { type: "text" };
-import commands from "./_browser_commands.js" with { type: "text" };
-import edits from "./_browser_edits.js" with { type: "text" };
-import events from "./_browser_events.js" with { type: "text" };
-import morph from "./_browser_morph.js" with { type: "text" };
-import socket from "./_browser_socket.js" with { type: "text" };
+
+/** The `client.js` of version 0.1.0 imports these. */
+const OLD_PART = /^_browser_(?:commands|edits|events|morph|socket)\.js$/;
+
+/**
+ * A page that asks for an old part began to load just before a deployment. It
+ * gets the names that its script imports, and loads again.
+ */
+const RELOAD = `const none = () => {};
+export { none as perform, none as markSent, none as watchEdits,
+  none as keepsEntry, none as isCheckable, none as watchEvents,
+  none as controlsOf, none as morph, none as trust };
+export const VIEW = ":not(*)";
+export class LastingSocket {}
+location.reload();
+`;
+
+interface Script {
+  readonly source: string;
+  readonly headers: Headers;
+}
 
 /** Makes a function that answers the request for a file of this name. */
 export function scriptServer(
   idiomorph: string,
-): (name: string, request: Request) => Response | undefined {
-  const files = new Map(
-    Object.entries({
-      "client.js": client,
-      "_browser_commands.js": commands,
-      "_browser_edits.js": edits,
-      "_browser_events.js": events,
-      "_browser_morph.js": morph,
-      "_browser_socket.js": socket,
-      "_idiomorph.js": idiomorph,
-    }).map(([name, source]) => [name, { source, headers: describe(source) }]),
-  );
-  return (name, request) => {
-    const file = files.get(name);
-    if (file === undefined) return undefined;
+): (name: string, request: Request) => Promise<Response | undefined> {
+  const scripts = new Map<string, Script>();
+
+  async function load(name: string): Promise<Script | undefined> {
+    const source = name === "client.js"
+      ? (await import("./_browser/bundle.js")).clientSource
+      : name === "_idiomorph.js"
+      ? idiomorph
+      : OLD_PART.test(name) && RELOAD;
+    if (source === false) return undefined;
+    const script = { source, headers: headersFor(source) };
+    scripts.set(name, script);
+    return script;
+  }
+
+  return async (name, request) => {
+    const script = scripts.get(name) ?? await load(name);
+    if (script === undefined) return undefined;
     if (request.method !== "GET" && request.method !== "HEAD") {
       const headers = { allow: "GET, HEAD" };
       return new Response("Method Not Allowed\n", { status: 405, headers });
     }
-    const { source, headers } = file;
+    const { source, headers } = script;
     return checkPreconditions(request.headers, headers) ??
       new Response(source, { headers });
   };
 }
 
-function describe(source: string): Headers {
+function headersFor(source: string): Headers {
+  const hash = nodeCrypto().createHash("sha256").update(source);
   return new Headers({
     "content-type": "text/javascript; charset=utf-8",
-    // Asked about each time, so that no page mixes the files of two releases.
+    // Revalidated on each load, so that a deployment reaches every new page.
     "cache-control": "no-cache",
-    "etag": `"${createHash("sha256").update(source).digest("base64url")}"`,
+    "etag": `"${hash.digest("base64url")}"`,
     "x-content-type-options": "nosniff",
   });
 }

@@ -4,6 +4,7 @@
  *
  * @module
  */
+import { Buffer } from "node:buffer";
 import { LiveError } from "./errors.ts";
 
 const VERSION = "v1";
@@ -11,12 +12,10 @@ const VERSION = "v1";
 const PURPOSE = "tercel-live.";
 const FORM = /^v1\.([\w-]+)\.([\w-]{43})$/;
 const HMAC = { name: "HMAC", hash: "SHA-256" };
-const BASE64 = { alphabet: "base64url", omitPadding: true } as const;
 /** The hash's size, below which RFC 2104 §3 discourages a key. */
 const MIN_SECRET_SIZE = 32;
 
 const encoder = new TextEncoder();
-const decoder = new TextDecoder();
 
 export class Signer {
   readonly #keys: Promise<CryptoKey[]>;
@@ -32,10 +31,10 @@ export class Signer {
   }
 
   async sign(payload: string): Promise<string> {
-    const text = `${VERSION}.${encoder.encode(payload).toBase64(BASE64)}`;
+    const text = `${VERSION}.${Buffer.from(payload).toString("base64url")}`;
     const [key] = await this.#keys;
     const signature = await crypto.subtle.sign(HMAC, key, covered(text));
-    return `${text}.${new Uint8Array(signature).toBase64(BASE64)}`;
+    return `${text}.${Buffer.from(signature).toString("base64url")}`;
   }
 
   /** Gives the payload, of which nothing is decoded before it is verified. */
@@ -46,13 +45,13 @@ export class Signer {
       throw new LiveError("version", message);
     }
     const [, payload, encoded] = FORM.exec(signed) ?? [];
-    const signature = Uint8Array.fromBase64(encoded ?? "", BASE64);
+    const signature = Buffer.from(encoded ?? "", "base64url");
     // The last character has bits to spare: only one spelling is ours.
-    if (signature.toBase64(BASE64) === encoded) {
+    if (signature.toString("base64url") === encoded) {
       const bytes = covered(`${VERSION}.${payload}`);
       for (const key of await this.#keys) {
         if (await crypto.subtle.verify(HMAC, key, signature, bytes)) {
-          return decoder.decode(Uint8Array.fromBase64(payload, BASE64));
+          return Buffer.from(payload, "base64url").toString();
         }
       }
     }

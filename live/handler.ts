@@ -3,7 +3,7 @@ import { notFound } from "../middleware/handlers.ts";
 import type { DeflateOptions } from "../websocket/deflate.ts";
 import { allowsOrigin, type OriginPolicy } from "../websocket/origin.ts";
 import { upgradeWebSocket } from "../websocket/upgrade.ts";
-import { resolveLimits } from "./_limits.ts";
+import { resolveLimits } from "./_page/limits.ts";
 import { PROTOCOL } from "./_protocol.ts";
 import { scriptServer } from "./_scripts.ts";
 import { Page, type PageOptions } from "./page.ts";
@@ -101,7 +101,7 @@ export function liveHandler<Context = unknown>(
   const handler = async (request: Request, info: HandlerInfo = {}) => {
     const name = new URL(request.url).pathname.split("/").at(-1)!;
     if (name === "socket") return await connect(request, info);
-    return serveScript(name, request) ?? notFound();
+    return await serveScript(name, request) ?? notFound();
   };
   return Object.assign(handler, { pages, close, [Symbol.asyncDispose]: close });
 }

@@ -6,27 +6,7 @@ import {
   isScriptAddress,
 } from "./_attributes.ts";
 import { type AttributeSlot, compile, type Piece } from "./_template.ts";
-import { View } from "./view.ts";
-
-/** Markup that is safe to send, from {@linkcode html} or {@linkcode rawHtml}. */
-export interface Html {
-  /** Tells it from other objects. */
-  readonly [Symbol.toStringTag]: "Html";
-  /** The markup. If it holds a view this throws: use `resolver.render`. */
-  toString(): string;
-}
-
-/** What can stand in a page. Booleans, `null` and `undefined` show as nothing. */
-export type Content =
-  | Html
-  | View<object>
-  | string
-  | number
-  | bigint
-  | boolean
-  | null
-  | undefined
-  | Iterable<Content>;
+import { type Content, type Html, View } from "./view.ts";
 
 /** Views stay as they are until a resolver signs them, which takes a wait. */
 export type Part = string | View<object>;

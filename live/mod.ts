@@ -11,7 +11,15 @@ export {
   liveHandler,
   type LiveHandlerOptions,
 } from "./handler.ts";
-export { type Content, type Html, html, rawHtml } from "./html.ts";
-export { Page, type PageLimits, type PageOptions } from "./page.ts";
+export { html, rawHtml } from "./html.ts";
+export type { PageLimits } from "./_page/limits.ts";
+export { Page, type PageOptions } from "./page.ts";
 export { Resolver, type ResolverOptions, type ViewClass } from "./resolver.ts";
-export { type DispatchOptions, View, type ViewOptions } from "./view.ts";
+export {
+  type Content,
+  type DispatchOptions,
+  type Html,
+  View,
+  type ViewOptions,
+  type ViewPage,
+} from "./view.ts";

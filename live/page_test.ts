@@ -11,7 +11,7 @@ import { openPage, signedIn } from "../_testing/live.ts";
 import { socketPair } from "../_testing/websocket.ts";
 import { StateError } from "../http/mod.ts";
 import { Task } from "../task/mod.ts";
-import { WINDOW } from "./_command_queue.ts";
+import { WINDOW } from "./_page/command_queue.ts";
 import { html, type LiveEvent, Page, View } from "./mod.ts";
 
 class Counter extends View<{ count: number }> {

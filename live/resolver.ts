@@ -5,8 +5,8 @@ import { toAttributes, toExactJson } from "./_data.ts";
 import { isRecord, isViewId } from "./_protocol.ts";
 import { Signer } from "./_signer.ts";
 import { LiveError } from "./errors.ts";
-import { type Content, toParts } from "./html.ts";
-import { View, type ViewOptions } from "./view.ts";
+import { toParts } from "./html.ts";
+import { type Content, View, type ViewOptions } from "./view.ts";
 
 /** A class that a resolver can build. */
 export type ViewClass = new (data: never, options: ViewOptions) => View<object>;

@@ -1,11 +1,54 @@
 import { inspect } from "../_runtime/host.ts";
 import { StateError } from "../http/errors.ts";
 import type { Task } from "../task/task.ts";
-import { isViewId } from "./_protocol.ts";
-import { ties } from "./_ties.ts";
+import { type Action, type Edit, isViewId } from "./_protocol.ts";
 import type { LiveEvent } from "./event.ts";
-import type { Content } from "./html.ts";
-import type { Page } from "./page.ts";
+
+/** Markup that is safe to send, from `html` or `rawHtml`. */
+export interface Html {
+  /** Tells it from other objects. */
+  readonly [Symbol.toStringTag]: "Html";
+  /** The markup. If it holds a view this throws: use `resolver.render`. */
+  toString(): string;
+}
+
+/** What can stand in a page. Booleans, `null` and `undefined` show as nothing. */
+export type Content =
+  | Html
+  | View<object>
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | undefined
+  | Iterable<Content>;
+
+/** A page as its views see it. `Page` is the same type. */
+export interface ViewPage<Context = unknown> extends AsyncDisposable {
+  /** What the application gave this page. */
+  readonly context: Context;
+  /** The views that are bound now. */
+  readonly views: View<object>[];
+  /** Serves the browser until the socket closes or the signal aborts. */
+  run(options?: { signal?: AbortSignal }): Promise<void>;
+  /** Closes the socket, upon which the browser reconnects. */
+  close(): Promise<void>;
+  /** The same as `close`. */
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/** What a bound view reaches its page through. */
+export interface Tie {
+  readonly page: ViewPage;
+  readonly task: Task;
+  update(): void;
+  edit(type: Edit, selector: string, content: Content): void;
+  send(action: Action): void;
+}
+
+/** Kept outside the view, so that no member of a subclass can clash with it. */
+export const ties: WeakMap<object, Tie> = new WeakMap();
 
 /** Options of a new {@linkcode View}. */
 export interface ViewOptions {
@@ -75,7 +118,7 @@ export abstract class View<Data extends object = Record<string, unknown>> {
   }
 
   /** The page that it is bound to, until `close` has run. */
-  get page(): Page | undefined {
+  get page(): ViewPage | undefined {
     return ties.get(this)?.page;
   }
 
@@ -95,7 +138,7 @@ export abstract class View<Data extends object = Record<string, unknown>> {
   abstract render(): Content;
 
   /** Called when a browser binds it. Events wait for this, and a render follows. */
-  bind(_page: Page): void | Promise<void> {}
+  bind(_page: ViewPage): void | Promise<void> {}
 
   /** Called with each event from the browser, one at a time. */
   handle(_event: LiveEvent): void | Promise<void> {}

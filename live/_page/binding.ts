@@ -3,23 +3,26 @@
  *
  * @module
  */
-import { startTimer } from "../_internal/async.ts";
-import { nextTurn } from "../_internal/turn.ts";
-import { Condition } from "../task/condition.ts";
-import { nodeOf, Task } from "../task/task.ts";
-import type { CommandQueue } from "./_command_queue.ts";
-import type { Action, Command, Edit } from "./_protocol.ts";
-import { type Tie, ties } from "./_ties.ts";
-import { LiveError } from "./errors.ts";
-import type { LiveEvent } from "./event.ts";
-import type { Content } from "./html.ts";
-import type { Page } from "./page.ts";
-import { type Draft, draft, type Resolver, seal } from "./resolver.ts";
-import type { View } from "./view.ts";
+import { startTimer } from "../../_internal/async.ts";
+import { nextTurn } from "../../_internal/turn.ts";
+import { Condition } from "../../task/condition.ts";
+import { nodeOf, Task } from "../../task/task.ts";
+import type { CommandQueue } from "./command_queue.ts";
+import type { Action, Command, Edit } from "../_protocol.ts";
+import { LiveError } from "../errors.ts";
+import type { LiveEvent } from "../event.ts";
+import { type Draft, draft, type Resolver, seal } from "../resolver.ts";
+import {
+  type Content,
+  type Tie,
+  ties,
+  type View,
+  type ViewPage,
+} from "../view.ts";
 
 /** What the views of a page share. */
 export interface Host {
-  readonly page: Page;
+  readonly page: ViewPage;
   readonly resolver: Resolver;
   readonly commands: CommandQueue;
   readonly closeTimeout: number;
@@ -60,7 +63,7 @@ export class Binding implements Tie {
     });
   }
 
-  get page(): Page {
+  get page(): ViewPage {
     return this.#host.page;
   }
 

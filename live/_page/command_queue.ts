@@ -4,11 +4,11 @@
  *
  * @module
  */
-import { ignore } from "../_internal/async.ts";
-import { nextTurn } from "../_internal/turn.ts";
-import { CloseCode } from "../websocket/close.ts";
-import type { WebSocketConnection } from "../websocket/socket.ts";
-import type { Command } from "./_protocol.ts";
+import { ignore } from "../../_internal/async.ts";
+import { nextTurn } from "../../_internal/turn.ts";
+import { CloseCode } from "../../websocket/close.ts";
+import type { WebSocketConnection } from "../../websocket/socket.ts";
+import type { Command } from "../_protocol.ts";
 
 /**
  * How many batches may be unacknowledged. The socket's own backpressure comes
