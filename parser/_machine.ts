@@ -2,26 +2,45 @@
  * Runs a parser. A parser is a tree of instructions, walked with a stack on
  * the heap, so that no chain is too long for the call stack.
  *
+ * The walk goes down to a leaf, which consumes bytes and gives a value. That
+ * value goes back up through each `map` until a `chain` chooses the next tree.
+ * A leaf that lacks bytes suspends the walk until the next chunk. A value that
+ * lies in one chunk is read in place; one that spans chunks is buffered from
+ * its first byte, and offsets count from there.
+ *
  * @module
  */
 import { toError } from "../_internal/async.ts";
 import { EMPTY } from "../_internal/bytes.ts";
+import type { Delimiter } from "./_delimiter.ts";
 import { ParseError } from "./errors.ts";
 import type { Parsed, ParserOptions, ParserRun } from "./run.ts";
 
-/** Takes offsets rather than a view, to save one for each integer. */
+/** Takes offsets rather than a view, which saves an object for each integer. */
 export type Decode = (bytes: Uint8Array, start: number, end: number) => unknown;
 
 export type Instruction =
   | { op: "succeed"; value: unknown }
   | { op: "fail"; error: string | Error }
   | { op: "take"; length: number; decode: Decode }
+  | Scan
   | Wrapper;
+
+/** Consumes up to and including a delimiter. */
+interface Scan {
+  op: "scan";
+  delimiter: Delimiter;
+  /** Whether the bytes at hand are a value when the delimiter is not among them. */
+  piecewise: boolean;
+  decode(bytes: Uint8Array, found: boolean): unknown;
+}
 
 type Wrapper =
   | { op: "map"; inner: Instruction; apply(value: unknown): unknown }
   | { op: "chain"; inner: Instruction; apply(value: unknown): Instruction }
   | { op: "mapError"; inner: Instruction; apply(error: Error): Error };
+
+const SUSPENDED = Symbol("suspended");
 
 export class Machine<T> implements ParserRun<T> {
   readonly #root: Instruction;
@@ -33,6 +52,8 @@ export class Machine<T> implements ParserRun<T> {
   #buffered = 0;
   /** How many of the current value's bytes are decoded. */
   #position = 0;
+  /** No delimiter starts before this offset, so a resumed scan starts here. */
+  #scanned = 0;
   #failure: Error | undefined;
 
   constructor(root: Instruction, { maxLength = 2 ** 24 }: ParserOptions) {
@@ -91,6 +112,12 @@ export class Machine<T> implements ParserRun<T> {
           if (base > 0) this.#keep(chunk, base, end);
           this.#position = end;
           value = next.decode(base > 0 ? this.#buffer : chunk, start, end);
+        } else if (next.op === "scan") {
+          value = this.#scan(next, chunk, base, last);
+          if (value === SUSPENDED) {
+            this.#next = next;
+            return undefined;
+          }
         } else {
           stack.push(next);
           next = next.inner;
@@ -102,10 +129,13 @@ export class Machine<T> implements ParserRun<T> {
           if (wrapper.op === "map") value = wrapper.apply(value);
         }
         if (wrapper === undefined) {
-          const rest = chunk.subarray(this.#position - base);
+          const end = this.#position;
+          const rest = chunk.subarray(Math.max(0, end - base));
           this.#next = this.#root;
-          this.#buffer = EMPTY;
-          this.#buffered = this.#position = 0;
+          // A piece can end inside an earlier chunk, where a delimiter may start.
+          this.#buffer = end < base ? this.#buffer.slice(end, base) : EMPTY;
+          this.#buffered = this.#buffer.length;
+          this.#position = this.#scanned = 0;
           return { value: value as T, rest };
         }
         next = wrapper.apply(value);
@@ -116,11 +146,32 @@ export class Machine<T> implements ParserRun<T> {
     }
   }
 
+  #scan(scan: Scan, chunk: Uint8Array, base: number, last: boolean): unknown {
+    const { delimiter } = scan;
+    const start = this.#position;
+    const end = Math.min(base + chunk.length, this.#maxLength);
+    if (base > 0) this.#keep(chunk, base, end);
+    const bytes = base > 0 ? this.#buffer : chunk;
+    const at = delimiter.find(bytes, Math.max(start, this.#scanned), end);
+    const found = at + delimiter.length <= end;
+    if (found || (scan.piecewise && at > start)) {
+      this.#position = found ? at + delimiter.length : at;
+      return scan.decode(bytes.subarray(start, at), found);
+    }
+    const least = at + delimiter.length;
+    if (end === this.#maxLength) throw tooLong(end + 1, this.#maxLength);
+    if (last) throw truncated(base, least);
+    this.#keep(chunk, base, end);
+    this.#scanned = at;
+    return SUSPENDED;
+  }
+
   /**
    * Buffers the value up to `end`. The buffer doubles, which keeps time linear,
    * and grows with the bytes that arrive rather than the length they claim.
    */
   #keep(chunk: Uint8Array, base: number, end: number): void {
+    if (end <= this.#buffered) return;
     if (end > this.#buffer.length) {
       const doubled = Math.min(this.#buffer.length * 2, this.#maxLength);
       const grown = new Uint8Array(Math.max(end, doubled));
@@ -165,8 +216,9 @@ export function pushRepeated<T>(
   chunk: Uint8Array,
 ): Parsed<T> | undefined {
   if (chunk instanceof Uint8Array && chunk.length === 0) return undefined;
+  const { length } = run.pending;
   const parsed = run.push(chunk);
-  if (parsed?.rest.length === chunk.length) {
+  if (parsed?.rest.length === chunk.length && run.pending.length === length) {
     throw new TypeError("Cannot repeat a parser that consumes no bytes");
   }
   return parsed;

@@ -1,6 +1,6 @@
 /**
- * Incremental parsing of length-directed binary formats. Assertions for
- * testing parsers are in `@tercel/net/parser/testing`.
+ * Incremental parsing of formats built on lengths or delimiters. Assertions
+ * for testing parsers are in `@tercel/net/parser/testing`.
  *
  * @example
  * ```ts
@@ -14,7 +14,12 @@
  * @module
  */
 export { ParseError, type ParseErrorKind } from "./errors.ts";
-export { type IntegerOptions, type IntegerWidth, Parser } from "./parser.ts";
+export {
+  type IntegerOptions,
+  type IntegerWidth,
+  Parser,
+  type Piece,
+} from "./parser.ts";
 export { ParserStream } from "./parser_stream.ts";
 export {
   processChunks,

@@ -1,3 +1,4 @@
+import { Delimiter } from "./_delimiter.ts";
 import { type Instruction, Machine } from "./_machine.ts";
 import { ParseError } from "./errors.ts";
 import type { ParserOptions, ParserRun } from "./run.ts";
@@ -15,8 +16,16 @@ export interface IntegerOptions {
   littleEndian?: boolean;
 }
 
+/** Some of the bytes before a delimiter. */
+export interface Piece {
+  /** The bytes, which may be a view of the input. Only the last can be empty. */
+  readonly bytes: Uint8Array;
+  /** Whether the delimiter came next, and was consumed. */
+  readonly last: boolean;
+}
+
 /**
- * Describes a length-directed binary format. A parser holds no state, so one
+ * Describes a format of lengths or delimiters. A parser holds no state, so one
  * serves any number of inputs at once. Whatever one of its callbacks throws
  * becomes its failure.
  *
@@ -53,7 +62,11 @@ export class Parser<T> {
     return Parser.#of({ op: "fail", error });
   }
 
-  /** Consumes exactly `length` bytes, which may be a view of the input. */
+  /**
+   * Consumes exactly `length` bytes, which may be a view of the input.
+   *
+   * @throws {ParseError} If `length` is not a whole number of 0 or more.
+   */
   static bytes(length: number): Parser<Uint8Array>;
   /** Consumes exactly `length` bytes and decodes them. */
   static bytes<T>(length: number, decode: (bytes: Uint8Array) => T): Parser<T>;
@@ -69,7 +82,51 @@ export class Parser<T> {
     });
   }
 
-  /** An unsigned integer, big-endian unless told otherwise. */
+  /**
+   * Consumes up to and including a delimiter, and gives the bytes before it,
+   * which may be a view of the input. A string stands for its UTF-8.
+   *
+   * @throws {RangeError} Unless the delimiter has 1 to 255 bytes.
+   */
+  static until(delimiter: string | Uint8Array): Parser<Uint8Array>;
+  /** Consumes up to and including a delimiter, and decodes the bytes before it. */
+  static until<T>(
+    delimiter: string | Uint8Array,
+    decode: (bytes: Uint8Array) => T,
+  ): Parser<T>;
+  static until(
+    delimiter: string | Uint8Array,
+    decode: (bytes: Uint8Array) => unknown = (bytes) => bytes,
+  ): Parser<unknown> {
+    return Parser.#of({
+      op: "scan",
+      delimiter: new Delimiter(delimiter),
+      piecewise: false,
+      decode: (bytes) => decode(bytes),
+    });
+  }
+
+  /**
+   * Like {@linkcode Parser.until}, for content too long to buffer: it gives what
+   * has arrived, holding back only what may begin the delimiter. Run it until a
+   * piece is the `last`. Where pieces end depends on how the input is cut.
+   *
+   * @throws {RangeError} Unless the delimiter has 1 to 255 bytes.
+   */
+  static pieceUntil(delimiter: string | Uint8Array): Parser<Piece> {
+    return Parser.#of({
+      op: "scan",
+      delimiter: new Delimiter(delimiter),
+      piecewise: true,
+      decode: (bytes, last): Piece => ({ bytes, last }),
+    });
+  }
+
+  /**
+   * An unsigned integer, big-endian unless told otherwise.
+   *
+   * @throws {RangeError} If `bits` is not an {@linkcode IntegerWidth}.
+   */
   static uint(
     bits: IntegerWidth,
     { littleEndian = false }: IntegerOptions = {},
@@ -166,7 +223,11 @@ export class Parser<T> {
     return new Machine(this.#instruction, options);
   }
 
-  /** Parses bytes that hold exactly one value. */
+  /**
+   * Parses bytes that hold exactly one value.
+   *
+   * @throws {ParseError} If they hold less or more, or the format refuses them.
+   */
   parse(bytes: Uint8Array, options?: ParserOptions): T {
     const run = this.start(options);
     const { value, rest } = run.push(bytes) ?? run.end();

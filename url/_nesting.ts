@@ -1,10 +1,15 @@
 import type { Query, QueryValue } from "./query.ts";
 
 export function isObject(value: QueryValue | undefined): value is Query {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  return !isLeaf(value) && typeof value === "object" && !Array.isArray(value);
 }
 
-/** Never what an object inherits, such as `constructor`. */
+/** Text, `null`, or a file of a multipart form. */
+export function isLeaf(value: unknown): value is string | null {
+  return value === null || typeof value === "string" || value instanceof File;
+}
+
+/** An own property, and never an inherited one such as `constructor`. */
 export function getOwn(object: Query, name: string): QueryValue | undefined {
   return Object.hasOwn(object, name) ? object[name] : undefined;
 }

@@ -3,6 +3,7 @@ import { quote } from "../_internal/quote.ts";
 import { MAX_PAIRS } from "./_defaults.ts";
 import { limitError } from "./_faults.ts";
 import { recall, remember } from "./_known_keys.ts";
+import { checkQueryOptions } from "./_options.ts";
 import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
 import { UrlError } from "./errors.ts";
 import type { QueryOptions } from "./query.ts";
@@ -32,6 +33,7 @@ export class Scanner {
         `Cannot decode query: it is of type ${typeof text}, not a string`,
       );
     }
+    checkQueryOptions(options);
     this.#text = text;
     this.#decoder = decoderFor(options?.charset);
     this.#maxPairs = checkLimit(options?.maxPairs ?? MAX_PAIRS, "maxPairs");

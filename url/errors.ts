@@ -7,6 +7,7 @@
  * - `"reference"`: a scheme or an authority that cannot be one.
  * - `"path"`: a path that names no file under the directory.
  * - `"media-type"`: a body that is not a form that can be read.
+ * - `"multipart"`: a multipart body that is malformed or cut short.
  */
 export type UrlErrorKind =
   | "encoding"
@@ -14,7 +15,8 @@ export type UrlErrorKind =
   | "conflict"
   | "reference"
   | "path"
-  | "media-type";
+  | "media-type"
+  | "multipart";
 
 /** A malformed URL, query or form. Passing a limit is a `RangeError` instead. */
 export class UrlError extends URIError {

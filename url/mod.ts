@@ -1,5 +1,5 @@
 /**
- * Percent-encoding, nested queries, form bodies, references and paths.
+ * Percent-encoding, nested queries, forms and uploads, references and paths.
  *
  * @example
  * ```ts
@@ -24,6 +24,12 @@ export {
   unescapePath,
 } from "./escape.ts";
 export {
+  type MultipartLimits,
+  type MultipartOptions,
+  type MultipartPart,
+  readMultipart,
+} from "./multipart.ts";
+export {
   joinPath,
   type LocalPathOptions,
   normalizePath,
@@ -39,6 +45,12 @@ export type {
   QueryValue,
 } from "./query.ts";
 export { assignQueryValue, splitQueryKey } from "./query_key.ts";
-export { type FormOptions, readForm } from "./read_form.ts";
+export {
+  type Form,
+  type FormOptions,
+  type FormValue,
+  type MultipartFormOptions,
+  readForm,
+} from "./read_form.ts";
 export { Reference, type ReferenceInit } from "./reference.ts";
 export { type QueryPair, scanQuery } from "./scan_query.ts";

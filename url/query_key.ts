@@ -2,7 +2,14 @@ import { checkLimit } from "../_internal/checks.ts";
 import { quote } from "../_internal/quote.ts";
 import { MAX_KEY_PARTS } from "./_defaults.ts";
 import { limitError } from "./_faults.ts";
-import { continues, getOwn, isObject, joinKey, setOwn } from "./_nesting.ts";
+import {
+  continues,
+  getOwn,
+  isLeaf,
+  isObject,
+  joinKey,
+  setOwn,
+} from "./_nesting.ts";
 import { UrlError } from "./errors.ts";
 import type { Query, QueryOptions, QueryValue } from "./query.ts";
 
@@ -103,7 +110,7 @@ export function assignQueryValue(
       inner = getOwn(place, parts[i]);
       if (inner === undefined) {
         setOwn(place, parts[i], inner = wantsList ? [] : {});
-      } else if (wantsList && collect && isScalar(inner)) {
+      } else if (wantsList && collect && isLeaf(inner)) {
         setOwn(place, parts[i], inner = [inner]);
       } else if (wantsList ? !Array.isArray(inner) : !isObject(inner)) {
         throw conflict(parts, i, inner);
@@ -115,14 +122,10 @@ export function assignQueryValue(
   if (Array.isArray(place)) return void place.push(value);
   const earlier = getOwn(place, parts[last]);
   if (earlier === undefined) setOwn(place, parts[last], value);
-  else if (isScalar(earlier)) {
+  else if (isLeaf(earlier)) {
     setOwn(place, parts[last], collect ? [earlier, value] : value);
   } else if (collect && Array.isArray(earlier)) earlier.push(value);
   else throw conflict(parts, last, earlier);
-}
-
-function isScalar(value: QueryValue): value is string | null {
-  return value === null || typeof value === "string";
 }
 
 function conflict(
@@ -132,7 +135,7 @@ function conflict(
 ): UrlError {
   const key = joinKey(parts);
   const place = quote(joinKey(parts.slice(0, index + 1)));
-  const shape = isScalar(found)
+  const shape = isLeaf(found)
     ? "a plain value"
     : isObject(found)
     ? "an object"

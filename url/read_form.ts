@@ -1,12 +1,25 @@
-import { abortable, ignore } from "../_internal/async.ts";
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
 import { quote } from "../_internal/quote.ts";
+import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
+import { MAX_FORM_SIZE, MAX_PAIRS } from "./_defaults.ts";
 import { blame, limitError } from "./_faults.ts";
-import { decoderFor, escapeByte } from "./_percent.ts";
+import { charsetOf, isMultipart, peersDecoder } from "./_multipart/head.ts";
+import { checkFormOptions } from "./_options.ts";
 import { decodeQuery } from "./decode_query.ts";
 import { UrlError } from "./errors.ts";
+import { type MultipartOptions, readMultipart } from "./multipart.ts";
 import type { Query, QueryOptions } from "./query.ts";
+import { assignQueryValue, splitQueryKey } from "./query_key.ts";
+
+/** A value of a form that may hold files. */
+export type FormValue = string | null | File | FormValue[] | Form;
+
+/** A decoded form that may hold files. */
+export interface Form {
+  /** A field, a file, or a group of them. */
+  [name: string]: FormValue;
+}
 
 /** Options for {@linkcode readForm}. */
 export interface FormOptions extends QueryOptions {
@@ -20,11 +33,45 @@ export interface FormOptions extends QueryOptions {
   signal?: AbortSignal;
 }
 
+/** Options for {@linkcode readForm} when the form may hold files. */
+export interface MultipartFormOptions extends QueryOptions, MultipartOptions {
+  /** Reads `multipart/form-data` too. Without it, that type is refused. */
+  multipart: boolean;
+}
+
+/**
+ * Reads a form that is either `multipart/form-data` or URL-encoded, with each
+ * file in memory as a `File`. A file input that was left empty is left out. A
+ * URL-encoded body counts as text, so `maxTextSize` limits it too.
+ *
+ * @throws {UrlError} If the body is of another type, malformed or cut short.
+ * @throws {RangeError} If it passes a limit.
+ *
+ * @example
+ * ```ts
+ * import { readForm } from "@tercel/net/url";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const body = new FormData();
+ * body.append("photos[]", new File(["..."], "a.png"));
+ * const request = new Request("http://localhost/", { method: "POST", body });
+ * const { photos } = await readForm(request, { multipart: true });
+ * assertEquals((photos as File[])[0].name, "a.png");
+ * ```
+ */
+export function readForm(
+  source: Request | Response | ReadableStream<Uint8Array> | null,
+  options: MultipartFormOptions,
+): Promise<Form>;
 /**
  * Reads an `application/x-www-form-urlencoded` body and decodes it as a query.
  * Of a request or response it also checks the content type, and takes the
  * charset from there unless one is given. If reading fails, the body is
  * cancelled.
+ *
+ * @throws {UrlError} If the body is of another type, or malformed.
+ * @throws {RangeError} If it passes a limit.
+ * @throws {TypeError} If it was read already, or a limit's name is misspelt.
  *
  * @example
  * ```ts
@@ -38,99 +85,124 @@ export interface FormOptions extends QueryOptions {
  * assertEquals(await readForm(request), { user: { name: "Zoë B" } });
  * ```
  */
-export async function readForm(
+export function readForm(
   source: Request | Response | ReadableStream<Uint8Array> | null,
-  options: FormOptions = {},
-): Promise<Query> {
+  options?: FormOptions,
+): Promise<Query>;
+export async function readForm(
+  source: FormSource,
+  options: Partial<MultipartFormOptions> = {},
+): Promise<Form> {
+  checkFormOptions(options, "readForm()");
+  const { body, headers } = openSource(source);
+  const type = options.contentType ?? headers?.get("content-type") ?? null;
   try {
-    return await read(source, options);
+    return options.multipart && isMultipart(type)
+      ? await readParts(source, options)
+      : await readEncoded(body, type, options);
   } catch (error) {
     throw blame(error, source);
   }
 }
 
-async function read(
-  source: Request | Response | ReadableStream<Uint8Array> | null,
-  { maxSize = 2 ** 20, signal, ...options }: FormOptions,
-): Promise<Query> {
-  checkLimit(maxSize, "maxSize");
-  if (source !== null && "headers" in source) {
-    if (source.bodyUsed) {
-      throw new TypeError("Cannot read form: the body has been read already");
+async function readParts(
+  source: FormSource,
+  options: Partial<MultipartFormOptions>,
+): Promise<Form> {
+  const maxPairs = checkLimit(options.maxPairs ?? MAX_PAIRS, "maxPairs");
+  const form: Query = {};
+  let pairs = 0;
+  for await (const part of readMultipart(source, options)) {
+    if (++pairs > maxPairs) {
+      const message = `Cannot read form: it has more than ${maxPairs} pairs`;
+      throw limitError(message, 400);
     }
-    const declared = declaredCharset(source.headers.get("content-type"));
-    options.charset ??= checkCharset(declared);
-    source = source.body;
+    const key = splitQueryKey(part.name, options);
+    const { filename, type } = part;
+    const value = filename === undefined
+      ? await part.text()
+      : new File([await part.bytes()], filename, { type });
+    if (part.rawFilename === "" && (value as File).size === 0) continue;
+    // It places a file as it does text, though a `Query` is typed without files.
+    assignQueryValue(form, key, value as string, options);
   }
-  let text = source === null ? "" : await readLatin1(source, maxSize, signal);
+  return form;
+}
+
+async function readEncoded(
+  body: ReadableStream<Uint8Array> | null,
+  type: string | null,
+  options: Partial<MultipartFormOptions>,
+): Promise<Query> {
+  const { maxSize, maxTextSize = MAX_FORM_SIZE } = options;
+  const limit = options.multipart
+    ? Math.min(
+      checkLimit(maxSize ?? Infinity, "maxSize"),
+      checkLimit(maxTextSize, "maxTextSize"),
+    )
+    : checkLimit(maxSize ?? MAX_FORM_SIZE, "maxSize");
+  checkType(type, options.multipart);
+  let charset = options.charset ?? peersDecoder(charsetOf(type))?.encoding;
+  const chunks = new BodyChunks(body, limit, options.signal);
+  let bytes = await gather(() => chunks.read()).catch((error) => {
+    chunks.cancel(error);
+    throw error;
+  });
 
   // A form posted from a file may have a byte-order mark and white space at its
   // end. No encoder writes either unescaped, so they are not data.
-  if (text.startsWith("\xff\xfe") || text.startsWith("\xfe\xff")) {
+  const start = decodeLatin1(bytes.subarray(0, 3));
+  if (start.startsWith("\xff\xfe") || start.startsWith("\xfe\xff")) {
     throw new UrlError("encoding", "Cannot read form: it is UTF-16, not UTF-8");
   }
-  if (text.startsWith("\xef\xbb\xbf")) {
-    text = text.slice(3);
-    options.charset = "utf-8";
+  if (start === "\xef\xbb\xbf") {
+    bytes = bytes.subarray(3);
+    charset = "utf-8";
   }
-  let end = text.length;
-  while (end > 0 && " \t\r\n".includes(text[end - 1])) end--;
-
-  // Raw bytes become escapes, so that one place decodes both and names the key.
-  const query = text.slice(0, end)
-    .replace(/[\x80-\xff]/g, (byte) => escapeByte(byte.charCodeAt(0)));
-  return decodeQuery(query, options);
+  let end = bytes.length;
+  while (end > 0 && WHITE_SPACE.includes(bytes[end - 1])) end--;
+  const { maxKeyParts, maxPairs, repeated } = options;
+  return decodeQuery(
+    toAscii(bytes.subarray(0, end)),
+    { charset, maxKeyParts, maxPairs, repeated },
+  );
 }
 
-function declaredCharset(type: string | null): string | undefined {
-  if (type === null) return undefined;
-  if (/^application\/x-www-form-urlencoded\s*(;|$)/i.test(type)) {
-    return /;\s*charset="?([^\s";]+)/i.exec(type)?.[1];
-  }
+function checkType(type: string | null, multipart = false): void {
+  if (type === null) return;
+  if (/^application\/x-www-form-urlencoded\s*(;|$)/i.test(type)) return;
+  const more = multipart
+    ? " or multipart/form-data"
+    : isMultipart(type)
+    ? "; readForm() takes multipart only with { multipart: true }"
+    : "";
   throw new UrlError(
     "media-type",
     `Cannot read form: its type is ${
       quote(type)
-    }, not application/x-www-form-urlencoded`,
+    }, not application/x-www-form-urlencoded${more}`,
   );
 }
 
-/** A charset that the peer names badly is its fault, not the caller's. */
-function checkCharset(charset: string | undefined): string | undefined {
-  try {
-    decoderFor(charset);
-    return charset;
-  } catch (error) {
-    throw new UrlError("media-type", (error as Error).message);
-  }
-}
+const WHITE_SPACE = [0x09, 0x0a, 0x0d, 0x20];
+const HEX = "0123456789ABCDEF";
 
-async function readLatin1(
-  body: ReadableStream<Uint8Array>,
-  maxSize: number,
-  signal: AbortSignal | undefined,
-): Promise<string> {
-  const reader = body.getReader();
-  let text = "";
-  try {
-    for (;;) {
-      const { done, value } = await abortable(reader.read(), signal);
-      if (done) return text;
-      if (!(value instanceof Uint8Array)) {
-        throw new TypeError(
-          `Cannot read form: a chunk is of type ${typeof value}, not Uint8Array`,
-        );
-      }
-      if (text.length + value.length > maxSize) {
-        throw limitError(
-          `Cannot read form: it is longer than ${maxSize} bytes`,
-          413,
-        );
-      }
-      text += decodeLatin1(value);
+/**
+ * Escapes raw bytes, so that one place decodes both kinds and names the key at
+ * fault. It also turns "+" into a space, which is far cheaper here than in text.
+ */
+function toAscii(bytes: Uint8Array): string {
+  let length = bytes.length;
+  for (let i = 0; i < bytes.length; i++) if (bytes[i] > 0x7f) length += 2;
+  const ascii = length === bytes.length ? bytes : new Uint8Array(length);
+  for (let i = 0, at = 0; i < bytes.length; i++) {
+    const byte = bytes[i];
+    if (byte <= 0x7f) ascii[at++] = byte === 0x2b ? 0x20 : byte;
+    else {
+      ascii[at++] = 0x25;
+      ascii[at++] = HEX.charCodeAt(byte >> 4);
+      ascii[at++] = HEX.charCodeAt(byte & 15);
     }
-  } catch (error) {
-    reader.cancel(error).catch(ignore);
-    throw error;
   }
+  return decodeLatin1(ascii);
 }

@@ -1,0 +1,96 @@
+/**
+ * Reads the body of a form within its size limit.
+ *
+ * @module
+ */
+import { abortable, ignore } from "../_internal/async.ts";
+import { EMPTY } from "../_internal/bytes.ts";
+import { inspect } from "../_runtime/host.ts";
+import { limitError } from "./_faults.ts";
+
+/** What a form can be read from. `null` is the body of a message without one. */
+export type FormSource = Request | Response | ReadableStream<Uint8Array> | null;
+
+/** The unread body of a source, and its headers if it is a message. */
+export function openSource(
+  source: FormSource,
+): { body: ReadableStream<Uint8Array> | null; headers?: Headers } {
+  if (typeof source === "object") {
+    if (source === null || "getReader" in source) return { body: source };
+    if ("bodyUsed" in source) {
+      if (!source.bodyUsed) {
+        return { body: source.body, headers: source.headers };
+      }
+      throw new TypeError("Cannot read form: the body has been read already");
+    }
+  }
+  const given: unknown = source;
+  const hint = given instanceof Promise
+    ? "it is a promise; await it first"
+    : typeof given === "string"
+    ? "it is a string; use decodeQuery()"
+    : `it is ${inspect(given, { depth: -1 })}, not a Request, a Response ` +
+      "or a stream; in Hono, pass c.req.raw";
+  throw new TypeError(`Cannot read form: ${hint}`);
+}
+
+/** The chunks of a body, up to a total size. */
+export class BodyChunks {
+  readonly #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  readonly #maxSize: number;
+  readonly #signal: AbortSignal | undefined;
+  #size = 0;
+
+  constructor(
+    body: ReadableStream<Uint8Array> | null,
+    maxSize: number,
+    signal: AbortSignal | undefined,
+  ) {
+    this.#reader = body?.getReader();
+    this.#maxSize = maxSize;
+    this.#signal = signal;
+  }
+
+  /** The next chunk, or `undefined` at the end. */
+  async read(): Promise<Uint8Array | undefined> {
+    if (this.#reader === undefined) return undefined;
+    const { done, value } = await abortable(this.#reader.read(), this.#signal);
+    if (done) return undefined;
+    if (!(value instanceof Uint8Array)) {
+      throw new TypeError(
+        `Cannot read form: a chunk is of type ${typeof value}, not Uint8Array`,
+      );
+    }
+    if ((this.#size += value.length) <= this.#maxSize) return value;
+    throw limitError(
+      `Cannot read form: it is longer than ${this.#maxSize} bytes`,
+      413,
+    );
+  }
+
+  cancel(reason?: unknown): void {
+    this.#reader?.cancel(reason).catch(ignore);
+  }
+}
+
+/**
+ * Joins all that `read` gives. Each chunk is copied at once into a buffer that
+ * doubles, since a list of tiny chunks would cost a hundred times their size.
+ */
+export async function gather(
+  read: () => Promise<Uint8Array | undefined>,
+): Promise<Uint8Array<ArrayBuffer>> {
+  let buffer = EMPTY;
+  let size = 0;
+  for (let chunk; (chunk = await read());) {
+    if (size + chunk.length > buffer.length) {
+      const grown = new Uint8Array(Math.max(size * 2, size + chunk.length));
+      grown.set(buffer.subarray(0, size));
+      buffer = grown;
+    }
+    buffer.set(chunk, size);
+    size += chunk.length;
+  }
+  // Exact, so that a caller can use its `buffer`.
+  return size > 0 && size === buffer.length ? buffer : buffer.slice(0, size);
+}
