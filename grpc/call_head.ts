@@ -3,7 +3,7 @@
  *
  * @module
  */
-import { type Field, getField, splitTokens } from "../http/fields.ts";
+import { type Field, getField } from "../http/fields.ts";
 import type { RequestHead } from "../http/head.ts";
 import {
   ACCEPTED,
@@ -165,10 +165,4 @@ export function parseEncoding(
   code: Status,
 ): Compression {
   return parseCompression(getField(fields, "grpc-encoding"), code);
-}
-
-/** Whether the caller says that it can inflate this. */
-export function accepts(head: RequestHead, compression: Compression): boolean {
-  return splitTokens(getField(head.fields, "grpc-accept-encoding"))
-    .includes(compression);
 }

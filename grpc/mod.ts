@@ -48,11 +48,8 @@ export {
   GrpcError,
   type GrpcErrorOptions,
 } from "./errors.ts";
-export {
-  type GrpcHandler,
-  grpcHandler,
-  type GrpcHandlerOptions,
-} from "./handler.ts";
+export { type GrpcHandler, grpcHandler } from "./handler.ts";
+export type { GrpcHandlerOptions } from "./handler_options.ts";
 export { Health } from "./health.ts";
 export {
   type HealthMethod,

@@ -9,7 +9,7 @@ import type { Method } from "./service.ts";
 export interface ServerCall {
   /** The method that was called. */
   readonly method: Method;
-  /** Whether it came as gRPC or gRPC-Web. */
+  /** Whether it came as gRPC, gRPC-Web or Connect. */
   readonly protocol: GrpcProtocol;
   /** The HTTP request, for its URL and headers. Do not read its body. */
   readonly request: Request;

@@ -49,11 +49,26 @@ export function encodeStatus(error?: GrpcError, trailers?: Metadata): Fields {
   if (error === undefined) {
     return trailers ? OK.concat(trailers.toFields()) : OK;
   }
-  const { code, message, details } = error;
+  return encodeFailure(error, error.message, trailers);
+}
+
+/** The metadata to send with a status: the call's, and then the error's own. */
+export function trailersWith(error?: GrpcError, trailers?: Metadata): Field[] {
+  const fields = trailers?.toFields() ?? [];
+  if (error === undefined || received.has(error)) return fields;
+  return fields.concat(error.trailers.toFields());
+}
+
+/** Like {@linkcode encodeStatus}, with `message` in place of the error's own. */
+export function encodeFailure(
+  error: GrpcError,
+  message: string,
+  trailers?: Metadata,
+): Fields {
+  const { code, details } = error;
   let fields: Field[] = [["grpc-status", String(code)]];
   if (message) fields.push(["grpc-message", encodeStatusMessage(message)]);
-  if (trailers) fields.push(...trailers.toFields());
-  if (!received.has(error)) fields.push(...error.trailers.toFields());
+  fields = fields.concat(trailersWith(error, trailers));
   if (details.length > 0) {
     // A google.rpc.Status.
     const bytes = writeFields(

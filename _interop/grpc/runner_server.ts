@@ -34,8 +34,16 @@ function describe(requests: Message[], call?: ServerCall): Message {
       anyPack(registry.getMessage(request.$typeName)!, request)
     ),
     requestHeaders: toHeaderList(call?.metadata),
+    connectGetInfo: call && describeQuery(call),
     timeoutMs: timed ? BigInt(Math.floor(call.timeLeft)) : undefined,
   };
+}
+
+function describeQuery({ request }: ServerCall): Message {
+  if (request.method !== "GET") return undefined;
+  const query = new URL(request.url).searchParams;
+  const list = (name: string) => ({ name, value: query.getAll(name) });
+  return { queryParams: Array.from(new Set(query.keys()), list) };
 }
 
 function prepare(definition: Message, call: ServerCall): void {
@@ -83,6 +91,8 @@ async function* answerRest(
 
 const conformance = implement(service, {
   unary: (request: Message, call: ServerCall) => answerOnce([request], call),
+  idempotentUnary: (request: Message, call: ServerCall) =>
+    answerOnce([request], call),
   clientStream: async (requests: Message, call: ServerCall) =>
     answerOnce(await Array.fromAsync(requests), call),
   serverStream(request: Message, call: ServerCall) {

@@ -4,19 +4,12 @@ import type { HandlerInfo } from "../../http/handler.ts";
 import type { RequestHead } from "../../http/head.ts";
 import { createRequest } from "../../server/internal.ts";
 import type { Responder } from "./responder.ts";
-import type { CallHead, GrpcProtocol } from "../call_head.ts";
+import type { Arrival } from "./arrival.ts";
+import type { GrpcProtocol } from "../call_head.ts";
 import type { GrpcError } from "../errors.ts";
 import { Metadata } from "../metadata.ts";
 import type { ServerCall } from "../server_call.ts";
 import type { Method } from "../service.ts";
-
-/** A call as it arrived. */
-export interface Arrival {
-  readonly head: RequestHead;
-  readonly info: HandlerInfo;
-  /** Absent when the call was taken before any `Request` was made. */
-  readonly request: Request | undefined;
-}
 
 /** The {@linkcode ServerCall}. Whatever costs anything is made on first use. */
 export class CallContext implements ServerCall {
@@ -34,7 +27,8 @@ export class CallContext implements ServerCall {
 
   constructor(
     method: Method,
-    { protocol, timeout }: CallHead,
+    protocol: GrpcProtocol,
+    timeout: number,
     arrival: Arrival,
     responder: Responder,
   ) {

@@ -74,7 +74,8 @@ export class RequestExchange implements CallExchange {
     const init = { status, headers: toHeaders(fields) };
     this.responded = true;
     if (body !== undefined || this.closed) {
-      this.#response.resolve(new Response(null, init));
+      // A copy, since the body may lie in a slab with those of other calls.
+      this.#response.resolve(new Response(body?.slice() ?? null, init));
       return this.#close();
     }
     const stream = new ReadableStream<Uint8Array>({

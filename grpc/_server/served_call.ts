@@ -1,18 +1,22 @@
 import { ignore, startTimer, toError } from "../../_internal/async.ts";
 import { StateError } from "../../http/errors.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
-import { type Arrival, CallContext } from "./call_context.ts";
+import type { Compression } from "../_wire/compression.ts";
+import { queryMessage } from "../_wire/connect_head.ts";
+import { codecFor } from "../_wire/formats.ts";
+import type { Arrival, CallShape } from "./arrival.ts";
+import { CallContext } from "./call_context.ts";
 import { cancelled, deadlineExceeded } from "../_wire/failures.ts";
-import { frameMessage, type MessageLimits } from "../_wire/framing.ts";
+import { type MessageLimits, packMessage } from "../_wire/framing.ts";
 import { type Inbox, MessageIterator } from "../_wire/message_iterator.ts";
 import {
+  type Body,
   deserialize,
   MessageReader,
   wrongCount,
 } from "../_wire/message_reader.ts";
 import type { CallExchange, Responder } from "./responder.ts";
 import { openSource, type Source } from "../_wire/source.ts";
-import type { CallHead } from "../call_head.ts";
 import { GrpcError } from "../errors.ts";
 import type { Route } from "../implement.ts";
 import {
@@ -28,11 +32,20 @@ import {
   streamsResponses,
 } from "../service.ts";
 import { Status } from "../status.ts";
-import { encodeStatus } from "../status_fields.ts";
 
 export interface ServerSettings extends Required<MessageLimits> {
   readonly interceptors: readonly ServerInterceptor[];
   readonly onError: ((error: unknown, call: ServerCall) => unknown) | undefined;
+}
+
+/** What the head of a call asks for. */
+export interface CallTerms {
+  readonly route: Route;
+  readonly shape: CallShape;
+  /** Milliseconds, or `Infinity`. */
+  readonly timeout: number;
+  /** How the request's messages may be compressed. */
+  readonly compression: Compression;
 }
 
 const NO_HOOKS: readonly MessageHooks[] = [];
@@ -52,6 +65,7 @@ export class ServedCall implements Inbox {
   readonly #exchange: CallExchange;
   readonly #responder: Responder;
   readonly #route: Route;
+  readonly #format: string;
   readonly #settings: ServerSettings;
   readonly #context: CallContext;
   readonly #reader: MessageReader;
@@ -71,19 +85,28 @@ export class ServedCall implements Inbox {
     exchange: CallExchange,
     responder: Responder,
     arrival: Arrival,
-    head: CallHead,
-    route: Route,
+    { route, shape, timeout, compression }: CallTerms,
     settings: ServerSettings,
   ) {
     this.#exchange = exchange;
     this.#responder = responder;
     this.#route = route;
     this.#settings = settings;
-    this.#context = new CallContext(route.method, head, arrival, responder);
-    this.#reader = new MessageReader(exchange, {
-      compression: head.compression,
+    const { protocol, format, bare, query } = shape;
+    this.#format = format;
+    this.#context = new CallContext(
+      route.method,
+      protocol,
+      timeout,
+      arrival,
+      responder,
+    );
+    const body = query ? bodyOf(queryMessage(query)) : exchange;
+    this.#reader = new MessageReader(body, {
+      compression,
+      bare,
       limit: settings.maxReceiveMessageSize,
-      text: head.protocol === "grpc-web-text",
+      text: protocol === "grpc-web-text",
       trailers: false,
     });
   }
@@ -119,8 +142,11 @@ export class ServedCall implements Inbox {
   }
 
   decode(bytes: Uint8Array): unknown {
-    const message = deserialize(this.#route.method.request, bytes);
-    return hookRequest(this.#hooks, message);
+    const codec = codecFor(this.#route.method.request, this.#format)!;
+    // gRPC prescribes INTERNAL. With Connect that would be an HTTP 500.
+    const connect = this.#context.protocol === "connect";
+    const code = connect ? Status.INVALID_ARGUMENT : Status.INTERNAL;
+    return hookRequest(this.#hooks, deserialize(codec, bytes, code));
   }
 
   fail(error: unknown): Promise<never> {
@@ -225,11 +251,15 @@ export class ServedCall implements Inbox {
 
   #frame(message: unknown): Uint8Array {
     const hooked = hookResponse(this.#hooks, message);
-    return frameMessage(
-      this.#route.method.response.serialize(hooked as never),
+    const { response } = this.#route.method;
+    const codec = codecFor(response, this.#format) ?? response;
+    const bytes = codec.serialize(hooked as never);
+    const packed = packMessage(
+      bytes,
       this.#responder.compression,
       this.#settings.maxSendMessageSize,
     );
+    return this.#responder.wrap(packed, packed !== bytes);
   }
 
   /** A wait for the request, which a deadline cuts short. */
@@ -245,6 +275,7 @@ export class ServedCall implements Inbox {
   #interrupt(failure: GrpcError): void {
     if (this.#failure || this.#finished) return;
     this.#failure = failure;
+    this.#responder.record(failure.code);
     this.#reader.abandoned = true;
     clearTimeout(this.#timer);
     if (!this.#exchange.closed && this.#mayBeOverdue()) this.#end(failure);
@@ -281,9 +312,8 @@ export class ServedCall implements Inbox {
 
   #end(error: GrpcError | undefined): void {
     try {
-      if (!error && this.#reply) this.#responder.write(this.#reply);
       const trailers = CallContext.trailersOf(this.#context);
-      this.#responder.end(encodeStatus(error, trailers));
+      this.#responder.end(error, trailers, this.#reply);
     } catch (fault) {
       this.#responder.ended = true;
       this.#exchange.abort(toError(fault));
@@ -311,4 +341,11 @@ export class ServedCall implements Inbox {
     const { onError = fallback } = this.#settings;
     Promise.try(onError, error, context).catch(fallback).catch(ignore);
   }
+}
+
+/** A body of these bytes, for the message in the query of a GET. */
+function bodyOf(bytes: Uint8Array): Body {
+  const chunks = [bytes];
+  const poll = () => chunks.pop() ?? null;
+  return { poll, read: () => Promise.resolve(poll()) };
 }

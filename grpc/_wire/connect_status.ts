@@ -56,7 +56,9 @@ export function httpStatusOf(code: Status): number {
 }
 
 /** The body of a unary call that failed. */
-export function encodeConnectError(error: ErrorContent): Uint8Array {
+export function encodeConnectError(
+  error: ErrorContent,
+): Uint8Array<ArrayBuffer> {
   return encoder.encode(JSON.stringify(errorToJson(error)));
 }
 

@@ -57,22 +57,29 @@ let slab = EMPTY;
 let slabUsed = 0;
 
 /**
- * Small frames are cut from a shared slab, since a buffer for each would cost
+ * Small arrays are cut from a shared slab, since a buffer for each would cost
  * more than all else that sending takes. Copy one before user code sees it.
  */
+function allocate(size: number): Uint8Array {
+  if (size > SLAB_SIZE / 4) return new Uint8Array(size);
+  if (slabUsed + size > slab.length) {
+    slab = new Uint8Array(SLAB_SIZE);
+    slabUsed = 0;
+  }
+  return slab.subarray(slabUsed, slabUsed += size);
+}
+
+/** A copy of a message that is sent without a frame. It may share a slab. */
+export function snapshot(payload: Uint8Array): Uint8Array {
+  const bytes = allocate(payload.length);
+  bytes.set(payload);
+  return bytes;
+}
+
+/** A copy of the payload behind its prefix. It may share a slab. */
 export function frame(flags: number, payload: Uint8Array): Uint8Array {
   const { length } = payload;
-  const size = PREFIX + length;
-  let bytes: Uint8Array;
-  if (size > SLAB_SIZE / 4) {
-    bytes = new Uint8Array(size);
-  } else {
-    if (slabUsed + size > slab.length) {
-      slab = new Uint8Array(SLAB_SIZE);
-      slabUsed = 0;
-    }
-    bytes = slab.subarray(slabUsed, slabUsed += size);
-  }
+  const bytes = allocate(PREFIX + length);
   bytes[0] = flags;
   bytes[1] = length >>> 24;
   bytes[2] = length >>> 16;
