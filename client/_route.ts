@@ -4,7 +4,7 @@ import type { Fields } from "../http/fields.ts";
 import { type Connector, connectorFor } from "./_connector.ts";
 import { dial, type DialOptions } from "./_dial.ts";
 import { PooledSession } from "./_pooled_session.ts";
-import type { Proxy } from "./_proxy.ts";
+import type { ProxyChooser } from "./_proxy.ts";
 import type { PoolSettings } from "./_settings.ts";
 import { portOf } from "./_target.ts";
 import type { ClientOptions } from "./options.ts";
@@ -12,7 +12,7 @@ import type { ClientOptions } from "./options.ts";
 /** What decides how an origin is reached. */
 export interface Routing
   extends Pick<ClientOptions, "protocol" | "endpoint" | "tls"> {
-  readonly proxy: Proxy | undefined;
+  readonly proxyFor: ProxyChooser;
 }
 
 /** How to open sessions to one origin. */
@@ -34,15 +34,16 @@ export class Route {
   ) {
     const url = new URL(origin);
     const secure = url.protocol === "https:";
-    const { proxy, protocol = forTunnels ? "http1" : "any" } = routing;
+    const { protocol = forTunnels ? "http1" : "any" } = routing;
     let endpoint = typeof routing.endpoint === "function"
       ? routing.endpoint(new URL(origin))
       : routing.endpoint;
     if (endpoint !== undefined) checkEndpoint(endpoint, "the endpoint option");
+    const proxy = endpoint === undefined ? routing.proxyFor(url) : undefined;
     this.origin = origin;
     this.#settings = settings;
-    // Proxies commonly allow CONNECT to port 443 alone.
-    const forwards = proxy !== undefined && endpoint === undefined && !secure &&
+    // Cleartext is forwarded, since many proxies allow CONNECT only to port 443.
+    const forwards = proxy !== undefined && !secure &&
       !forTunnels && protocol !== "http2";
     if (forwards) {
       this.proxyFields = proxy.fields;

@@ -48,5 +48,6 @@ export function parseTarget(input: string | URL, base?: string): Target {
 
 /** The port of a URL, whether it is written or not. */
 export function portOf(url: URL): number {
-  return Number(url.port || (url.protocol === "https:" ? 443 : 80));
+  const secure = url.protocol === "https:" || url.protocol === "wss:";
+  return Number(url.port || (secure ? 443 : 80));
 }

@@ -4,7 +4,7 @@ import { memory } from "../endpoint/memory.ts";
 import { tls } from "../endpoint/tls.ts";
 import { isToken } from "../http/fields.ts";
 import { Pools } from "./_pools.ts";
-import { Proxy } from "./_proxy.ts";
+import { proxyChooser } from "./_proxy.ts";
 import { followRedirect, isRedirect } from "./_redirect.ts";
 import { cancelUnsent, prepareRequest, requestFields } from "./_request.ts";
 import { createResponse, dropBody } from "./_response.ts";
@@ -60,7 +60,7 @@ export class Client implements AsyncDisposable {
       protocol,
       endpoint,
       tls: options.tls && { ...options.tls },
-      proxy: options.proxy === undefined ? undefined : new Proxy(options.proxy),
+      proxyFor: proxyChooser(options.proxy),
     }, settings);
     this.#defaults = requestSettings(options);
     this.#stallTimeout = settings.limits.stallTimeout;

@@ -63,8 +63,12 @@ export interface ClientOptions extends RequestOptions {
    * client adds TLS unless the endpoint has it.
    */
   endpoint?: Endpoint | ((origin: URL) => Endpoint | undefined);
-  /** A proxy for every origin that `endpoint` does not place. */
-  proxy?: string | URL | ProxyOptions;
+  /**
+   * An HTTP proxy for every origin that has no `endpoint`. `"environment"`
+   * follows `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, as they are
+   * when the client is made. By default there is no proxy.
+   */
+  proxy?: "environment" | string | URL | ProxyOptions;
   /** Authorities, a client certificate and so on, for `https:` URLs. */
   tls?: Omit<TlsOptions, "alpn" | "clientAuth" | "certificates">;
   /** Connections to one origin. Default 128. */
