@@ -1,5 +1,6 @@
 import { ignore } from "../_internal/async.ts";
 import { DONE } from "./_connection/promises.ts";
+import { wrappedSockets } from "./internal.ts";
 import { CloseCode, type CloseInfo, encodeClose } from "./close.ts";
 import { type Message, toBytes } from "./message.ts";
 import type { WebSocketConnection } from "./socket.ts";
@@ -90,6 +91,7 @@ class StandardSocket extends EventTarget {
     super();
     this.url = url;
     this.#socket = socket;
+    wrappedSockets.set(this, socket);
     this.#run();
   }
 

@@ -3,6 +3,7 @@ import { abortable, startTimer, toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import { errors } from "../../_runtime/errors.ts";
 import { setTimerRef } from "../../_runtime/host.ts";
+import { builtInUpgrade } from "../../_runtime/websocket.ts";
 import { type Fragments, pumpFragments } from "../_frames/fragments.ts";
 import { Inbox, type InboxOwner } from "./inbox.ts";
 import { Lifetime } from "./lifetime.ts";
@@ -44,9 +45,14 @@ export function upgradeBuiltIn(
   headers: Headers,
   settings: Settings,
 ): { socket: WebSocketConnection; response: Response } {
+  if (builtInUpgrade === undefined) {
+    throw new TypeError(
+      "Cannot accept the WebSocket: this needs a request from Tercel's serve(), or a copyRequest() of one",
+    );
+  }
   // Deno pings after half of this many seconds, and gives up after all.
   const idle = Math.ceil((settings.pingInterval + settings.pingTimeout) / 1000);
-  const { socket, response } = Deno.upgradeWebSocket(request, {
+  const { socket, response } = builtInUpgrade(request, {
     idleTimeout: idle < 2 ** 21 ? idle : 0,
   });
   // Not by Deno's option, which misreads a list that has no spaces.

@@ -1,0 +1,20 @@
+/**
+ * The runtime's own way to accept a WebSocket, for requests from `Deno.serve`.
+ *
+ * @module
+ */
+import { IS_DENO } from "./host.ts";
+
+type Upgrade = (
+  request: Request,
+  options?: { protocol?: string; idleTimeout?: number },
+) => { socket: WebSocket; response: Response };
+
+/**
+ * `Deno.upgradeWebSocket` as it was when this module loaded, or `undefined` on
+ * other runtimes. A program may later replace the global with Tercel's, which
+ * would then call itself.
+ */
+export const builtInUpgrade: Upgrade | undefined = IS_DENO
+  ? Deno.upgradeWebSocket
+  : undefined;
