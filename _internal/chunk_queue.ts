@@ -1,9 +1,20 @@
+/** About what the heap spends on a typed array, beside its bytes. */
+const CHUNK_OVERHEAD = 200;
+
 /** Chunks of bytes, first in first out, kept by reference. */
 export class ChunkQueue {
   /** The number of bytes held. */
   length = 0;
   #chunks: (Uint8Array | undefined)[] = [];
   #first = 0;
+  /** Bytes taken from the first chunk, which its rest keeps in memory. */
+  #taken = 0;
+
+  /** The bytes of memory that the queue keeps in use. */
+  get cost(): number {
+    const count = this.#chunks.length - this.#first;
+    return this.length + this.#taken + count * CHUNK_OVERHEAD;
+  }
 
   push(chunk: Uint8Array): void {
     this.#chunks.push(chunk);
@@ -16,7 +27,9 @@ export class ChunkQueue {
     if (chunk.length > most) {
       this.#chunks[this.#first] = chunk.subarray(most);
       chunk = chunk.subarray(0, most);
+      this.#taken += most;
     } else {
+      this.#taken = 0;
       this.#chunks[this.#first++] = undefined;
       // Compacting by halves keeps a shift constant time on average.
       if (this.#first * 2 >= this.#chunks.length && this.#first >= 16) {
@@ -30,6 +43,6 @@ export class ChunkQueue {
 
   clear(): void {
     this.#chunks = [];
-    this.#first = this.length = 0;
+    this.#first = this.#taken = this.length = 0;
   }
 }

@@ -1,8 +1,13 @@
+import { releaseBuffer } from "./buffer_pool.ts";
+import { EMPTY } from "./bytes.ts";
 import { ChunkQueue } from "./chunk_queue.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 
 /** The most in one write, so that a slow peer's progress can be seen. */
 export const MAX_WRITE = 256 * 1024;
+/** `push` copies a chunk up to this size, and lets `tail` grow to the next. */
+const SMALL_CHUNK = 1024;
+const MAX_TAIL = 16 * 1024;
 
 /**
  * Bytes that wait to be written, in order. Small pieces are copied into one
@@ -17,6 +22,18 @@ export class WriteQueue {
   /** The number of bytes that wait. */
   get length(): number {
     return this.tail.length + (this.#chunks?.length ?? 0);
+  }
+
+  /** The bytes of memory that the queue keeps in use. */
+  get cost(): number {
+    return this.tail.bytes.length + (this.#chunks?.cost ?? 0);
+  }
+
+  /** Queues a chunk, which must not change until it is written. */
+  push(chunk: Uint8Array): void {
+    if (chunk.length > SMALL_CHUNK) return this.pushByReference(chunk);
+    if (this.tail.length + chunk.length > MAX_TAIL) this.seal();
+    this.tail.writeBytes(chunk);
   }
 
   /** Queues a chunk without copying it. It must not change until written. */
@@ -35,6 +52,25 @@ export class WriteQueue {
   take(): Uint8Array | undefined {
     if (this.#chunks?.length) return this.#chunks.shift(MAX_WRITE);
     return this.tail.take();
+  }
+
+  /** Copies the first `size` bytes to `output`, and drops them. */
+  moveTo(output: OutputBuffer, size: number): void {
+    const { tail } = this;
+    while (size > 0) {
+      if (this.#chunks?.length) {
+        const chunk = this.#chunks.shift(size);
+        output.writeBytes(chunk);
+        size -= chunk.length;
+      } else if (size < tail.length) {
+        this.seal();
+      } else {
+        output.writeBytes(tail.bytes.subarray(0, size));
+        releaseBuffer(tail.bytes);
+        tail.bytes = EMPTY;
+        tail.length = size = 0;
+      }
+    }
   }
 
   /** Drops what waits. A write may be under way, so nothing goes to the pool. */

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import { ignore, startTimer, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
@@ -10,6 +11,11 @@ import {
 import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
 import { closedEarly, InterruptedError } from "./errors.ts";
 import type { Limits } from "./limits.ts";
+
+/** Milliseconds that one connection may work before the others get a turn. */
+export const TIME_SLICE = 4;
+/** Writes that a fast peer may take in a row before the others get a turn. */
+const WRITES_PER_TURN = 8;
 
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
@@ -30,11 +36,21 @@ export interface LinkOwner {
 }
 
 /**
- * All the awaiting that a protocol needs: reading, one write for each turn of
- * the event loop, stalled writes, and closing without losing the last bytes.
+ * Does all the waiting on a connection for a session, which can then be
+ * synchronous. It keeps one read under way while the owner wants bytes, and
+ * writes the owner's output once at the end of each turn of the event loop.
+ *
+ * A link starts `open`. After `end` it is `ending` until the output is written,
+ * then `lingering`, which discards input until the peer closes, and then
+ * `closed`. `detach` gives the connection to another owner instead.
+ *
+ * Reads and writes on a busy socket can settle without returning to the event
+ * loop, so the link interrupts a long run of either.
  */
 export class Link implements TurnJob, Swept {
   readonly connection: Connection;
+  /** When bytes last arrived, on the `performance.now()` clock. */
+  receivedAt: number = performance.now();
   readonly #owner: LinkOwner;
   readonly #stallTimeout: number;
   readonly #period: number;
@@ -42,11 +58,15 @@ export class Link implements TurnJob, Swept {
   #state: "open" | "ending" | "lingering" | "detached" | "closed" = "open";
   #reading: Promise<Uint8Array | null> | undefined;
   #receiving = false;
+  #yielding = false;
+  /** When the first read since the last turn's end arrived, or 0. */
+  #sliceStart = 0;
+  #writesInTurn = 0;
   #peerEnded = false;
   #writeFailure: unknown;
   #scheduled = false;
   #writing = false;
-  /** When a sweep first saw the present write. Saves reading the clock. */
+  /** When a sweep first saw the write under way. Writes need no clock then. */
   #blockedSince = 0;
   #linger = 0;
   #lingerTimer: ReturnType<typeof setTimeout> | undefined;
@@ -63,6 +83,10 @@ export class Link implements TurnJob, Swept {
       limits.idleTimeout,
       limits.stallTimeout,
       limits.drainTimeout,
+      limits.keepaliveInterval ?? Infinity,
+      limits.keepaliveTimeout ?? Infinity,
+      limits.maxConnectionAge ?? Infinity,
+      limits.maxConnectionAgeGrace ?? Infinity,
     );
     startSweeping(this, this.#period);
   }
@@ -83,15 +107,32 @@ export class Link implements TurnJob, Swept {
   /** Reads, if the owner wants bytes and no read is under way. */
   read(): void {
     // A read may overwrite the bytes that the owner is still parsing.
-    if (this.#receiving || this.#reading !== undefined || this.#peerEnded) {
-      return;
-    }
+    if (this.#receiving || this.#yielding) return;
+    if (this.#reading !== undefined || this.#peerEnded) return;
     if (this.#state === "closed" || this.#state === "detached") return;
     // After a failed write, no more can come than the socket already holds.
     const mayPause = this.#state === "open" && !this.#writeFailure;
     if (mayPause && !this.#owner.wantsBytes()) return;
     this.#reading = this.connection.read();
     this.#reading.then(this.#onRead, this.#onReadFailure);
+  }
+
+  /**
+   * Lets other connections have a turn of the event loop, then calls `resume`
+   * and reads on. No read starts meanwhile. One call at a time.
+   */
+  yieldTurn(resume?: () => void): void {
+    this.#yielding = true;
+    setImmediate(() => {
+      this.#yielding = false;
+      this.#sliceStart = 0;
+      try {
+        if (this.#state === "open") resume?.();
+        this.read();
+      } catch (error) {
+        this.close(toError(error));
+      }
+    });
   }
 
   /** Writes the owner's output at the end of this turn. */
@@ -111,7 +152,7 @@ export class Link implements TurnJob, Swept {
   /**
    * Closes once the output is written. With a `linger`, it first half-closes
    * and discards input for that long at most: closing with input unread would
-   * reset the connection, and the peer could lose our last words (RFC 9112
+   * reset the connection, and the peer could lose our last bytes (RFC 9112
    * §9.6). `patient` starts the linger anew with each input,
    * up to the stall timeout, for a peer whose input shows that it still reads.
    */
@@ -175,6 +216,7 @@ export class Link implements TurnJob, Swept {
 
   onTurnEnd(): void {
     this.#scheduled = false;
+    this.#sliceStart = this.#writesInTurn = 0;
     if (!this.#writing) this.#write();
   }
 
@@ -235,6 +277,7 @@ export class Link implements TurnJob, Swept {
 
   readonly #onWritten = (): void => {
     this.#writing = false;
+    if (++this.#writesInTurn >= WRITES_PER_TURN) this.flush();
     if (!this.#scheduled) this.#write();
   };
 
@@ -243,22 +286,25 @@ export class Link implements TurnJob, Swept {
     if (this.#state === "detached") return;
     this.#reading = undefined;
     if (bytes === null) {
-      // The write took the reset for itself, so this is no orderly end.
+      // A write already failed, so this EOF is a reset, not a clean close.
       if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
       this.#peerEnded = true;
     }
+    const now = this.receivedAt = performance.now();
+    this.#sliceStart ||= now;
     try {
       this.#receiving = true;
       if (this.#state === "open") this.#owner.receive(bytes);
       else this.#discardInput(bytes === null);
       this.#receiving = false;
-      this.read();
+      if (now - this.#sliceStart < TIME_SLICE) this.read();
+      else if (!this.#yielding) this.yieldTurn();
     } catch (error) {
       this.close(toError(error));
     }
   };
 
-  /** `#writing` stays set, which stops writes and lets the sweep set a limit. */
+  /** `#writing` stays set: no more is written, and the stall timeout applies. */
   readonly #onWriteFailure = (cause: unknown): void => {
     if (!this.open || this.#peerEnded || !this.#owner.readsAfterFailure) {
       return this.#onFailure(cause);

@@ -13,7 +13,9 @@ import type { HttpVersion, RequestHead, ResponseHead } from "./head.ts";
  *
  * A peer can end an exchange at any moment, so sending on one that has closed
  * does nothing. Misuse throws: a field that cannot be sent, a step out of
- * order, a body that differs from its `content-length`.
+ * order, a body that differs from its `content-length`. On HTTP/2, a head or
+ * trailers past the peer's limit throw a `RangeError` named `HeaderLimitError`,
+ * and smaller ones can be sent in their place.
  */
 export interface Exchange {
   /** The protocol in use. */
@@ -37,6 +39,12 @@ export interface Exchange {
    * Set `Infinity` for a body that may rightly go quiet.
    */
   readTimeout: number;
+  /**
+   * Milliseconds that our body may wait for an HTTP/2 peer to open this stream's
+   * window; `stallTimeout` unless set. Set `Infinity` for a reader that may
+   * pause. A server then pings instead, and closes a connection that is dead.
+   */
+  writeTimeout?: number;
   /** Whether the peer's body has arrived to its end, read or not. */
   readonly received: boolean;
   /** The peer's trailers, once its body has arrived. */

@@ -13,8 +13,10 @@ export {
 export { urlCredentials } from "./_credentials.ts";
 export { dateField } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
+export { memoryAccount, shareBudget } from "./_exchange/memory.ts";
+export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { isFixed } from "./_message/fixed_body.ts";
-export { Link, type LinkOwner } from "./_link.ts";
+export { Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export { refusal } from "./_refusal.ts";
 export {

@@ -27,10 +27,30 @@ export interface Limits {
   readonly frameBudget: number;
   /** Draining at shutdown, before what is left is closed. Default 30,000. */
   readonly shutdownTimeout: number;
+  /**
+   * What the streams of one HTTP/2 connection may hold together in grown
+   * windows, incoming messages and queued output. Past it the peer waits, and
+   * one message at a time is still completed. Default 24 MiB.
+   */
+  readonly memoryBudget?: number;
+  /** An HTTP/2 client's silence, before a server pings it. Default 2 hours. */
+  readonly keepaliveInterval?: number;
+  /** Its silence after that ping, before it is closed. Default 20,000. */
+  readonly keepaliveTimeout?: number;
+  /**
+   * The age, give or take a tenth, at which a server asks an HTTP/2 client to
+   * move to a new connection. Default `Infinity`.
+   */
+  readonly maxConnectionAge?: number;
+  /** How long its streams may then go on. Default `Infinity`. */
+  readonly maxConnectionAgeGrace?: number;
 }
 
+/** Limits with every default filled in. */
+export type ResolvedLimits = Required<Limits>;
+
 /** The limits that hold unless an option changes them. */
-export const DEFAULT_LIMITS: Limits = Object.freeze({
+export const DEFAULT_LIMITS: Required<Limits> = Object.freeze({
   maxRequestLineSize: 32 * 1024,
   maxHeaderSize: 64 * 1024,
   maxHeaderCount: 256,
@@ -42,6 +62,11 @@ export const DEFAULT_LIMITS: Limits = Object.freeze({
   maxConcurrentStreams: 256,
   frameBudget: 1_000,
   shutdownTimeout: 30_000,
+  memoryBudget: 24 * 1024 * 1024,
+  keepaliveInterval: 2 * 60 * 60 * 1000,
+  keepaliveTimeout: 20_000,
+  maxConnectionAge: Infinity,
+  maxConnectionAgeGrace: Infinity,
 });
 
 const resolved = new WeakSet<Partial<Limits>>([DEFAULT_LIMITS]);
@@ -50,13 +75,13 @@ const resolved = new WeakSet<Partial<Limits>>([DEFAULT_LIMITS]);
 export function resolveLimits(
   given: Partial<Limits> | undefined,
   base: Limits = DEFAULT_LIMITS,
-): Limits {
-  if (given === undefined) return base;
+): ResolvedLimits {
+  if (given === undefined) return base as ResolvedLimits;
   // Lets all connections of a server share one object.
-  if (resolved.has(given)) return given as Limits;
-  const limits = { ...base };
+  if (resolved.has(given)) return given as ResolvedLimits;
+  const limits = { ...DEFAULT_LIMITS, ...base };
   for (const [name, value] of Object.entries(given)) {
-    if (!Object.hasOwn(base, name)) {
+    if (!Object.hasOwn(DEFAULT_LIMITS, name)) {
       throw new TypeError(`Cannot set limit "${name}": there is no such limit`);
     }
     if (value === undefined) continue;

@@ -17,7 +17,12 @@ import { ErrorCode } from "./errors.ts";
 import type { GoAway, Http2Event } from "./events.ts";
 import type { Settings } from "./settings.ts";
 
-/** Sends HTTP/2 requests on a connection. It takes no pushes. */
+/**
+ * Sends HTTP/2 requests on a connection, one stream for each. Server push is
+ * turned off. After a GOAWAY in either direction it takes no more requests, and
+ * closes when the last stream ends. It never pings or closes an idle connection
+ * by itself: that is left to whoever pools it.
+ */
 export class Http2ClientSession implements ClientSession {
   /** Always `h2`. */
   readonly version: HttpVersion = "h2";
@@ -79,6 +84,14 @@ export class Http2ClientSession implements ClientSession {
   /** The server's latest GOAWAY, if it has sent one. */
   get goAway(): GoAway | undefined {
     return this.#core.goAway;
+  }
+
+  /**
+   * When bytes last came from the server, or else when the session began, on
+   * the `performance.now()` clock.
+   */
+  get receivedAt(): number {
+    return this.#driver.link.receivedAt;
   }
 
   /** The number of open streams. */
@@ -176,9 +189,10 @@ export class Http2ClientSession implements ClientSession {
     }
   }
 
-  #settle(): void {
+  #settle(): boolean {
     if (!this.#core.reusable && this.active === 0) this.#driver.link.end(0);
     this.onChange?.();
+    return true;
   }
 
   #onClosed(error: Error): void {

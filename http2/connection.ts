@@ -8,7 +8,7 @@ import { MessageSender } from "./_connection/message_sender.ts";
 import { URGENCIES } from "./_connection/priority.ts";
 import { ReceiveFlow } from "./_connection/receive_flow.ts";
 import { Scheduler } from "./_connection/scheduler.ts";
-import { Shared } from "./_connection/shared.ts";
+import { Shared, sharedStates } from "./_connection/shared.ts";
 import { ErrorCode, Http2Error } from "./errors.ts";
 import type { GoAway, Http2Event, StreamState } from "./events.ts";
 import { checkRange, MAX_UINT31, PREFACE } from "./frame_header.ts";
@@ -61,6 +61,7 @@ export class Http2Connection {
   constructor(role: "client" | "server", options?: Http2ConnectionOptions) {
     const limits = resolveLimits(options?.limits);
     const shared = this.#shared = new Shared(role, limits);
+    sharedStates.set(this, shared);
     this.role = role;
     this.#flow = new ReceiveFlow(shared);
     this.#scheduler = new Scheduler(shared);
@@ -164,7 +165,8 @@ export class Http2Connection {
       for (;;) {
         const event = this.#shared.takeEvent();
         if (event !== undefined) return event;
-        if (this.#failed || !this.#receiver.step()) break;
+        if (this.#failed || this.#shared.mustPause()) break;
+        if (!this.#receiver.step()) break;
       }
     } catch (error) {
       if (error instanceof Http2Error) this.fail(error.code, error.message);
@@ -283,10 +285,12 @@ export class Http2Connection {
   /**
    * Sends a graceful GOAWAY: streams that were accepted go on. A `warning` only
    * asks the peer to stop, and still accepts what is on its way; follow it a
-   * round trip later with a plain one (RFC 9113 §6.8).
+   * round trip later with a plain one (RFC 9113 §6.8). `reason` is its debug
+   * data, empty by default.
    */
-  sendGoAway(options?: { warning?: boolean }): void {
-    this.#writeGoAway(options?.warning ?? false, ErrorCode.NO_ERROR, "");
+  sendGoAway(options?: { warning?: boolean; reason?: string }): void {
+    const { warning = false, reason = "" } = options ?? {};
+    this.#writeGoAway(warning, ErrorCode.NO_ERROR, reason);
   }
 
   /** Ends the connection with an error code, closing all streams. */

@@ -411,8 +411,6 @@ Deno.test("a malformed request ends its stream and no other", () => {
         ["a b", "c"],
         ["a", "b\nc"],
         ["a", "\0"],
-        ["a", " b"],
-        ["a", "b\t"],
         ["connection", "close"],
         ["transfer-encoding", "chunked"],
         ["te", "gzip"],

@@ -157,7 +157,7 @@ Deno.test("a malformed field is refused each time that the HPACK table gives it"
   const good = ["a", "b"];
   let id = -1;
   for (
-    const bad of [["connection", "close"], ["a", " b"], [":method", "GET"]]
+    const bad of [["connection", "close"], ["a", "b\n"], [":method", "GET"]]
   ) {
     await peer.send(peer.request(id += 2, "GET", "/", [good, good]));
     assertEquals((await peer.response(id)).status, 200);

@@ -1,4 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
+import type { MemoryBudget } from "../../_internal/memory_budget.ts";
 import { BodyQueue } from "./body_queue.ts";
 import { InterruptedError, StateError } from "../errors.ts";
 import type { Exchange } from "../exchange.ts";
@@ -9,6 +10,8 @@ export const NO_FIELDS: Fields = Object.freeze([]);
 
 /** What a session does for its exchanges, whichever role it has. */
 export interface Wire {
+  /** The memory that the streams of an HTTP/2 connection share. */
+  readonly budget?: MemoryBudget;
   /** Returns whether there is room for more. */
   write(exchange: ExchangeState, chunk: Uint8Array): boolean;
   end(exchange: ExchangeState, trailers: Fields): void;
@@ -33,6 +36,7 @@ export abstract class ExchangeState implements Exchange {
   error: Error | undefined = undefined;
   onClose: ((error: Error | undefined) => void) | undefined = undefined;
   readTimeout: number;
+  writeTimeout: number | undefined = undefined;
   received = false;
   trailers: Fields = NO_FIELDS;
   /** Whether the application has ended its body. */
@@ -132,6 +136,10 @@ export abstract class ExchangeState implements Exchange {
     return this.#queue === undefined ? 0 : this.#queue.length;
   }
 
+  get budget(): MemoryBudget | undefined {
+    return this.#wire.budget;
+  }
+
   /** Whether the application waits for the peer. */
   get reading(): boolean {
     return this.#reader !== undefined;
@@ -158,6 +166,13 @@ export abstract class ExchangeState implements Exchange {
     this.trailers = trailers;
     this.#reader?.resolve(null);
     this.#reader = undefined;
+  }
+
+  /** Frees what has arrived of the peer's body. Reads then fail with `error`. */
+  dropBody(error: Error): void {
+    if (this.buffered === 0) return;
+    this.#queue = undefined;
+    this.#failReading(error);
   }
 
   /** There is room to write again. */

@@ -86,7 +86,9 @@ export class MessageReceiver {
       shared.emit({ type: "data", streamId, bytes: data });
     }
     if (endStream) this.#end(stream, NO_FIELDS);
-    else if (size > data.length) this.#flow.consume(stream, size - data.length);
+    else if (size > data.length) {
+      this.#flow.consumePadding(stream, size - data.length);
+    }
   }
 
   /** An honest block uses an entry of the table once, not hundreds of times. */

@@ -1,4 +1,4 @@
-import { ChunkQueue } from "../../_internal/chunk_queue.ts";
+import { WriteQueue } from "../../_internal/write_queue.ts";
 import { StateError } from "../../http/errors.ts";
 import {
   bodyTooLong,
@@ -14,7 +14,8 @@ import {
   type RequestHead,
   type ResponseHead,
 } from "../../http/head.ts";
-import { NO_FIELDS } from "../../http/internal.ts";
+import { HeaderLimitError, NO_FIELDS } from "../../http/internal.ts";
+import { fieldSize } from "../_hpack/table.ts";
 import {
   type Block,
   formatRequest,
@@ -22,11 +23,14 @@ import {
   formatTrailers,
 } from "./format_message.ts";
 import { parseUrgency } from "./priority.ts";
-import { type Scheduler, STREAM_WRITE_AHEAD } from "./scheduler.ts";
+import type { Scheduler } from "./scheduler.ts";
 import type { Shared } from "./shared.ts";
 import type { Stream } from "./stream.ts";
 
-/** Sends the parts of messages in their lawful order (RFC 9113 §8). */
+/** Fields of this size are sent whatever the peer's limit: an error must fit. */
+const LEAST_HEADER_LIMIT = 1024;
+
+/** Sends the parts of messages in the order that HTTP/2 allows (RFC 9113 §8). */
 export class MessageSender {
   readonly #shared: Shared;
   readonly #scheduler: Scheduler;
@@ -44,6 +48,7 @@ export class MessageSender {
       );
     }
     const block = formatRequest(head);
+    this.#checkSize(block.fields, "headers");
     if (endStream && block.length) throw bodyTooShort(block.length);
     const method = asksForTunnel(head) ? "CONNECT" : head.method;
     const stream = shared.openStream(
@@ -69,6 +74,7 @@ export class MessageSender {
       throw new TypeError("Cannot send a promise: it must be GET or HEAD");
     }
     const { fields } = formatRequest(head);
+    this.#checkSize(fields, "headers");
     const id = shared.streams.nextLocalId;
     shared.openStream(id, "reserved-local", head.method).headReceived = true;
     shared.writer.writePushPromise(streamId, id, fields);
@@ -79,6 +85,7 @@ export class MessageSender {
     checkInterimStatus(head.status);
     const stream = this.#answerable(streamId);
     const { fields } = formatResponse(head, false);
+    this.#checkSize(fields, "headers");
     this.#activate(stream);
     this.#shared.writer.writeHeaders(streamId, fields, false);
   }
@@ -89,6 +96,7 @@ export class MessageSender {
     const stream = this.#answerable(streamId);
     const tunnel = stream.method === "CONNECT" && status < 300;
     const block = formatResponse(head, !tunnel && status !== 204);
+    this.#checkSize(block.fields, "headers");
     const bodiless = !tunnel && isBodiless(stream.method, status);
     if (endStream && block.length && !bodiless) {
       throw bodyTooShort(block.length);
@@ -106,20 +114,31 @@ export class MessageSender {
         if (bytes.length > stream.lengthToSend) throw bodyTooLong();
         stream.lengthToSend -= bytes.length;
       }
-      (stream.queue ??= new ChunkQueue()).push(bytes);
+      (stream.queue ??= new WriteQueue()).push(bytes);
+      this.#shared.streams.chargeQueue(stream);
       this.#scheduler.wake(stream);
     }
-    stream.wantsDrain = stream.queued >= STREAM_WRITE_AHEAD;
+    stream.wantsDrain = this.#scheduler.isFull(stream);
     return !stream.wantsDrain;
   }
 
   sendEnd(streamId: number, trailers: Fields): void {
     const stream = this.#inBody(streamId, "end the message");
     if (stream.lengthToSend) throw bodyTooShort(stream.lengthToSend);
-    stream.trailers = trailers.length > 0
-      ? formatTrailers(trailers)
-      : NO_FIELDS;
+    const block = trailers.length > 0 ? formatTrailers(trailers) : NO_FIELDS;
+    this.#checkSize(block, "trailers");
+    stream.trailers = block;
     if (stream.queued === 0) this.#scheduler.writeEnd(stream);
+  }
+
+  /** §6.5.2. Many peers end the whole connection for a block past their limit. */
+  #checkSize(fields: Fields, what: string): void {
+    let size = 0;
+    for (let i = 0; i < fields.length; i++) size += fieldSize(fields[i]);
+    if (size <= LEAST_HEADER_LIMIT) return;
+    const limit = this.#shared.remote.maxHeaderListSize;
+    if (size <= limit) return;
+    throw new HeaderLimitError(what, size, Math.max(limit, LEAST_HEADER_LIMIT));
   }
 
   #writeHead(stream: Stream, block: Block, endStream: boolean): void {

@@ -4,6 +4,7 @@
  *
  * @module
  */
+import { quote } from "../../_internal/quote.ts";
 import { ProtocolError } from "../../http/errors.ts";
 import {
   type Field,
@@ -12,8 +13,8 @@ import {
   isFieldValue,
   isForbiddenTrailer,
   isToken,
-  isWhitespace,
   parseContentLength,
+  trimWhitespace,
 } from "../../http/fields.ts";
 import {
   isConnectTarget,
@@ -48,10 +49,10 @@ class Section {
     const { fields } = this;
     let cookie = -1;
     for (let i = start; i < block.length; i++) {
-      const field = block[i];
+      let field = block[i];
+      if (field !== passed[fields.length]) field = checkField(field);
       const name = field[0];
       const value = field[1];
-      if (field !== passed[fields.length]) checkField(name, value);
       if (name === "content-length") {
         this.length = parseContentLength(value, this.length);
       } else if (name === "host") {
@@ -73,24 +74,29 @@ class Section {
   }
 }
 
-/** §8.2.1 and §8.2.2 */
-function checkField(name: string, value: string): void {
+/**
+ * §8.2.1 and §8.2.2. White space around a value is trimmed, as on HTTP/1, though
+ * the RFC calls it malformed: nginx sends it, and browsers and curl accept it.
+ */
+function checkField(field: Field): Field {
+  const name = field[0];
+  const value = trimWhitespace(field[1]);
   if (!NAME.test(name)) {
     throw new ProtocolError(
       name[0] === ":"
-        ? "A pseudo-header field is out of place"
-        : "A field name is no lower-case token",
+        ? `The pseudo-header field ${quote(name)} is out of place`
+        : `The field name ${quote(name)} is not a lower-case token`,
     );
   }
-  if (
-    !isFieldValue(value) || value !== "" &&
-      (isWhitespace(value.charCodeAt(0)) ||
-        isWhitespace(value.charCodeAt(value.length - 1)))
-  ) throw new ProtocolError(`The value of "${name}" is malformed`);
+  // The value is not shown, since it may be a secret.
+  if (!isFieldValue(value)) {
+    throw new ProtocolError(`The value of ${quote(name)} has a CR, LF or NUL`);
+  }
   if (
     isConnectionField(name) ||
     (name === "te" && value.toLowerCase() !== "trailers")
   ) throw new ProtocolError(`"${name}" has no place in HTTP/2`);
+  return value.length === field[1].length ? field : [name, value];
 }
 
 /** §8.3.1, §8.5 and RFC 8441 §4 */
@@ -107,23 +113,23 @@ export function parseRequest(
     else if (name === ":scheme" && scheme === undefined) scheme = value;
     else if (name === ":path" && path === undefined) path = value;
     else if (name === ":authority" && authority === undefined) {
-      authority = value;
+      authority = trimWhitespace(value);
     } else if (name === ":protocol" && upgrade === undefined) upgrade = value;
-    else {throw new ProtocolError(
-        "A pseudo-header field is unknown or repeated",
-      );}
+    else throw unexpected(name);
   }
   const { fields, length, host } = new Section(block, start);
-  if (method === undefined || !isToken(method)) throw malformed(":method");
+  if (method === undefined || !isToken(method)) {
+    throw malformed(":method", method);
+  }
   if (
     authority !== undefined && host !== undefined &&
     authority.toLowerCase() !== host.toLowerCase()
   ) throw new ProtocolError("host differs from :authority");
   authority ??= host ?? "";
-  if (!isFieldValue(authority)) throw malformed(":authority");
+  if (!isFieldValue(authority)) throw malformed(":authority", authority);
   if (upgrade !== undefined) {
     if (method !== "CONNECT" || !extendedConnect || !isToken(upgrade)) {
-      throw malformed(":protocol");
+      throw malformed(":protocol", upgrade);
     }
     method = "GET";
   }
@@ -137,12 +143,13 @@ export function parseRequest(
     }
     scheme = path = "";
   } else if (scheme === undefined || !isScheme(scheme)) {
-    throw malformed(":scheme");
+    throw malformed(":scheme", scheme);
   } else if (
     path === undefined || !isTarget(path) ||
     (path[0] !== "/" && !(path === "*" && method === "OPTIONS"))
   ) {
-    throw malformed(":path");
+    // The query is not shown, since it may hold a secret.
+    throw malformed(":path", path?.split("?", 1)[0]);
   }
   return { head: { method, scheme, authority, path, upgrade, fields }, length };
 }
@@ -151,7 +158,7 @@ export function parseRequest(
 export function parseResponse(block: Fields): Message<ResponseHead> {
   const [name, status] = block[0] ?? ["", ""];
   if (name !== ":status" || !STATUS.test(status) || status === "101") {
-    throw malformed(":status");
+    throw malformed(":status", name === ":status" ? status : undefined);
   }
   const { fields, length } = new Section(block, 1);
   return { head: { status: Number(status), fields }, length };
@@ -163,6 +170,16 @@ export function parseTrailers(block: Fields): Fields {
   return fields.filter((field) => !isForbiddenTrailer(field[0]));
 }
 
-function malformed(name: string): ProtocolError {
-  return new ProtocolError(`${name} is missing or malformed`);
+function malformed(name: string, value: string | undefined): ProtocolError {
+  return new ProtocolError(
+    value === undefined
+      ? `${name} is missing`
+      : `${name} is malformed: ${quote(value)}`,
+  );
+}
+
+function unexpected(name: string): ProtocolError {
+  return new ProtocolError(
+    `The pseudo-header field ${quote(name)} is unknown or repeated`,
+  );
 }

@@ -7,12 +7,18 @@ const CONNECTION_WINDOW = 16 * 1024 * 1024;
 /** How far one stream's window may grow, and all of a connection's together. */
 const MAX_STREAM_WINDOW = 4 * 1024 * 1024;
 const MAX_GROWTH = 16 * 1024 * 1024;
+/**
+ * Windows may grow by this share of the memory budget even when it is spent, or
+ * the messages that fill it would arrive at one small window per round trip.
+ */
+const ASSURED_GROWTH = 1 / 4;
 
 /**
- * The windows that we grant (RFC 9113 §6.9). Streams' windows are what bounds
- * memory: they come back only as the application reads. The connection's comes
- * back on arrival, so that no number of unread streams can stall another, and
- * no discarded byte can be forgotten.
+ * The windows that we grant (RFC 9113 §6.9). A stream's window bounds its unread
+ * bytes: it is given back only as the application reads. It grows while the
+ * reader keeps up, which the memory budget pays for, and shrinks again when the
+ * budget is spent. The connection's window is given back as data arrives, so
+ * unread streams never stall the others, and discarded data needs no accounting.
  */
 export class ReceiveFlow {
   readonly #shared: Shared;
@@ -48,10 +54,17 @@ export class ReceiveFlow {
     if (stream.consumed === 0 || stream.consumed < stream.receiveTarget / 2) {
       return;
     }
-    const increment = stream.consumed + this.#grow(stream);
-    stream.consumed = 0;
+    const increment = stream.consumed + this.#resize(stream);
+    stream.consumed = stream.padding = 0;
+    if (increment === 0) return;
     stream.receiveWindow += increment;
     this.#shared.writer.writeWindowUpdate(stream.id, increment);
+  }
+
+  /** Gives back the window that padding took, since no reader will. */
+  consumePadding(stream: Stream, size: number): void {
+    stream.padding += size;
+    this.consume(stream, size);
   }
 
   /** Follows a change of our `initialWindowSize` (§6.9.2). */
@@ -64,19 +77,24 @@ export class ReceiveFlow {
     }
   }
 
-  /** Doubles the window of a reader that keeps up, for long round trips. */
-  #grow(stream: Stream): number {
-    const { streams } = this.#shared;
+  /** Changes the window that a stream aims for, and gives the change. */
+  #resize(stream: Stream): number {
+    const { streams, memory } = this.#shared;
+    const assured = memory.limit * ASSURED_GROWTH - streams.growth;
+    const spare = Math.max(memory.room, assured);
+    const change = spare < 0
+      ? -Math.min(Math.ceil(-spare), stream.growth, stream.consumed)
+      : Math.min(Math.floor(spare), this.#wantedGrowth(stream));
+    streams.growWindow(stream, change);
+    return change;
+  }
+
+  /** A reader that keeps up has its window doubled, for long round trips. */
+  #wantedGrowth(stream: Stream): number {
     const target = stream.receiveTarget;
     const unread = target - stream.receiveWindow - stream.consumed;
-    if (unread > target / 4) return 0;
-    const growth = Math.max(
-      0,
-      Math.min(target, MAX_STREAM_WINDOW - target, MAX_GROWTH - streams.growth),
-    );
-    stream.receiveTarget += growth;
-    stream.growth += growth;
-    streams.growth += growth;
-    return growth;
+    if (unread > target / 4 || stream.padding > stream.consumed / 2) return 0;
+    const left = MAX_GROWTH - this.#shared.streams.growth;
+    return Math.max(0, Math.min(target, MAX_STREAM_WINDOW - target, left));
   }
 }

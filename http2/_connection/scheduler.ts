@@ -6,7 +6,9 @@ import { END_STREAM, FrameType, writeFrameHeader } from "../frame_header.ts";
 import { DEFAULT_SETTINGS } from "../settings.ts";
 
 /** A stream's writer is asked to wait while this much is queued. */
-export const STREAM_WRITE_AHEAD = 128 * 1024;
+const WRITE_AHEAD = 128 * 1024;
+/** The same for the queue's memory, while the connection's budget is spent. */
+const TIGHT_WRITE_AHEAD = 16 * 1024;
 /** One write holds about this much, which leaves room in a pooled buffer. */
 const WRITE_SIZE = 224 * 1024;
 
@@ -38,6 +40,12 @@ export class Scheduler {
     this.#ready[stream.urgency].push(stream);
     // While the window is shut nothing else sweeps out streams that were reset.
     if (++this.#entries > 2 * this.#shared.streams.all.size + 64) this.#sort();
+  }
+
+  /** Whether a stream's writer should wait. */
+  isFull(stream: Stream): boolean {
+    return stream.queued >= WRITE_AHEAD ||
+      (stream.queueCost >= TIGHT_WRITE_AHEAD && this.#shared.memory.room < 0);
   }
 
   setUrgency(stream: Stream, urgency: number): void {
@@ -92,11 +100,8 @@ export class Scheduler {
     // Asking for all of the write at once saves growing the buffer in steps.
     output.reserve(Math.min(queue.length, WRITE_SIZE - output.length));
     writeFrameHeader(output, size, FrameType.DATA, flags, stream.id);
-    for (let left = size; left > 0;) {
-      const chunk = queue.shift(left);
-      output.writeBytes(chunk);
-      left -= chunk.length;
-    }
+    queue.moveTo(output, size);
+    shared.streams.chargeQueue(stream);
     stream.sendWindow -= size;
     this.window -= size;
     stream.framesSent++;
@@ -106,7 +111,7 @@ export class Scheduler {
       shared.endLocal(stream);
     } else if (last) {
       this.writeEnd(stream);
-    } else if (stream.wantsDrain && queue.length < STREAM_WRITE_AHEAD) {
+    } else if (stream.wantsDrain && !this.isFull(stream)) {
       stream.wantsDrain = false;
       shared.emit({ type: "drain", streamId: stream.id });
     }

@@ -1,4 +1,5 @@
-import type { Limits } from "../../http/limits.ts";
+import { MemoryBudget } from "../../_internal/memory_budget.ts";
+import type { ResolvedLimits } from "../../http/limits.ts";
 import { Budget } from "./budget.ts";
 import { FrameWriter } from "./frame_writer.ts";
 import { LocalSettings } from "./local_settings.ts";
@@ -9,10 +10,17 @@ import { MAX_UINT31 } from "../frame_header.ts";
 import { HpackDecoder } from "../hpack_decoder.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../settings.ts";
 
+/** How many frames are parsed between two readings of the clock. */
+const FRAMES_PER_CLOCK = 16;
+
+/** Gives a session the state of its `Http2Connection`, which users cannot reach. */
+export const sharedStates = new WeakMap<object, Shared>();
+
 /** The state that the parts of one connection have in common. */
 export class Shared {
   readonly role: "client" | "server";
-  readonly limits: Limits;
+  readonly limits: ResolvedLimits;
+  readonly memory: MemoryBudget;
   readonly streams: StreamTable;
   readonly budget: Budget;
   readonly decoder: HpackDecoder;
@@ -28,16 +36,29 @@ export class Shared {
   goAwayReceived: GoAway | undefined = undefined;
   /** When each unanswered ping left, by id. */
   readonly pings = new Map<number, number>();
+  /** A session's time for parsing ends then, on the `performance.now()` clock. */
+  deadline = Infinity;
+  /** Whether parsing stopped at the deadline. The session clears it to go on. */
+  paused = false;
+  #frames = 0;
   readonly #events: (Http2Event | undefined)[] = [];
   #queued = 0;
   #taken = 0;
 
-  constructor(role: "client" | "server", limits: Limits) {
+  constructor(role: "client" | "server", limits: ResolvedLimits) {
     this.role = role;
     this.limits = limits;
-    this.streams = new StreamTable(role);
+    this.memory = new MemoryBudget(limits.memoryBudget, role === "server");
+    this.streams = new StreamTable(role, this.memory);
     this.budget = new Budget(limits.frameBudget);
     this.decoder = new HpackDecoder({ limits });
+  }
+
+  /** Whether to stop before the next frame, so that other connections get a turn. */
+  mustPause(): boolean {
+    return this.paused ||= this.deadline !== Infinity &&
+      (this.#frames = (this.#frames + 1) % FRAMES_PER_CLOCK) === 0 &&
+      performance.now() > this.deadline;
   }
 
   emit(event: Http2Event): void {

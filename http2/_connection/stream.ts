@@ -1,4 +1,4 @@
-import type { ChunkQueue } from "../../_internal/chunk_queue.ts";
+import type { WriteQueue } from "../../_internal/write_queue.ts";
 import type { Fields } from "../../http/fields.ts";
 import { DEFAULT_URGENCY } from "./priority.ts";
 import type { StreamState } from "../events.ts";
@@ -20,6 +20,8 @@ export class Stream {
   receiveTarget: number;
   receiveWindow: number;
   consumed = 0;
+  /** The part of `consumed` that was padding, which shows nothing of the reader. */
+  padding = 0;
   /** How far `receiveTarget` has grown past the initial window. */
   growth = 0;
 
@@ -29,7 +31,9 @@ export class Stream {
   lengthToSend: number | undefined = undefined;
   /** Negative after the peer shrinks its initial window (RFC 9113 §6.9.2). */
   sendWindow: number;
-  queue: ChunkQueue | undefined = undefined;
+  queue: WriteQueue | undefined = undefined;
+  /** What the memory budget has been charged for the queue. */
+  queueCost = 0;
   /** Set once the message is ended, and sent after the queue. */
   trailers: Fields | undefined = undefined;
   wantsDrain = false;

@@ -1,3 +1,4 @@
+import type { MemoryBudget } from "../../_internal/memory_budget.ts";
 import type { Stream } from "./stream.ts";
 import { StreamMap } from "./stream_map.ts";
 import { protocolError } from "../errors.ts";
@@ -21,8 +22,10 @@ export class StreamTable {
   #lastForgottenReset = 0;
   /** Ranges of ids, both ends excluded, that the peer skipped. */
   readonly #gaps: [after: number, before: number][] = [];
+  readonly #memory: MemoryBudget;
 
-  constructor(role: "client" | "server") {
+  constructor(role: "client" | "server", memory: MemoryBudget) {
+    this.#memory = memory;
     this.nextLocalId = role === "client" ? 1 : 2;
   }
 
@@ -80,10 +83,26 @@ export class StreamTable {
 
   close(stream: Stream): void {
     this.#count(stream, -1);
-    this.growth -= stream.growth;
+    if (stream.growth > 0) this.growWindow(stream, -stream.growth);
     this.all.delete(stream.id);
     stream.state = "closed";
     stream.queue = undefined;
+    if (stream.queueCost > 0) this.chargeQueue(stream);
+  }
+
+  /** Changes the window that a stream aims for, at the memory budget's cost. */
+  growWindow(stream: Stream, change: number): void {
+    stream.receiveTarget += change;
+    stream.growth += change;
+    this.growth += change;
+    this.#memory.charge(change);
+  }
+
+  /** Brings the memory budget up to date after a stream's queue has changed. */
+  chargeQueue(stream: Stream): void {
+    const cost = stream.queue === undefined ? 0 : stream.queue.cost;
+    this.#memory.chargeOutput(cost - stream.queueCost);
+    stream.queueCost = cost;
   }
 
   rememberReset(id: number): void {

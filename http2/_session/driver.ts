@@ -2,8 +2,15 @@ import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";
-import { type ExchangeState, Link, type Wire } from "../../http/internal.ts";
+import {
+  type ExchangeState,
+  Link,
+  shareBudget,
+  TIME_SLICE,
+  type Wire,
+} from "../../http/internal.ts";
 import type { Limits } from "../../http/limits.ts";
+import { type Shared, sharedStates } from "../_connection/shared.ts";
 import { StreamMap } from "../_connection/stream_map.ts";
 import type { Http2Connection } from "../connection.ts";
 import { ErrorCode, errorCodeName } from "../errors.ts";
@@ -27,17 +34,33 @@ export interface Role<Exchange> {
   handle(event: Http2Event): void;
   /** Our message on this exchange has left. */
   sent(exchange: Exchange): void;
-  /** All events at hand were handled. */
-  settled(): void;
+  /**
+   * All events at hand were handled. Returns `false` if it stopped at the
+   * `deadline`, and must be called again in a later turn.
+   */
+  settled(deadline: number): boolean;
+  /** The stream of this exchange was reset. */
+  reset?(exchange: Exchange): void;
   sweep(now: number): void;
   closed(error: Error): void;
 }
 
-/** Runs an {@linkcode Http2Connection} on a link, for a session of either role. */
+/**
+ * Runs an {@linkcode Http2Connection} on a link, for a session of either role.
+ *
+ * Bytes from the link go into the connection, and its events go to the exchange
+ * of their stream or else to the role. An exchange stays in `exchanges` until
+ * both directions have ended or the stream is reset. When one read holds more
+ * than a time slice of work, the rest waits for later turns and nothing is read
+ * meanwhile. The sweep enforces the timeouts of heads, reads and writes.
+ */
 export class Driver<Exchange extends ExchangeState> {
   readonly link: Link;
   readonly exchanges = new StreamMap<Exchange>();
+  /** Whether the last sweep found a stream let wait past `stallTimeout`. */
+  hasPausedReader = false;
   readonly #core: Http2Connection;
+  readonly #shared: Shared;
   readonly #limits: Limits;
   readonly #role: Role<Exchange>;
   readonly #resetTimers = new Map<number, ReturnType<typeof setTimeout>>();
@@ -52,18 +75,19 @@ export class Driver<Exchange extends ExchangeState> {
     role: Role<Exchange>,
   ) {
     this.#core = core;
+    this.#shared = sharedStates.get(core)!;
     this.#limits = limits;
     this.#role = role;
     this.link = new Link(toConnection(stream), limits, {
       readsAfterFailure: core.role === "client",
       receive: (bytes) => this.receive(bytes),
-      // If both ends did this they could deadlock, and a client's output is of
-      // its own making.
+      // Only a server stops reading: if both ends did, they could deadlock.
       wantsBytes: () => core.role === "client" || core.buffered < MAX_BUFFERED,
       takeOutput: () => this.#takeOutput(),
       sweep: (now) => this.#sweep(now),
       close: (error) => this.#closeExchanges(error ?? closedEarly()),
     });
+    shareBudget(this.link.connection, this.#shared.memory);
     this.link.flush();
   }
 
@@ -71,6 +95,7 @@ export class Driver<Exchange extends ExchangeState> {
   createWire(abortCode: number): Wire {
     const core = this.#core;
     return {
+      budget: this.#shared.memory,
       write: (exchange, chunk) =>
         !this.prepare(exchange) || core.sendData(exchange.id, chunk),
       end: (exchange, trailers) => {
@@ -108,14 +133,13 @@ export class Driver<Exchange extends ExchangeState> {
     this.link.flush();
     this.#forget(exchange);
     exchange.close(error);
+    this.#role.reset?.(exchange as Exchange);
   }
 
   receive(bytes: Uint8Array | null): void {
     if (bytes === null) return this.#endWith(this.#whyLost(), 0);
     this.#core.receive(bytes);
-    this.#handleEvents();
-    // Even without output: a window may have opened.
-    this.link.flush();
+    this.#work();
   }
 
   /** Ends the connection with a GOAWAY for an error. */
@@ -124,6 +148,21 @@ export class Driver<Exchange extends ExchangeState> {
     const internal = code === ErrorCode.INTERNAL_ERROR;
     this.#core.fail(code, internal ? "" : error.message);
     this.#endWith(error, LINGER);
+  }
+
+  /** Works through the input for one time slice. */
+  #work(): void {
+    const shared = this.#shared;
+    shared.deadline = performance.now() + TIME_SLICE;
+    this.#handleEvents();
+    shared.deadline = Infinity;
+    // Even without output: a window may have opened.
+    this.link.flush();
+    if (!shared.paused) return;
+    this.link.yieldTurn(() => {
+      shared.paused = false;
+      this.#work();
+    });
   }
 
   /** RFC 9113 §8.1 */
@@ -154,7 +193,10 @@ export class Driver<Exchange extends ExchangeState> {
     this.#handling = true;
     try {
       for (let event; (event = this.#core.next());) this.#handle(event);
-      if (this.link.open) this.#role.settled();
+      const shared = this.#shared;
+      if (this.link.open && !shared.paused) {
+        shared.paused = !this.#role.settled(shared.deadline);
+      }
     } catch (error) {
       this.fail(ErrorCode.INTERNAL_ERROR, toError(error));
     }
@@ -173,7 +215,8 @@ export class Driver<Exchange extends ExchangeState> {
         const exchange = this.exchanges.get(event.streamId);
         if (exchange === undefined) return;
         if (event.type === "reset") {
-          return this.#interrupt(exchange, event.error);
+          this.#interrupt(exchange, event.error);
+          return this.#role.reset?.(exchange);
         }
         if (event.type === "end") exchange.receiveEnd(event.trailers);
         else exchange.sent = true;
@@ -209,14 +252,17 @@ export class Driver<Exchange extends ExchangeState> {
     }
     const earlier = this.#stalls;
     this.#stalls = undefined;
+    this.hasPausedReader = false;
     for (const exchange of this.exchanges.values()) {
       const { id } = exchange;
       let error = exchange.checkStall(now);
       const stall = watch(earlier?.get(id), core.sendProgress(id), now);
-      if (stall !== undefined && now - stall.since >= stallTimeout) {
-        const message = `The peer granted no window for ${stallTimeout} ms`;
+      const stalledFor = stall === undefined ? 0 : now - stall.since;
+      const { writeTimeout = stallTimeout } = exchange;
+      if (stall !== undefined && stalledFor >= writeTimeout) {
+        const message = `The peer granted no window for ${writeTimeout} ms`;
         error = new InterruptedError("timeout", message);
-      }
+      } else if (stalledFor >= stallTimeout) this.hasPausedReader = true;
       if (error !== undefined) this.reset(exchange, ErrorCode.CANCEL, error);
       else if (stall !== undefined) (this.#stalls ??= new Map()).set(id, stall);
     }

@@ -1,6 +1,6 @@
 import type { Connection, ConnectionInfo } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
-import type { ExchangeState } from "../../http/internal.ts";
+import { type ExchangeState, shareBudget } from "../../http/internal.ts";
 
 /** A stream as a connection (RFC 9113 §8.5), where END_STREAM is the FIN. */
 export function openTunnel(
@@ -10,7 +10,7 @@ export function openTunnel(
   const end = () => {
     if (!exchange.ended) exchange.end();
   };
-  return createConnection({
+  const tunnel = createConnection({
     read: () => exchange.read(),
     write: async (bytes) => {
       // The caller may reuse its bytes as soon as this settles.
@@ -24,4 +24,6 @@ export function openTunnel(
       exchange.drain();
     },
   }, info);
+  shareBudget(tunnel, exchange.budget!);
+  return tunnel;
 }
