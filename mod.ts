@@ -27,6 +27,7 @@ export * as http2 from "./http2/mod.ts";
 export * as live from "./live/mod.ts";
 export * as middleware from "./middleware/mod.ts";
 export * as parser from "./parser/mod.ts";
+export * as pubsub from "./pubsub/mod.ts";
 export * as server from "./server/mod.ts";
 export * as task from "./task/mod.ts";
 export * as url from "./url/mod.ts";
@@ -114,6 +115,7 @@ export {
   timeout,
 } from "./middleware/mod.ts";
 export { ParseError, Parser } from "./parser/mod.ts";
+export { Hub, HubError } from "./pubsub/mod.ts";
 export {
   serve,
   type ServeHandler,

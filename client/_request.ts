@@ -154,7 +154,8 @@ function extractBody(
   const message = new Response(content);
   if (content instanceof ReadableStream) {
     const owned = owner?.body === content;
-    if (isFixed(content)) return (owned ? owner : message).bytes();
+    const holder = owned ? owner : message;
+    if (isFixed(holder)) return holder.bytes();
     return owned ? carryTrailers(owner, message) : message;
   }
   const type = message.headers.get("content-type");

@@ -6,10 +6,10 @@
 import { ignore, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { nextTurn } from "../_internal/turn.ts";
+import { getTrailerSource } from "./_message/bodies.ts";
 import {
-  getTrailerSource,
-  setTrailerSource,
   type TrailerSource,
+  trailerSources,
 } from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
@@ -27,8 +27,24 @@ export type BodyReader = Pick<
  */
 export function receiveBody(exchange: BodyReader): ReadableStream<Uint8Array> {
   const source = new BodySource(exchange);
-  const body = new ReadableStream(source, { highWaterMark: 0 });
-  setTrailerSource(body, source);
+  const body = new ReadableStream(
+    source as UnderlyingDefaultSource<Uint8Array>,
+    { highWaterMark: 0 },
+  );
+  trailerSources.set(body, source);
+  return body;
+}
+
+/**
+ * Like {@linkcode receiveBody}, but the stream also takes a BYOB reader. It
+ * takes the buffer of each chunk away from the reader that gave it.
+ */
+export function receiveByteStream(
+  exchange: BodyReader,
+): ReadableStream<Uint8Array> {
+  const source = new BodySource(exchange, "bytes");
+  const body = new ReadableStream(source as unknown as UnderlyingByteSource);
+  trailerSources.set(body, source);
   return body;
 }
 
@@ -36,24 +52,35 @@ export function receiveBody(exchange: BodyReader): ReadableStream<Uint8Array> {
 export function pollAll(exchange: BodyReader): Uint8Array<ArrayBuffer> {
   const chunks: Uint8Array[] = [];
   for (let chunk; (chunk = exchange.poll());) chunks.push(chunk);
-  return chunks.length === 1
-    ? chunks[0] as Uint8Array<ArrayBuffer>
-    : concat(chunks);
+  return chunks.length === 1 ? withOwnBuffer(chunks[0]) : concat(chunks);
 }
 
-class BodySource implements UnderlyingDefaultSource<Uint8Array>, TrailerSource {
+function withOwnBuffer(chunk: Uint8Array): Uint8Array<ArrayBuffer> {
+  // Asking a tiny array for its buffer makes V8 allocate one.
+  return chunk.length <= 64 || chunk.length < chunk.buffer.byteLength
+    ? new Uint8Array(chunk)
+    : chunk as Uint8Array<ArrayBuffer>;
+}
+
+type Controller = ReadableStreamDefaultController<Uint8Array> & {
+  readonly byobRequest?: ReadableStreamBYOBRequest | null;
+};
+
+class BodySource implements TrailerSource {
+  readonly type: "bytes" | undefined;
   readonly promised = false;
   readonly #exchange: BodyReader;
   #over = false;
   #failure: unknown;
   #waiter: PromiseWithResolvers<void> | undefined;
 
-  constructor(exchange: BodyReader) {
+  constructor(exchange: BodyReader, type?: "bytes") {
+    this.type = type;
     this.#exchange = exchange;
   }
 
   pull(
-    controller: ReadableStreamDefaultController<Uint8Array>,
+    controller: Controller,
   ): void | Promise<void> {
     const chunk = this.#exchange.poll();
     if (chunk !== undefined) return this.#deliver(controller, chunk);
@@ -84,13 +111,16 @@ class BodySource implements UnderlyingDefaultSource<Uint8Array>, TrailerSource {
   }
 
   #deliver(
-    controller: ReadableStreamDefaultController<Uint8Array>,
+    controller: Controller,
     chunk: Uint8Array | null,
   ): void {
     if (this.#over) return;
-    if (chunk !== null) return controller.enqueue(chunk);
+    if (chunk !== null) {
+      return controller.enqueue(this.type ? withOwnBuffer(chunk) : chunk);
+    }
     this.#finish(undefined);
     controller.close();
+    controller.byobRequest?.respond(0);
   }
 
   #finish(failure: unknown): void {

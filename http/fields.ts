@@ -1,3 +1,4 @@
+import { quote } from "../_internal/quote.ts";
 import { ProtocolError } from "./errors.ts";
 
 /**
@@ -151,10 +152,14 @@ export function parseContentLength(value: string, earlier?: number): number {
   for (const part of value.includes(",") ? value.split(",") : [value]) {
     const digits = trimWhitespace(part);
     if (!DIGITS.test(digits)) {
-      throw new ProtocolError("content-length is not a whole number");
+      throw new ProtocolError(
+        `content-length is not a whole number: ${quote(value)}`,
+      );
     }
     if (length !== undefined && length !== Number(digits)) {
-      throw new ProtocolError("content-length has differing values");
+      throw new ProtocolError(
+        `content-length has differing values: ${quote(value)}`,
+      );
     }
     length = Number(digits);
   }

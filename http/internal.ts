@@ -15,14 +15,15 @@ export { dateField } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
 export { memoryAccount, shareBudget } from "./_exchange/memory.ts";
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
-export { isFixed } from "./_message/fixed_body.ts";
 export { Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
+export { getTrailerSource, isFixed } from "./_message/bodies.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export { refusal } from "./_refusal.ts";
 export {
   correctCoding,
+  doubtfulCoding,
+  isFetched,
   responseFields,
-  undoableCoding,
   withoutLength,
 } from "./_message/response_fields.ts";
 export {
@@ -35,7 +36,12 @@ export {
   type TakeOverOffer,
   takeOverOffers,
 } from "./_message/take_over_store.ts";
-export {
-  getTrailerSource,
-  type TrailerSource,
-} from "./_message/trailer_store.ts";
+export type { TrailerSource } from "./_message/trailer_store.ts";
+export { receiveByteStream } from "./body.ts";
+export type {
+  IncomingBody,
+  Message,
+  RequestSource,
+  WholeBody,
+} from "./_message/access.ts";
+export { messages, tryShortCut } from "./_message/chosen_access.ts";

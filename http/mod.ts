@@ -53,3 +53,4 @@ export {
   type TrailersInit,
   withTrailers,
 } from "./trailers.ts";
+export { setShortCut, usesShortCut } from "./short_cut.ts";

@@ -1,11 +1,12 @@
 import { ignore } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { IS_DENO } from "../_runtime/host.ts";
+import { getTrailerSource } from "./_message/bodies.ts";
+import { messages } from "./_message/chosen_access.ts";
 import { takeOverOffers } from "./_message/take_over_store.ts";
-import {
-  getTrailerSource,
-  setTrailerSource,
-} from "./_message/trailer_store.ts";
+import { trailerSources } from "./_message/trailer_store.ts";
 import { InterruptedError, StateError } from "./errors.ts";
+import { toFields } from "./fields.ts";
 
 /** An upgrade that a handler has agreed to. */
 export interface TakeOver {
@@ -45,7 +46,8 @@ export function takeOver(
   if (offer.claim !== undefined) {
     throw new StateError("Cannot take over the connection: it is taken");
   }
-  const response = new Response(null, { status: 101, headers: init?.headers });
+  const fields = toFields(init?.headers ?? []);
+  const response = messages.makeResponse({ status: 101, fields }, null);
   const claim = offer.claim = Promise.withResolvers<Connection>();
   claim.promise.catch(ignore);
   if (offer.expired) {
@@ -64,14 +66,17 @@ export function copyRequest(
   { url, ...init }: RequestInit & { url?: string | URL } = {},
 ): Request {
   const source = getTrailerSource(request);
-  // Passing the body on by name keeps a string or bytes from becoming a stream.
-  const changed = new Request(request, { body: request.body, ...init });
+  // On Deno, passing the body by name keeps a string or bytes from becoming a
+  // stream. Elsewhere it would do the opposite.
+  const body = IS_DENO ? request.body : undefined;
+  const options = { body, duplex: "half", ...init };
+  const changed = new Request(request, options);
   const copy = url === undefined ? changed : new Request(url, changed);
   const offer = takeOverOffers.get(request);
   if (offer !== undefined) takeOverOffers.set(copy, offer);
   if (source !== undefined) {
-    setTrailerSource(copy, source);
-    if (copy.body) setTrailerSource(copy.body, source);
+    trailerSources.set(copy, source);
+    if (copy.body) trailerSources.set(copy.body, source);
   }
   return copy;
 }

@@ -1,8 +1,6 @@
 import { abortable, ignore } from "../_internal/async.ts";
-import {
-  getTrailerSource,
-  setTrailerSource,
-} from "./_message/trailer_store.ts";
+import { getTrailerSource } from "./_message/bodies.ts";
+import { trailerSources } from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
 import { copyRequest } from "./take_over.ts";
 
@@ -71,8 +69,8 @@ export function withTrailers(
     ? copyRequest(message, { body })
     : new Response(body, message);
   const source = { promised: true, read: () => trailers.promise };
-  setTrailerSource(body, source);
-  setTrailerSource(copy, source);
+  trailerSources.set(body, source);
+  trailerSources.set(copy, source);
   return copy;
 }
 
@@ -111,8 +109,8 @@ export function carryTrailers<Message extends Request | Response>(
 ): Message {
   const source = getTrailerSource(from);
   if (source !== undefined) {
-    setTrailerSource(to, source);
-    if (to.body) setTrailerSource(to.body, source);
+    trailerSources.set(to, source);
+    if (to.body) trailerSources.set(to.body, source);
   }
   return to;
 }

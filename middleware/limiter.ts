@@ -159,7 +159,7 @@ async function occupy(
       return response;
     }
     let body: ReadableStream<Uint8Array> | null = response.body;
-    const streams = !isFixed(body);
+    const streams = !isFixed(response);
     if (streams) {
       body = tapBody(body!, {
         // So that the code which makes the body has `LongTask.current` too.

@@ -90,7 +90,7 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
       // A client may never read the body, and a span that never ends is lost.
       if (response.status < 200 || (outgoing && !grpc)) end();
       else if (sent !== undefined) sent.then(end);
-      else if (isFixed(response.body)) {
+      else if (isFixed(response)) {
         await end();
         return rebuild(response);
       } else {

@@ -1,9 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
-import type { ConnectionInfo } from "../_internal/connection.ts";
-import type { ServerExchange } from "../http/exchange.ts";
-import { Call } from "./_call.ts";
-import { RequestInfo } from "./_info.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
 
 /** The user's side of a server: its handler and hooks, none of them trusted. */
@@ -17,7 +13,7 @@ export class Application {
    * The async context in which `serve` was called. Without it a request could
    * inherit that of the one whose read happened to bring it.
    */
-  readonly #context = new AsyncResource("serve");
+  readonly context = new AsyncResource("serve");
 
   constructor(
     handler: ServeHandler,
@@ -27,16 +23,6 @@ export class Application {
     this.handler = handler;
     this.options = options;
     this.shutdownSignal = shutdownSignal;
-  }
-
-  serve(
-    exchange: ServerExchange,
-    connection: ConnectionInfo,
-    endpoint: string | undefined,
-  ): void {
-    const info = new RequestInfo(this, exchange, connection, endpoint);
-    const call = new Call(this, exchange, info);
-    this.#context.runInAsyncScope(call.start, call);
   }
 
   /** Tells `onError`, and gives its response. Never rejects. */

@@ -5,36 +5,49 @@ import type { ServerExchange } from "../http/exchange.ts";
 import { toFields, toHeaders } from "../http/fields.ts";
 import type { ServeInfo } from "../http/handler.ts";
 import {
+  clientFault,
+  messages,
   opensTunnel,
   refusal,
   type TakeOverOffer,
   takeOverOffers,
 } from "../http/internal.ts";
 import type { Application } from "./_application.ts";
-import { createRequest, unsupported } from "./_request.ts";
-import { type FailureListener, ResponseSender } from "./_response_sender.ts";
+import { RequestInfo } from "./_info.ts";
+import { checkResponse, explainUpgrade, unclaimed101 } from "./_mistakes.ts";
+import type { Peer } from "./_peer.ts";
+import { RequestParts, unsupported } from "./_request.ts";
+import {
+  type FailureListener,
+  ResponseSender,
+  sendWhole,
+} from "./_response_sender.ts";
 
-/** One exchange on its way through a handler. */
+/**
+ * One exchange on its way through a handler. Most handlers answer at once with
+ * a string or bytes, and never look at the signal. So a call listens for the
+ * end of its exchange only from the moment that something has to hear of it.
+ */
 export class Call implements FailureListener {
   readonly #application: Application;
   readonly #exchange: ServerExchange;
+  readonly #peer: Peer;
   readonly #info: ServeInfo;
-  readonly #controller = new AbortController();
   /** Held because a signal refers to those that follow it only weakly. */
-  #request: Request | undefined;
-  #offer: TakeOverOffer | undefined;
-  #sender: ResponseSender | undefined;
-  #tunnel: Connection | undefined;
+  #request: Request | undefined = undefined;
+  #abort: ((reason: unknown) => void) | undefined = undefined;
+  #abortReason: DOMException | undefined = undefined;
+  #listening = false;
+  #offer: TakeOverOffer | undefined = undefined;
+  #sender: ResponseSender | undefined = undefined;
+  #tunnel: Connection | undefined = undefined;
   #failures = 0;
 
-  constructor(
-    application: Application,
-    exchange: ServerExchange,
-    info: ServeInfo,
-  ) {
+  constructor(application: Application, exchange: ServerExchange, peer: Peer) {
     this.#application = application;
     this.#exchange = exchange;
-    this.#info = info;
+    this.#peer = peer;
+    this.#info = new RequestInfo(application, exchange, peer);
   }
 
   start(): void {
@@ -42,25 +55,29 @@ export class Call implements FailureListener {
     const { handler } = this.#application;
     try {
       if (handler.serveExchange?.(exchange, this.#info)) return;
-      exchange.onClose = this.#onClose.bind(this);
-      exchange.onPeerEnd = this.#abortSignal.bind(this);
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
       const result = handler(this.#request!, this.#info);
       if (result instanceof Response) return this.#send(result);
-      Promise.resolve(result).then(
-        (response) => this.#send(response),
-        (error) => this.fail(error),
-      );
+      this.#listen();
+      Promise.resolve(result).then(this.#send.bind(this), this.fail.bind(this));
     } catch (error) {
       this.fail(error);
     }
+  }
+
+  /** Takes the function that aborts the request's signal, once there is one. */
+  watch(abort: (reason: unknown) => void): void {
+    this.#listen();
+    if (this.#abortReason === undefined) this.#abort = abort;
+    else abort(this.#abortReason);
   }
 
   /** The handler or its response failed. */
   fail(error: unknown): void {
     const exchange = this.#exchange;
     const application = this.#application;
+    this.#listen();
     if (exchange.responded) {
       // A tunnel that was accepted must not outlive its failed handler.
       exchange.abort(toError(error));
@@ -70,36 +87,39 @@ export class Call implements FailureListener {
       console.error("Cannot send the response of onError", error);
       return this.#refuse(500, "Internal Server Error");
     }
-    // That a client left, or sent a broken body, is not worth a log line.
-    const { signal } = this.#controller;
-    const peersFault = signal.aborted &&
-      (error === exchange.error || error === signal.reason);
-    application.recover(error, peersFault).then((response) => {
+    if (this.#offer !== undefined) error = explainUpgrade(error);
+    const fault = this.#request && clientFault(error, this.#request);
+    // That a client left, or sent something broken, is not worth a log line.
+    const quiet = fault !== undefined || this.#abortReason !== undefined &&
+        (error === exchange.error || error === this.#abortReason);
+    application.recover(error, quiet).then((response) => {
       if (response !== undefined) this.#send(response);
+      else if (fault !== undefined) this.#refuse(fault.status, fault.message);
       else this.#refuse(500, "Internal Server Error");
     });
   }
 
   #prepareRequest(): boolean {
     const exchange = this.#exchange;
-    const { connection, shutdownSignal } = this.#info;
+    const { authority, upgrade } = exchange.request;
     try {
-      const { signal } = this.#controller;
-      this.#request = createRequest(exchange, connection, signal);
+      const origin = this.#peer.originFor(authority);
+      const parts = new RequestParts(exchange, origin, this);
+      this.#request = messages.makeRequest(parts);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       this.#refuse(error.status, error.message);
       return false;
     }
-    if (exchange.request.upgrade !== undefined) {
-      const { version } = exchange;
+    if (upgrade !== undefined) {
       this.#offer = {
-        version,
-        shutdownSignal,
+        version: exchange.version,
+        shutdownSignal: this.#info.shutdownSignal,
         expired: false,
         claim: undefined,
       };
       takeOverOffers.set(this.#request, this.#offer);
+      this.#listen();
     }
     return true;
   }
@@ -110,11 +130,13 @@ export class Call implements FailureListener {
     if (onConnect === undefined) {
       return this.#refuse(501, unsupported("CONNECT").message);
     }
+    const controller = new AbortController();
+    this.watch(controller.abort.bind(controller));
     try {
       const response = await onConnect({
         authority: exchange.request.authority,
         headers: toHeaders(exchange.request.fields),
-        signal: this.#controller.signal,
+        signal: controller.signal,
         accept: (headers) => this.#takeOver(headers ?? []),
       }, this.#info);
       if (this.#tunnel === undefined) this.#send(response);
@@ -127,17 +149,26 @@ export class Call implements FailureListener {
     const exchange = this.#exchange;
     try {
       checkResponse(response);
+      const body = messages.peekBody(response);
+      if (body === undefined && response.bodyUsed) {
+        throw new TypeError(
+          "Cannot respond: the response's body was already used",
+        );
+      }
       if (exchange.closed) {
         response.body?.cancel(exchange.error).catch(ignore);
         return exchange.abort();
       }
-      if (response.status === 101) return this.#switchProtocols(response);
-      if (this.#offer !== undefined && opensTunnel(exchange, response.status)) {
+      const { status } = response;
+      if (status === 101) return this.#switchProtocols(response);
+      if (this.#offer !== undefined && opensTunnel(exchange, status)) {
         // On HTTP/1 an ordinary page declines an upgrade, but not on HTTP/2.
         response.body?.cancel().catch(ignore);
         return this.#refuse(400, "The upgrade was not accepted");
       }
-      this.#expireOffer(response.status);
+      this.#expireOffer(status);
+      if (body !== undefined) return sendWhole(exchange, response, body);
+      this.#listen();
       this.#sender = new ResponseSender(exchange, response, this);
       this.#sender.start();
     } catch (error) {
@@ -147,11 +178,7 @@ export class Call implements FailureListener {
 
   #switchProtocols(response: Response): void {
     const claim = this.#offer?.claim;
-    if (claim === undefined) {
-      throw new TypeError(
-        "Cannot send status 101: use takeOver() or Tercel's upgradeWebSocket(), on the original request or a copyRequest() of it",
-      );
-    }
+    if (claim === undefined) throw unclaimed101();
     claim.resolve(this.#takeOver(response.headers));
   }
 
@@ -182,6 +209,15 @@ export class Call implements FailureListener {
     );
   }
 
+  #listen(): void {
+    if (this.#listening) return;
+    this.#listening = true;
+    const exchange = this.#exchange;
+    if (exchange.closed) return this.#onClose(exchange.error);
+    exchange.onClose = this.#onClose.bind(this);
+    exchange.onPeerEnd = this.#abortSignal.bind(this);
+  }
+
   #onClose(error: Error | undefined): void {
     if (this.#tunnel !== undefined) this.#application.tunnels--;
     if (error === undefined) return;
@@ -192,18 +228,10 @@ export class Call implements FailureListener {
 
   /** With the kind of reason that code written for `fetch` looks for. */
   #abortSignal(cause?: Error): void {
+    if (this.#abortReason !== undefined) return;
     const why = cause?.message ?? "The client has left";
     const reason = new DOMException(why, "AbortError");
-    this.#controller.abort(Object.assign(reason, { cause }));
-  }
-}
-
-function checkResponse(response: unknown): asserts response is Response {
-  if (!(response instanceof Response)) {
-    const got = response === null ? "null" : typeof response;
-    throw new TypeError(`Cannot respond: the handler gave ${got}, no Response`);
-  }
-  if (response.bodyUsed) {
-    throw new TypeError("Cannot respond: the response's body was already used");
+    this.#abortReason = Object.assign(reason, { cause });
+    this.#abort?.(reason);
   }
 }

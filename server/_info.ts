@@ -8,6 +8,7 @@ import { toFields } from "../http/fields.ts";
 import type { ServeInfo } from "../http/handler.ts";
 import type { HttpVersion } from "../http/head.ts";
 import type { Application } from "./_application.ts";
+import type { Peer } from "./_peer.ts";
 
 /** The {@linkcode ServeInfo} of one request. */
 export class RequestInfo implements ServeInfo {
@@ -24,14 +25,13 @@ export class RequestInfo implements ServeInfo {
   constructor(
     application: Application,
     exchange: ServerExchange,
-    connection: ConnectionInfo,
-    endpoint: string | undefined,
+    { connection, site }: Peer,
   ) {
     this.remoteAddr = connection.remoteAddr;
     this.localAddr = connection.localAddr;
     this.protocol = exchange.version;
     this.tls = connection.tls;
-    this.endpoint = endpoint;
+    this.endpoint = site.name;
     this.connection = connection;
     this.shutdownSignal = application.shutdownSignal;
     this.#application = application;

@@ -1,17 +1,20 @@
 import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
+import { encodeUtf8 } from "../_internal/utf8.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
 import type { ServerExchange } from "../http/exchange.ts";
-import { type Field, getField } from "../http/fields.ts";
+import { type Fields, getField } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import {
   correctCoding,
+  doubtfulCoding,
   getTrailerSource,
   isFixed,
+  messages,
   responseFields,
   type TrailerSource,
-  undoableCoding,
+  type WholeBody,
   withoutLength,
 } from "../http/internal.ts";
 
@@ -26,16 +29,41 @@ export interface FailureListener {
   fail(error: unknown): void;
 }
 
+/** Sends a response whose body is at hand, with no stream and no promise. */
+export function sendWhole(
+  exchange: ServerExchange,
+  response: Response,
+  body: WholeBody,
+): void {
+  const { status, statusText: reason } = response;
+  const bytes = typeof body === "string" ? encodeUtf8(body) : body;
+  let fields = responseFields(response);
+  if (hasOwnLength(exchange, status, fields)) fields = withoutLength(fields);
+  fields = correctCoding(response, fields, bytes ?? undefined);
+  messages.markUsed(response);
+  exchange.respond({ status, reason, fields }, bytes);
+}
+
+/** Whether the handler gave a `content-length` for a body that will be sent. */
+function hasOwnLength(
+  exchange: ServerExchange,
+  status: number,
+  fields: Fields,
+): boolean {
+  return getField(fields, "content-length") !== undefined &&
+    !isBodiless(exchange.request.method, status);
+}
+
 /**
- * Sends one `Response`. No public API tells whether its body is at hand, so it
- * reads until the turn ends: a body that has ended by then goes out whole, with
- * its length, and any other is streamed from there.
+ * Sends a `Response` by reading its stream. It reads until the turn ends: a
+ * body that has ended by then goes out whole, with its length, and any other is
+ * streamed from there.
  */
 export class ResponseSender implements TurnJob {
   readonly #exchange: ServerExchange;
   readonly #response: Response;
   readonly #listener: FailureListener;
-  #fields: Field[];
+  #fields: Fields;
   #trailers: TrailerSource | undefined;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #chunks: Uint8Array[] = [];
@@ -59,19 +87,19 @@ export class ResponseSender implements TurnJob {
   start(): void {
     const exchange = this.#exchange;
     const response = this.#response;
-    const { body } = response;
-    // A stale length on a string or bytes is corrected. A stream that differs
-    // from its length may have been cut short, and is an error.
-    if (
-      getField(this.#fields, "content-length") !== undefined &&
-      !isBodiless(exchange.request.method, response.status) && isFixed(body)
-    ) this.#fields = withoutLength(this.#fields);
-    if (body === null) {
-      this.#phase = "over";
-      return exchange.respond(this.#head(), null);
+    const fields = this.#fields;
+    const trailers = this.#trailers = getTrailerSource(response);
+    if (hasOwnLength(exchange, response.status, fields)) {
+      // A stale length on a string or bytes is corrected. A stream that differs
+      // from its length may have been cut short, and is an error.
+      if (isFixed(response)) this.#fields = withoutLength(fields);
+    } else if (trailers === undefined || exchange.version === "h2") {
+      const length = messages.streamLength(response);
+      if (length !== undefined && !getField(fields, "content-length")) {
+        this.#fields = [...fields, ["content-length", String(length)]];
+      }
     }
-    this.#trailers = getTrailerSource(response);
-    this.#reader = body.getReader();
+    this.#reader = response.body!.getReader();
     this.#send(this.#reader);
     this.#place = atTurnEnd(this);
   }
@@ -88,7 +116,7 @@ export class ResponseSender implements TurnJob {
     if (this.#phase !== "gathering") return;
     const fields = this.#fields;
     this.#awaitsBytes = this.#chunks.length === 0 &&
-      undoableCoding(this.#response, fields) === "gzip";
+      doubtfulCoding(this.#response, fields) === "gzip";
     if (!this.#awaitsBytes) return this.#stream();
     // Only a body without a length may be a quiet stream of events.
     if (getField(fields, "content-length") === undefined) {

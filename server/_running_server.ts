@@ -5,7 +5,9 @@ import type { ServerExchange, Session } from "../http/exchange.ts";
 import { Http1ServerSession } from "../http1/server_session.ts";
 import { Http2ServerSession } from "../http2/server_session.ts";
 import { Application } from "./_application.ts";
+import { Call } from "./_call.ts";
 import { detectProtocol } from "./_detect.ts";
+import { Peer } from "./_peer.ts";
 import type { Site } from "./_site.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
 import type { ConnectionCounts, Server } from "./server.ts";
@@ -134,9 +136,13 @@ export class RunningServer implements Server {
   /** Apart, so that the closure does not hold on to the first bytes. */
   #dispatcher(
     connection: Connection,
-    { name }: Site,
+    site: Site,
   ): (exchange: ServerExchange) => void {
-    return (exchange) => this.#application.serve(exchange, connection, name);
+    const peer = new Peer(connection, site);
+    return (exchange) => {
+      const call = new Call(this.#application, exchange, peer);
+      this.#application.context.runInAsyncScope(call.start, call);
+    };
   }
 
   async #track(

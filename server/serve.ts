@@ -1,5 +1,6 @@
 import type { Address } from "../_internal/connection.ts";
 import type { NetAddr, UnixAddr } from "../_runtime/address.ts";
+import { tryShortCut } from "../http/internal.ts";
 import { RunningServer } from "./_running_server.ts";
 import { type AnyOptions, bindSites } from "./_site.ts";
 import type {
@@ -54,6 +55,7 @@ export async function serve(first: object, second?: object): Promise<Server> {
   if (typeof handler !== "function") {
     throw new TypeError("Cannot serve: the handler is not a function");
   }
+  await tryShortCut();
   const sites = await bindSites(options);
   const server = new RunningServer(sites, handler as ServeHandler, options);
   try {

@@ -1,58 +1,73 @@
 /**
- * Makes the headers of a `Response` true of the bytes that will be sent.
+ * Makes the headers of a `Response` true of the bytes that will be sent. The
+ * runtime's `fetch` decodes a body but keeps the fields that describe the
+ * coding, so a response that is passed on must lose them.
  *
  * @module
  */
 import {
-  type Field,
   type Fields,
   getField,
   isConnectionField,
   splitTokens,
-  toFields,
 } from "../fields.ts";
+import { messages } from "./chosen_access.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
+
+/** The codings that `fetch` undoes. */
+const UNDONE = IS_DENO ? /^(?:gzip|br)$/ : /^(?:(?:x-)?gzip|br|deflate|zstd)$/;
 
 /** The fields of a response, less any about the connection that `fetch` used. */
-export function responseFields(response: Response): Field[] {
-  const fields = toFields(response.headers);
-  if (response.type !== "basic") return fields;
+export function responseFields(response: Response): Fields {
+  const fields = messages.fieldsOf(response);
+  if (!isFetched(response)) return fields;
   const hopByHop = splitTokens(getField(fields, "connection"));
-  return fields.filter(([name]) =>
+  const endToEnd = fields.filter(([name]) =>
     !isConnectionField(name) && !hopByHop.includes(name)
   );
+  return messages.wasDecoded(response) ? withoutCoding(endToEnd) : endToEnd;
 }
 
-/** The coding that `fetch` would have undone, had this response come from it. */
-export function undoableCoding(
+/** The response's coding, if `fetch` may have undone it and nothing tells. */
+export function doubtfulCoding(
   response: Response,
   fields: Fields,
-): "gzip" | "br" | undefined {
+): string | undefined {
   const coding = getField(fields, "content-encoding")?.toLowerCase();
-  if (coding !== "gzip" && coding !== "br") return undefined;
-  return response.status === 206 ? undefined : coding;
+  if (coding === undefined || !UNDONE.test(coding)) return undefined;
+  const known = isFetched(response) &&
+    messages.wasDecoded(response) !== undefined;
+  return known || response.status === 206 ? undefined : coding;
 }
 
 /**
- * `fetch` decodes a body but keeps the fields that describe the coding, and no
- * public API tells that it has. gzip shows in its `first` bytes, even after
- * middleware has rebuilt the response. Failing that, it counts as decoded:
- * `fetch` leaves a body alone only if it asked for a range or for identity, and
- * a server seldom answers that with a whole encoded body.
+ * Settles a {@linkcode doubtfulCoding}. gzip shows in its `first` bytes, even
+ * after middleware has rebuilt the response. Otherwise a response from `fetch`
+ * counts as decoded: `fetch` leaves a body alone only if it asked for a range
+ * or for identity, and a server seldom answers that with a whole encoded body.
  */
 export function correctCoding(
   response: Response,
-  fields: Field[],
+  fields: Fields,
   first?: Uint8Array,
-): Field[] {
-  const coding = undoableCoding(response, fields);
+): Fields {
+  const coding = doubtfulCoding(response, fields);
   if (coding === undefined) return fields;
-  const decoded = coding === "gzip" && first !== undefined
+  const decoded = coding === "gzip" && first?.length
     ? first[0] !== 0x1f || (first[1] ?? 0x8b) !== 0x8b
-    : response.type === "basic";
-  if (!decoded) return fields;
-  return withoutLength(fields).filter(([name]) => name !== "content-encoding");
+    : isFetched(response);
+  return decoded ? withoutCoding(fields) : fields;
 }
 
-export function withoutLength(fields: Field[]): Field[] {
+/** Whether the runtime's `fetch` made this response. */
+export function isFetched(response: Response): boolean {
+  return response.type === "basic";
+}
+
+export function withoutLength(fields: Fields): Fields {
   return fields.filter((field) => field[0] !== "content-length");
+}
+
+function withoutCoding(fields: Fields): Fields {
+  return withoutLength(fields).filter(([name]) => name !== "content-encoding");
 }

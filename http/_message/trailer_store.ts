@@ -13,15 +13,4 @@ export interface TrailerSource {
  * Keyed by body stream, so that trailers survive a rebuilt message, and by
  * message, since `clone()` swaps a message's stream for a new one.
  */
-const sources = new WeakMap<object, TrailerSource>();
-
-export function setTrailerSource(owner: object, source: TrailerSource): void {
-  sources.set(owner, source);
-}
-
-export function getTrailerSource(
-  message: Request | Response,
-): TrailerSource | undefined {
-  const { body } = message;
-  return sources.get(message) ?? (body ? sources.get(body) : undefined);
-}
+export const trailerSources = new WeakMap<object, TrailerSource>();

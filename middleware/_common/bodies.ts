@@ -71,8 +71,9 @@ export async function bodyAtHand(
   body: ReadableStream<Uint8Array>,
   maxSize: number,
 ): Promise<Uint8Array | ReadableStream<Uint8Array>> {
-  if (isFixed(body)) return await new Response(body).bytes();
-  const reader = body.getReader();
+  const message = new Response(body);
+  if (isFixed(message)) return await message.bytes();
+  const reader = message.body!.getReader();
   const turn = nextTurn();
   const chunks: Uint8Array[] = [];
   let pending: Read | undefined;

@@ -5,19 +5,22 @@
  * @module
  */
 import { ignore } from "../../_internal/async.ts";
-import { splitTokens, toHeaders } from "../../http/fields.ts";
+import { splitTokens } from "../../http/fields.ts";
 import {
   correctCoding,
   getTrailerSource,
+  isFetched,
   isFixed,
+  messages,
   reasonPhrase,
   responseFields,
+  type WholeBody,
 } from "../../http/internal.ts";
 import { canTakeOver, copyRequest } from "../../http/take_over.ts";
 import { carryTrailers } from "../../http/trailers.ts";
 
 /** A body, with `Uint8Array`s of any backing. */
-type Body = ReadableStream<Uint8Array> | Uint8Array | null;
+type Body = ReadableStream<Uint8Array> | WholeBody;
 
 /** Responses made here, which no other request can be sharing. */
 const ours = new WeakSet<Response>();
@@ -28,28 +31,31 @@ const copies = new WeakMap<Request, Request>();
  * A copy whose headers can change. Return one of these once `body` has been
  * looked at: `Deno.serve` would send the original without its length.
  */
-export function rebuild(
-  response: Response,
-  body: Body = response.body,
-): Response {
-  if (body instanceof Uint8Array && getTrailerSource(response) !== undefined) {
+export function rebuild(response: Response, replacement?: Body): Response {
+  const trailers = getTrailerSource(response);
+  let body = replacement === undefined ? bodyOf(response) : replacement;
+  if (replacement instanceof Uint8Array) {
+    // Whoever reads the response may change the bytes, or take their buffer.
+    const bytes = new Uint8Array(replacement);
     // Trailers hold on to a stream, and the runtime replaces one made of bytes.
-    body = ReadableStream.from([body]);
+    body = trailers === undefined ? bytes : ReadableStream.from([bytes]);
   }
-  const { status, statusText } = response;
+  const { status, statusText: reason, url } = response;
+  let fields = responseFields(response);
   // Once rebuilt, nothing shows that `fetch` has decoded the body.
-  const headers = response.type === "basic"
-    ? toHeaders(
-      correctCoding(response, responseFields(response)),
-    )
-    : response.headers;
-  // Servers do send codes above 599, which the constructor refuses.
-  const init = { status: Math.min(status, 599), statusText, headers };
-  const copy = new Response(body as BodyInit | null, init);
-  if (status > 599) Object.defineProperty(copy, "status", { value: status });
-  if (response.url !== "") setSource(copy, response.url, response.redirected);
+  if (isFetched(response)) fields = correctCoding(response, fields);
+  const copy = messages.makeResponse({ status, reason, fields }, body);
+  if (url !== "") setSource(copy, url, response.redirected);
   ours.add(copy);
-  return body === null ? copy : carryTrailers(response, copy);
+  return body === null || trailers === undefined
+    ? copy
+    : carryTrailers(response, copy);
+}
+
+/** A message's body as it lies, with no stream made for one that is at hand. */
+export function bodyOf(message: Request | Response): Body {
+  const whole = messages.peekBody(message);
+  return whole === undefined ? message.body : whole;
 }
 
 /** Says where a response came from, which its constructor cannot. */
@@ -138,8 +144,8 @@ export function editRequest(
 export async function takeRepeatableBody(
   request: Request,
 ): Promise<Uint8Array<ArrayBuffer> | null | undefined> {
-  if (request.body === null) return null;
-  if (!isFixed(request.body)) return undefined;
+  if (messages.peekBody(request) === null) return null;
+  if (!isFixed(request)) return undefined;
   return await request.bytes();
 }
 
