@@ -1,21 +1,40 @@
 /**
- * The server under stress. Its argument is JSON with `cert`, `key` and `limits`.
+ * The server under stress. Its argument is JSON with `cert`, `key`, `limits` and
+ * `watchStalls`.
  * SIGUSR2 makes it print what it holds, and SIGTERM shuts it down.
  *
  * @module
  */
+import process from "node:process";
 import { ignore } from "../_internal/async.ts";
 import { acquireBuffer } from "../_internal/buffer_pool.ts";
 import { aborted, delay } from "../_testing/streams.ts";
+import { proxyProtocol } from "../endpoint/proxy_protocol.ts";
 import * as net from "../mod.ts";
 import { Stress } from "./service.ts";
 
 declare const gc: () => void;
 
-const { cert, key, limits } = JSON.parse(Deno.args[0]);
+const { cert, key, limits, watchStalls } = JSON.parse(Deno.args[0]);
+let longestStall = 0;
+let lastTick = { cpu: 0, clock: 0 };
+if (watchStalls) Deno.unrefTimer(setInterval(tick, 1));
 const timers = trackTimers();
 const block = new Uint8Array(65_536);
 const counts = { tasks: 0, accepted: 0, whole: 0 };
+
+/**
+ * The clock counts the time that other processes took, and CPU time comes in
+ * steps of 10 ms. Each gives an upper bound for the turn that has just ended.
+ */
+function tick(): void {
+  const { user, system } = process.threadCpuUsage();
+  const cpu = (user + system) / 1000;
+  const clock = performance.now();
+  const turn = Math.min(cpu - lastTick.cpu + 10, clock - lastTick.clock);
+  longestStall = Math.max(longestStall, turn);
+  lastTick = { cpu, clock };
+}
 
 /** The runtime has no list of its timers, so this process keeps one. */
 function trackTimers(): Set<unknown> {
@@ -130,6 +149,10 @@ const server = await net.serve({
   endpoint: net.named({
     plain: net.tcp("127.0.0.1", 0),
     secure: net.tls(net.tcp("127.0.0.1", 0), { cert, key }),
+    proxied: proxyProtocol(net.tcp("127.0.0.1", 0), {
+      maxPending: 128,
+      headerTimeout: 5000,
+    }),
   }),
   limits,
   onListen: ignore,
@@ -149,6 +172,8 @@ function emptyPools(): void {
 
 let reports = 0;
 function report(): void {
+  tick();
+  const stall = longestStall;
   emptyPools();
   gc();
   gc();
@@ -159,7 +184,10 @@ function report(): void {
     timers: timers.size,
     connections: http1 + http2 + tunnels,
     memory: heapUsed + external,
+    stall,
   };
+  tick();
+  longestStall = 0;
   console.log(`report ${++reports} ${JSON.stringify(held)}`);
 }
 

@@ -74,9 +74,14 @@ scenario(
       ...streams(256, (id) => other.request(id, "GET", "/slow/4000")),
     );
     await other.sync();
-    await other.send(...streams(256, reset), other.request(513));
+    await other.send(
+      ...streams(256, reset),
+      other.request(513, "GET", "/slow/4000"),
+      other.request(515),
+    );
     const refusal = await other.until("RST_STREAM");
     assertEquals(refusal, { ...reset(513), code: ErrorCode.REFUSED_STREAM });
+    assertEquals((await other.response(515)).body, "Hello.");
   },
 );
 

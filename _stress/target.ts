@@ -25,6 +25,8 @@ export interface TargetOptions {
   limits?: Partial<Limits>;
   /** How many descriptors the process may have. */
   descriptors?: number;
+  /** Whether to measure `Held.stall`, which keeps the server from idling. */
+  watchStalls?: boolean;
 }
 
 export interface Held {
@@ -37,6 +39,11 @@ export interface Held {
   memory: number;
   /** How many uploads to `/count` have looked whole. */
   whole: number;
+  /**
+   * With `watchStalls`, the most milliseconds that one turn of the event loop
+   * has taken since the last report. A busy machine can add up to 20.
+   */
+  stall: number;
 }
 
 export const mebibytes = (size: number) => `${(size / MiB).toFixed(1)} MiB`;
@@ -46,12 +53,16 @@ export class Target implements AsyncDisposable {
   readonly #watchdog = setInterval(() => this.#enforceCap(), 50);
   port = 0;
   securePort = 0;
+  /** Expects the PROXY protocol. */
+  proxiedPort = 0;
   /** The largest resident size so far. */
   peak = 0;
   #reports = 0;
   #start!: Held;
 
-  private constructor({ limits, descriptors = 8192 }: TargetOptions) {
+  private constructor(
+    { limits, descriptors = 8192, watchStalls }: TargetOptions,
+  ) {
     this.program = new Program("prlimit", [
       `--nofile=${descriptors}`,
       Deno.execPath(),
@@ -60,15 +71,17 @@ export class Target implements AsyncDisposable {
       "--allow-net=127.0.0.1",
       "--v8-flags=--expose-gc,--max-old-space-size=256",
       `${import.meta.dirname}/server.ts`,
-      JSON.stringify({ ...certificates.server, limits }),
+      JSON.stringify({ ...certificates.server, limits, watchStalls }),
     ], { env: { DENO_NO_UPDATE_CHECK: "1" } });
   }
 
   static async start(options: TargetOptions = {}): Promise<Target> {
     const target = new Target(options);
     try {
-      const ports = await target.program.waitFor(/ports (\d+) (\d+)\n/);
-      [, target.port, target.securePort] = ports.map(Number);
+      const ports = await target.program.waitFor(/ports (\d+) (\d+) (\d+)\n/);
+      [, target.port, target.securePort, target.proxiedPort] = ports.map(
+        Number,
+      );
       target.#start = await target.held();
       return target;
     } catch (error) {

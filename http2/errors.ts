@@ -34,15 +34,18 @@ export class Http2Error extends ProtocolError {
   /** The stream that it ends, or 0 if it ends the connection. */
   readonly streamId: number;
 
-  /** Without a stream, it is a connection error. */
-  constructor(code: number, message: string, streamId = 0) {
-    super(message);
+  /**
+   * Without a stream, it is a connection error. `status` is 431 for fields past
+   * our limits, and otherwise 400.
+   */
+  constructor(code: number, message: string, streamId = 0, status = 400) {
+    super(message, status);
     this.code = code;
     this.streamId = streamId;
   }
 }
 
-/** The commonest of them. */
+/** An error with the code PROTOCOL_ERROR, for a stream or else the connection. */
 export function protocolError(message: string, streamId = 0): Http2Error {
   return new Http2Error(ErrorCode.PROTOCOL_ERROR, message, streamId);
 }

@@ -17,7 +17,7 @@ const reset = (streamId, code = ErrorCode.CANCEL) => ({
 const times = (count, make) =>
   Array.from({ length: count }, (_, n) => make(2 * n + 1)).flat();
 
-Deno.test("a response that is whole before the upload is followed by NO_ERROR (field case 8)", async () => {
+Deno.test("a response that is whole before the upload is followed by NO_ERROR", async () => {
   await using site = await startServer(async ({ url, body }) => {
     if (url.endsWith("/part")) await body.getReader().read();
     return hello();
@@ -33,7 +33,7 @@ Deno.test("a response that is whole before the upload is followed by NO_ERROR (f
   }
 });
 
-Deno.test("an upload that is reset errors, whatever the code (field case 9)", async () => {
+Deno.test("an upload that is reset errors, whatever the code", async () => {
   let outcome;
   await using site = await startServer(async (request) => {
     await (outcome = request.text().catch((error) => error));
@@ -48,7 +48,7 @@ Deno.test("an upload that is reset errors, whatever the code (field case 9)", as
   }
 });
 
-Deno.test("window comes back for padding, and for data on closed streams (field case 10)", async () => {
+Deno.test("window comes back for padding, and for data on closed streams", async () => {
   await using site = await startServer(async (request) =>
     request.url.endsWith("/read")
       ? new Response(`${(await request.bytes()).length}`)
@@ -75,7 +75,7 @@ Deno.test("window comes back for padding, and for data on closed streams (field 
   assertEquals(granted(0) - before, 2 ** 22);
 });
 
-Deno.test("cookie fields are joined with a semicolon (field case 11)", async () => {
+Deno.test("cookie fields are joined with a semicolon", async () => {
   await using site = await startServer(({ headers }) =>
     new Response(headers.get("cookie"))
   );
@@ -89,7 +89,7 @@ Deno.test("cookie fields are joined with a semicolon (field case 11)", async () 
   assertEquals((await peer.response(1)).body, "a=1; b=2");
 });
 
-Deno.test("empty chunks make no empty DATA frame (field case 13)", async () => {
+Deno.test("empty chunks make no empty DATA frame", async () => {
   const body = manualBody();
   await using site = await startServer(() => new Response(body.stream));
   using peer = await site.http2();
@@ -104,7 +104,7 @@ Deno.test("empty chunks make no empty DATA frame (field case 13)", async () => {
   );
 });
 
-Deno.test("a socket's path as :authority is served (field case 16), but no other junk", async () => {
+Deno.test("a socket's path as :authority is served, but no other junk", async () => {
   const head = (
     authority,
   ) => [[":method", "GET"], [":scheme", "http"], [":authority", authority], [

@@ -20,6 +20,9 @@ import {
   PREFACE,
 } from "../frame_header.ts";
 
+/** A field block may be this many times `maxHeaderSize` and still be decoded. */
+const OVERSIZE = 6;
+
 /**
  * Cuts the input into frames, holds the rules on their order, joins field
  * blocks, and turns stream errors into resets.
@@ -125,13 +128,13 @@ export class FrameReceiver {
   }
 
   /**
-   * A block somewhat past the limit is still read, so that only its stream
-   * fails. One far past it is an attack (§10.5.1).
+   * A block past the limit is still decoded, to keep the HPACK table in step, so
+   * that only its stream fails. One far past it ends the connection (§10.5.1).
    */
   #addFragment(fragment: Uint8Array): void {
     const { budget, limits } = this.#shared;
     if (fragment.length === 0) budget.spend(Cost.WASTE, "empty_frames");
-    const most = 2 * limits.maxHeaderSize + FRAME_SIZE;
+    const most = OVERSIZE * limits.maxHeaderSize + FRAME_SIZE;
     if (this.#block.length + fragment.length > most) {
       const message = `A field block is larger than ${most} bytes`;
       throw new Http2Error(ErrorCode.ENHANCE_YOUR_CALM, message);

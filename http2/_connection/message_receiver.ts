@@ -52,7 +52,8 @@ export class MessageReceiver {
       }
       // §8.1.1
       const streamId = promise ? frame.promisedId : frame.streamId;
-      throw protocolError(error.message, streamId);
+      const { message, status } = error;
+      throw new Http2Error(ErrorCode.PROTOCOL_ERROR, message, streamId, status);
     }
   }
 
