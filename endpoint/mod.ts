@@ -29,6 +29,11 @@ export { memory, memoryPair } from "./memory.ts";
 export { Named, named } from "./named.ts";
 export { onClose } from "./on_close.ts";
 export { parseEndpoint, type ParseEndpointOptions } from "./parse_endpoint.ts";
+export {
+  proxyProtocol,
+  ProxyProtocolError,
+  type ProxyProtocolOptions,
+} from "./proxy_protocol.ts";
 export { tcp, type TcpOptions } from "./tcp.ts";
 export { tls, type TlsEndpoint } from "./tls.ts";
 export type {

@@ -1,15 +1,24 @@
-import { explain } from "../_internal/async.ts";
+import { abortable, explain } from "../_internal/async.ts";
 import {
   checkChoice,
   checkInteger,
   checkPositive,
 } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
+import {
+  checkGuardedOptions,
+  type GuardedOptions,
+} from "../_internal/guard_options.ts";
 import { BIND_NOW, bindNow } from "./_bind_now.ts";
-import { checkEndpoint, withConnectTimeout } from "./_support.ts";
+import {
+  checkEndpoint,
+  withConnectTimeout,
+  withoutBrackets,
+} from "./_support.ts";
 import { Credentials } from "./_tls/credentials.ts";
 import { acceptTls, connectTls, encodeAlpn } from "./_tls/handshake.ts";
 import { tlsListener } from "./_tls/listener.ts";
+import { proveVerifier } from "./_tls/proof.ts";
 import type {
   BindOptions,
   ConnectOptions,
@@ -17,6 +26,45 @@ import type {
   Listener,
 } from "./endpoint.ts";
 import type { TlsCredentials, TlsOptions } from "./tls_options.ts";
+
+const GUARDS: GuardedOptions = {
+  owner: "tls()",
+  guards: [
+    "cert",
+    "key",
+    "ca",
+    "certificates",
+    "passphrase",
+    "clientAuth",
+    "serverName",
+    "verify",
+    "minVersion",
+  ],
+  aliases: {
+    certificate: "cert",
+    certChain: "cert",
+    certFile: "cert, with the contents of the file",
+    privateKey: "key",
+    keyFile: "key, with the contents of the file",
+    pfx: "cert and key, in PEM",
+    password: "passphrase",
+    caCert: "ca",
+    caCerts: "ca",
+    rootCAs: "ca",
+    rootCerts: "ca",
+    caFile: "ca, with the contents of the file",
+    clientCAs: "ca and clientAuth",
+    requestCert: "clientAuth",
+    requireClientCert: "clientAuth",
+    verifyClient: "clientAuth",
+    rejectUnauthorized: "verify, or clientAuth on a server",
+    insecure: "verify",
+    insecureSkipVerify: "verify",
+    secureProtocol: "minVersion",
+    checkServerIdentity: "serverName, or check connection.tls.peerCertificate",
+    crl: "short-lived certificates, since revocation is not checked",
+  },
+};
 
 /** An endpoint under TLS. */
 export interface TlsEndpoint extends Endpoint {
@@ -31,6 +79,10 @@ export interface TlsEndpoint extends Endpoint {
  * TLS around another endpoint. To bind it needs `cert` and `key`; to connect
  * they are the client certificate.
  *
+ * @throws {TypeError} If a certificate or key cannot work, or an option is
+ * misspelt or has a bad value.
+ * @throws {RangeError} If a name in `alpn` is empty or over 255 bytes.
+ *
  * @example
  * ```ts
  * import { tcp, tls } from "@tercel/net/endpoint";
@@ -42,6 +94,7 @@ export interface TlsEndpoint extends Endpoint {
  */
 export function tls(inner: Endpoint, options: TlsOptions = {}): TlsEndpoint {
   checkEndpoint(inner, "the first argument");
+  checkNames(options, "tls()");
   checkChoice(options.clientAuth, "clientAuth", [
     "none",
     "optional",
@@ -54,6 +107,21 @@ export function tls(inner: Endpoint, options: TlsOptions = {}): TlsEndpoint {
   return new SecureEndpoint(inner, { ...options });
 }
 
+function checkNames(options: TlsCredentials, owner: string): void {
+  // These values of Node's options ask for what happens anyway.
+  const { rejectUnauthorized, requestCert } = Object(options);
+  const given = rejectUnauthorized === true || requestCert === false
+    ? {
+      ...options,
+      rejectUnauthorized: rejectUnauthorized === true
+        ? undefined
+        : rejectUnauthorized,
+      requestCert: requestCert || undefined,
+    }
+    : options;
+  checkGuardedOptions(given, { ...GUARDS, owner });
+}
+
 class SecureEndpoint implements TlsEndpoint {
   readonly hostname: string | undefined;
   readonly inner: Endpoint;
@@ -62,23 +130,32 @@ class SecureEndpoint implements TlsEndpoint {
   #credentials: Credentials;
 
   constructor(inner: Endpoint, options: TlsOptions) {
-    this.hostname = (options.serverName ?? inner.hostname)
-      ?.replace(/^\[(.+)\]$/, "$1");
+    const hostname = options.serverName ?? inner.hostname;
+    this.hostname = hostname && withoutBrackets(hostname);
     this.inner = inner;
     this.#alpn = encodeAlpn(options.alpn);
     this.#options = options;
-    this.#credentials = new Credentials(options, options);
+    this.#credentials = new Credentials(options);
   }
 
   update(credentials: TlsCredentials): void {
+    checkNames(credentials, "update()");
     const {
       cert = this.#options.cert,
       key = this.#options.key,
+      passphrase = this.#options.passphrase,
       certificates = this.#options.certificates,
       ca = this.#options.ca,
     } = credentials;
-    const options = { ...this.#options, cert, key, certificates, ca };
-    const next = new Credentials(options, options);
+    const options = {
+      ...this.#options,
+      cert,
+      key,
+      passphrase,
+      certificates,
+      ca,
+    };
+    const next = new Credentials(options);
     if (
       next.identities.length === 0 && this.#credentials.identities.length > 0
     ) {
@@ -108,7 +185,13 @@ class SecureEndpoint implements TlsEndpoint {
     const alpn = this.#offer(options.alpn);
     const { clientAuth = "none" } = this.#options;
     return (inner) =>
-      tlsListener(inner, options, (connection, signal) => {
+      tlsListener(inner, options, async (connection, signal) => {
+        if (clientAuth !== "none") {
+          await abortable(proveVerifier("client"), signal).catch((error) => {
+            connection.close();
+            throw error;
+          });
+        }
         const credentials = this.#credentials;
         return acceptTls(connection, { credentials, alpn, signal }, clientAuth);
       });
@@ -121,6 +204,7 @@ class SecureEndpoint implements TlsEndpoint {
         throw new TypeError(`Cannot connect to ${this}: it needs a serverName`);
       }
       const alpn = this.#offer(options.alpn);
+      if (verify) await abortable(proveVerifier("server"), signal);
       const { connectTimeout } = options;
       const connection = await this.inner.connect({ signal, connectTimeout });
       const settings = { credentials: this.#credentials, alpn, signal };

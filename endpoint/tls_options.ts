@@ -1,19 +1,25 @@
 /** A certificate with its private key. */
 export interface TlsKeyPair {
-  /** The certificate in PEM, followed by any intermediates. */
+  /**
+   * The certificate and any intermediates, as text in PEM. Other blocks and text
+   * around the blocks are ignored, so `cert` and `key` may be the same file.
+   */
   cert: string;
-  /** Its private key in PEM, unencrypted. */
+  /** Its private key, as text in PEM. */
   key: string;
+  /** Decrypts `key`. Default: none, and an encrypted key is refused. */
+  passphrase?: string;
 }
 
 /** What an endpoint presents and whom it trusts. */
 export interface TlsCredentials extends Partial<TlsKeyPair> {
   /**
    * More certificates for a server, which picks by the name that the client
-   * asks for (SNI). The default is `cert`, or else the first of these.
+   * asks for (SNI). The fallback is `cert`, or else the first of these.
+   * Default: none.
    */
   certificates?: readonly TlsKeyPair[];
-  /** The authorities to trust, in PEM, in place of the public ones. */
+  /** The authorities to trust, as text in PEM. Default: the runtime's own. */
   ca?: string | readonly string[];
 }
 
@@ -25,7 +31,7 @@ export type ClientAuth = "none" | "optional" | "required";
 
 /** Options of {@linkcode tls}. */
 export interface TlsOptions extends TlsCredentials {
-  /** Protocols to offer by ALPN, best first. */
+  /** Protocols to offer by ALPN, best first. Default: those of `bind` or `connect`. */
   alpn?: readonly string[];
   /** The name to ask for and verify. Default: the inner endpoint's host. */
   serverName?: string;

@@ -1,121 +1,226 @@
+/**
+ * Checks certificates and keys once, and makes the engine's contexts of them.
+ *
+ * @module
+ */
 import type { X509Certificate } from "node:crypto";
-import type { SecureContext } from "node:tls";
+import type { SecureContext, SecureContextOptions } from "node:tls";
 import { toError } from "../../_internal/async.ts";
 import { nodeCrypto, nodeTls } from "../../_runtime/builtins.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import type { TlsCredentials, TlsKeyPair, TlsOptions } from "../tls_options.ts";
+import { type PemBlock, readPem, unusable, writePem } from "./pem.ts";
+import { isPrivateKey, readPrivateKey } from "./private_key.ts";
+import { readNames } from "./x509.ts";
 
-const PEM_CERTIFICATE =
-  /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
+/**
+ * Bytes of `ca` that a server may put in one handshake message. Go and rustls
+ * refuse a message over 64 KiB.
+ */
+const MAX_ADVERTISED = 48 * 1024;
 
-interface Identity {
-  readonly leaf: X509Certificate;
+interface Certificate {
+  readonly bytes: Uint8Array;
+  readonly parsed: X509Certificate;
+  readonly pem: string;
+}
+
+interface Pair {
+  /** The certificate of the key comes first. */
+  readonly chain: readonly Certificate[];
+  readonly pem: { readonly cert: string; readonly key: string };
+}
+
+/** A certificate that a server can present. */
+export interface Identity {
+  /** In DER. */
+  readonly chain: readonly Uint8Array[];
+  readonly names: readonly string[];
   readonly context: SecureContext;
 }
 
 /** Certificates and keys, checked once and ready for handshakes. */
 export class Credentials {
   readonly clientContext: SecureContext;
-  /** The default first. */
+  /** The default first. A client presents that one. */
   readonly identities: readonly Identity[];
-  readonly #pair: TlsKeyPair | undefined;
+  /**
+   * Whether the server's contexts lack `ca`, so that only a replay can verify a
+   * client. Deno sends all of `ca` after a server's own chain, which fails the
+   * handshake if it is large.
+   */
+  readonly hidesAuthorities: boolean = false;
+  readonly #pair: Pair | undefined;
   /** `undefined` stands for the runtime's own authorities. */
   readonly #trusted: string | undefined;
-  readonly #replayContexts: { server?: SecureContext; client?: SecureContext } =
-    {};
+  /** In PEM, by subject. Only for verifying clients. */
+  readonly #authorities = new Map<string, string>();
+  #serverReplayContext: SecureContext | undefined;
 
-  constructor(
-    { cert, key, certificates = [], ca }: TlsCredentials,
-    { clientAuth = "none", minVersion }: TlsOptions,
-  ) {
-    if ((cert === undefined) !== (key === undefined)) {
-      throw new TypeError("Cannot use cert or key without the other");
-    }
+  /** @throws {TypeError} With the option that cannot work, and why. */
+  constructor(options: TlsOptions) {
+    const { ca, clientAuth = "none", minVersion } = options;
+    const pairs = readPairs(options);
     if (clientAuth !== "none" && ca === undefined) {
       throw new TypeError("Cannot verify client certificates without ca");
     }
-    const trusted = ca === undefined ? undefined : [ca].flat().join("\n");
-    if (trusted !== undefined) parseCertificates(trusted, "ca");
-    const pairs = cert === undefined || key === undefined
-      ? certificates
-      : [{ cert, key }, ...certificates];
-    this.identities = pairs.map(({ cert, key }) => ({
-      leaf: checkPair({ cert, key }),
-      // The runtime appends `ca` to the chain that it sends, so only at need.
-      context: nodeTls().createSecureContext({
-        cert,
-        key,
+    const authorities = ca === undefined ? undefined : readAuthorities(ca);
+    this.#pair = pairs[0];
+    this.#trusted = authorities?.map(({ pem }) => pem).join("");
+    if (clientAuth !== "none") {
+      this.hidesAuthorities = this.#index(authorities!);
+    }
+    const asks = clientAuth !== "none" && !this.hidesAuthorities;
+    this.identities = pairs.map(({ chain, pem }) => ({
+      chain: chain.map(({ bytes }) => bytes),
+      names: chain[0].parsed.subjectAltName?.toLowerCase().split(", ") ?? [],
+      context: createContext({
+        ...pem,
         minVersion,
-        ca: clientAuth === "none" ? undefined : trusted,
+        ca: asks ? this.#trusted : undefined,
       }),
     }));
-    this.clientContext = nodeTls().createSecureContext({
-      cert: pairs[0]?.cert,
-      key: pairs[0]?.key,
+    this.clientContext = createContext({
+      ...pairs[0]?.pem,
       minVersion,
-      ca: trusted,
+      ca: this.#trusted,
     });
-    this.#pair = pairs[0] && { cert: pairs[0].cert, key: pairs[0].key };
-    this.#trusted = trusted;
   }
 
-  /** The same trust under TLS 1.2, for replaying a peer in this role. */
-  replayContext(role: "server" | "client"): SecureContext {
-    return this.#replayContexts[role] ??= nodeTls().createSecureContext({
-      ...role === "client" ? this.#pair : undefined,
-      ca: this.#trusted,
-      minVersion: "TLSv1.2",
-      maxVersion: "TLSv1.2",
-    });
+  /** The same trust under TLS 1.2, for replaying a server's chain. */
+  serverReplayContext(): SecureContext {
+    return this.#serverReplayContext ??= replayContext({ ca: this.#trusted });
+  }
+
+  /**
+   * A context for replaying this chain of a client. It trusts only the
+   * authorities that the chain names, and is `undefined` if there are none.
+   */
+  clientReplayContext(chain: readonly Uint8Array[]): SecureContext | undefined {
+    const names = chain.flatMap((it) => Object.values(readNames(it) ?? {}));
+    const ca = [...new Set(names)]
+      .map((name) => this.#authorities.get(name) ?? "").join("");
+    return ca === "" ? undefined : replayContext({ ...this.#pair?.pem, ca });
   }
 
   /** The certificate that has the name, or a wildcard for it, or the default. */
-  select(serverName: string): SecureContext {
+  select(serverName: string): Identity {
     const exact = `dns:${serverName.toLowerCase()}`;
     const wildcard = exact.replace(/^dns:[^.]+\./, "dns:*.");
     const find = (name: string) =>
-      this.identities.find(({ leaf }) =>
-        leaf.subjectAltName?.toLowerCase().split(", ").includes(name)
-      );
-    return (find(exact) ?? find(wildcard) ?? this.identities[0]).context;
+      this.identities.find(({ names }) => names.includes(name));
+    return find(exact) ?? find(wildcard) ?? this.identities[0];
   }
-}
 
-function parseCertificates(pem: string, option: string): X509Certificate[] {
-  const blocks = typeof pem === "string" ? pem.match(PEM_CERTIFICATE) : null;
-  if (blocks === null) {
-    throw new TypeError(`Cannot use ${option}: it is not a certificate in PEM`);
-  }
-  return attempt(
-    option,
-    () => blocks.map((each) => new (nodeCrypto().X509Certificate)(each)),
-  );
-}
-
-function checkPair({ cert, key }: TlsKeyPair): X509Certificate {
-  const [leaf] = parseCertificates(cert, "cert");
-  if (
-    typeof key !== "string" || !/-----BEGIN (RSA |EC )?PRIVATE KEY/.test(key)
-  ) {
-    throw new TypeError("Cannot use key: it is not an unencrypted key in PEM");
-  }
-  if (
-    !attempt(
-      "key",
-      () => leaf.checkPrivateKey(nodeCrypto().createPrivateKey(key)),
-    )
-  ) {
-    throw new TypeError(
-      "Cannot use key: it does not belong to the certificate",
+  /** Files the authorities by name, and tells whether they are too many to send. */
+  #index(authorities: readonly Certificate[]): boolean {
+    let size = 0;
+    for (const { bytes, pem } of authorities) {
+      const name = readNames(bytes)?.subject ?? "";
+      this.#authorities.set(name, (this.#authorities.get(name) ?? "") + pem);
+      // Node and Bun send only the names, which are in hex here.
+      size += IS_DENO ? bytes.length : name.length / 2 + 2;
+    }
+    if (IS_DENO || size <= MAX_ADVERTISED) return size > MAX_ADVERTISED;
+    throw unusable(
+      "ca",
+      `the names of its ${authorities.length} authorities do not fit in a handshake`,
     );
   }
-  return leaf;
 }
 
-function attempt<T>(option: string, parse: () => T): T {
+function createContext(options: SecureContextOptions): SecureContext {
   try {
-    return parse();
+    return nodeTls().createSecureContext({
+      ...options,
+      // OpenSSL would otherwise trust only authorities that signed themselves,
+      // and fail every resumed handshake that asks for a client certificate.
+      allowPartialTrustChain: true,
+      sessionIdContext: "tercel",
+    });
   } catch (cause) {
-    const { message } = toError(cause);
-    throw new TypeError(`Cannot use ${option}: ${message}`, { cause });
+    throw unusable("cert and key", toError(cause).message, cause);
   }
+}
+
+/** A context that speaks only TLS 1.2, as a replay does. */
+export function replayContext(options: SecureContextOptions): SecureContext {
+  return createContext({
+    ...options,
+    minVersion: "TLSv1.2",
+    maxVersion: "TLSv1.2",
+  });
+}
+
+function readPairs(
+  { cert, key, passphrase, certificates = [] }: TlsCredentials,
+): Pair[] {
+  if (!Array.isArray(certificates)) {
+    throw unusable("certificates", "it must be an array of { cert, key }");
+  }
+  const more = certificates.map((pair, index) =>
+    readPair({ passphrase, ...pair }, `certificates[${index}].`)
+  );
+  if (cert === undefined && key === undefined) return more;
+  return [readPair({ cert, key, passphrase }, ""), ...more];
+}
+
+function readPair(
+  { cert, key, passphrase }: Partial<TlsKeyPair>,
+  prefix: string,
+): Pair {
+  const [certOption, keyOption] = [`${prefix}cert`, `${prefix}key`];
+  const blocks = cert === undefined ? [] : readPem(cert, certOption);
+  if (cert === undefined || (key === undefined && !blocks.some(isPrivateKey))) {
+    throw new TypeError(`Cannot use ${certOption} or key without the other`);
+  }
+  const certificates = readCertificates(blocks, certOption);
+  const keyBlocks = key === undefined ? blocks : readPem(key, keyOption);
+  const keyBlock = keyBlocks.find(isPrivateKey);
+  if (keyBlock === undefined) {
+    throw lacking(keyOption, "private key", keyBlocks);
+  }
+  const { object, pem } = readPrivateKey(keyBlock, passphrase, keyOption);
+  // Some tools write the authority first, and TLS wants it last.
+  const leaf = certificates.find(({ parsed }) => {
+    try {
+      return parsed.checkPrivateKey(object);
+    } catch {
+      return false;
+    }
+  });
+  if (leaf === undefined) {
+    throw unusable(keyOption, "it does not belong to the certificate");
+  }
+  const chain = [leaf, ...certificates.filter((it) => it !== leaf)];
+  return { chain, pem: { cert: chain.map((it) => it.pem).join(""), key: pem } };
+}
+
+function readAuthorities(ca: string | readonly string[]): Certificate[] {
+  const texts: unknown[] = [ca].flat();
+  // Among several, an entry without a certificate does no harm if it is blank.
+  const filled = texts.filter((it) => typeof it !== "string" || it.trim());
+  if (filled.length === 0) throw unusable("ca", "it is empty");
+  return readCertificates(filled.flatMap((it) => readPem(it, "ca")), "ca");
+}
+
+function readCertificates(blocks: PemBlock[], option: string): Certificate[] {
+  const found = blocks.filter(({ label }) =>
+    /^(X509 )?CERTIFICATE$/.test(label)
+  );
+  if (found.length === 0) throw lacking(option, "certificate", blocks);
+  return found.map(({ bytes }, index) => {
+    const pem = writePem("CERTIFICATE", bytes);
+    try {
+      const parsed = new (nodeCrypto().X509Certificate)(pem);
+      return { bytes, parsed, pem };
+    } catch (cause) {
+      throw unusable(option, `certificate ${index + 1} is damaged`, cause);
+    }
+  });
+}
+
+function lacking(option: string, what: string, blocks: PemBlock[]): TypeError {
+  const labels = [...new Set(blocks.map(({ label }) => label))].join(", ");
+  return unusable(option, `it holds no ${what}, only ${labels}`);
 }

@@ -1,16 +1,22 @@
-import type { Duplex } from "node:stream";
-import type { TLSSocket } from "node:tls";
+/**
+ * Runs a handshake in either role, and has `peer.ts` judge the peer.
+ *
+ * @module
+ */
 import { toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import type { Connection, TlsInfo } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
 import { nodeTls } from "../../_runtime/builtins.ts";
 import { isIpAddress } from "../_support.ts";
-import type { Credentials } from "./credentials.ts";
-import { verifiedClient, verifiedServer } from "./peer.ts";
-import type { EngineSocket } from "./replay.ts";
-import { TlsTransport } from "./transport.ts";
 import type { ClientAuth } from "../tls_options.ts";
+import type { Credentials } from "./credentials.ts";
+import { isRefusedEarly, verifiedClient, verifiedServer } from "./peer.ts";
+import type { EngineSocket } from "./replay.ts";
+import { type Party, TlsTransport } from "./transport.ts";
+
+/** Bun does not take this from the wire, and the published types lack it. */
+const HALF_OPEN = { allowHalfOpen: true };
 
 interface Settings {
   readonly credentials: Credentials;
@@ -39,18 +45,33 @@ export function acceptTls(
   { credentials, alpn, signal }: Settings,
   clientAuth: ClientAuth,
 ): Promise<Connection> {
-  const start = (wire: Duplex) =>
-    new (nodeTls().TLSSocket)(wire, {
-      isServer: true,
-      secureContext: credentials.identities[0].context,
-      SNICallback: credentials.identities.length === 1
-        ? undefined
-        : (name, done) => done(null, credentials.select(name)),
-      ALPNProtocols: alpn,
-      requestCert: clientAuth !== "none",
-      rejectUnauthorized: clientAuth === "required",
-    });
-  return secure(inner, signal, start, "secure", async (socket) => ({
+  const { identities } = credentials;
+  const select = (name: string) => {
+    const { chain, context } = credentials.select(name);
+    party.chain = chain;
+    return context;
+  };
+  const party: Party = {
+    role: "server",
+    chain: identities[0].chain,
+    start(wire) {
+      const socket = new (nodeTls().TLSSocket)(wire, {
+        isServer: true,
+        ...HALF_OPEN,
+        secureContext: identities[0].context,
+        SNICallback: identities.length === 1
+          ? undefined
+          : (name, done) => done(null, select(name)),
+        ALPNProtocols: alpn,
+        requestCert: clientAuth !== "none",
+        rejectUnauthorized: clientAuth === "required",
+      });
+      // A second handshake could bring a certificate that we never see.
+      socket.disableRenegotiation();
+      return socket;
+    },
+  };
+  return secure(inner, signal, party, async (socket) => ({
     serverName: socket.servername || undefined,
     peerCertificate: clientAuth === "none"
       ? undefined
@@ -67,16 +88,16 @@ export function connectTls(
 ): Promise<Connection> {
   // RFC 6066 §3: SNI carries neither an address nor a trailing dot.
   const serverName = !isIpAddress(host) ? host.replace(/\.$/, "") : undefined;
-  const start = (wire: Duplex) => {
+  const start: Party["start"] = (wire) => {
     const socket = nodeTls().connect({
       socket: wire,
+      ...HALF_OPEN,
       host,
       servername: serverName,
       secureContext: credentials.clientContext,
       ALPNProtocols: alpn,
-      // Always given, so that no environment variable can turn it off.
-      rejectUnauthorized: verify,
-      // `verifiedServer` does it.
+      // `verifiedServer` refuses instead, since it can see the chain and say why.
+      rejectUnauthorized: false,
       checkServerIdentity: () => undefined,
     });
     // The runtime asks for the detailed form, which throws out of our reach at
@@ -85,7 +106,13 @@ export function connectTls(
     const leafOnly = socket.getPeerCertificate.bind(socket, false);
     return Object.assign(socket, { getPeerCertificate: leafOnly });
   };
-  return secure(inner, signal, start, "secureConnect", async (socket) => ({
+  const party: Party = {
+    role: "client",
+    chain: credentials.identities[0]?.chain ?? [],
+    start,
+    isDecided: (socket) => verify && isRefusedEarly(socket as EngineSocket),
+  };
+  return secure(inner, signal, party, async (socket) => ({
     serverName,
     peerCertificate: verify
       ? await verifiedServer(socket, credentials, host)
@@ -96,8 +123,7 @@ export function connectTls(
 async function secure(
   inner: Connection,
   signal: AbortSignal,
-  start: (wire: Duplex) => TLSSocket,
-  event: string,
+  party: Party,
   check: (
     socket: EngineSocket,
   ) => Promise<Pick<TlsInfo, "serverName" | "peerCertificate">>,
@@ -105,7 +131,7 @@ async function secure(
   let transport: TlsTransport;
   try {
     signal.throwIfAborted();
-    transport = new TlsTransport(inner, start);
+    transport = new TlsTransport(inner, party);
   } catch (error) {
     inner.close();
     throw error;
@@ -114,7 +140,7 @@ async function secure(
   const onAbort = () => transport.abort(toError(signal.reason));
   signal.addEventListener("abort", onAbort);
   try {
-    const tls = await transport.handshake(event, async () => ({
+    const tls = await transport.handshake(async () => ({
       alpn: socket.alpnProtocol || undefined,
       version: socket.getProtocol() ?? undefined,
       ...await check(socket as EngineSocket),

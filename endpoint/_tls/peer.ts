@@ -1,6 +1,10 @@
 /**
- * Holds the runtime to the verdict of its own verifier, webpki, which Deno's
- * `node:tls` overrules in these ways.
+ * Decides whether a peer is trusted. The runtime's verifier judges the chain:
+ * OpenSSL on Node, BoringSSL on Bun and webpki on Deno. The name, the version
+ * and the dates of the peer's own certificate are checked here on all three.
+ *
+ * Deno's `node:tls` overrules its verifier in the following ways, so on Deno the
+ * chain is also replayed (`replay.ts`) to get the verifier's real verdict.
  *
  * Of a server:
  * 1. If webpki's complaint is a bad encoding or an old version, in any
@@ -27,12 +31,22 @@ import type {
   SecureContext,
 } from "node:tls";
 import type { PeerCertificate } from "../../_internal/connection.ts";
+import { quote } from "../../_internal/quote.ts";
 import { nodeTls } from "../../_runtime/builtins.ts";
-import type { Credentials } from "./credentials.ts";
-import { type EngineSocket, replay, SOUND } from "./replay.ts";
-import { der, readCertificate, voidCertificate } from "./x509.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import { TlsError } from "../errors.ts";
 import type { ClientAuth } from "../tls_options.ts";
+import { type Credentials, replayContext } from "./credentials.ts";
+import { refused } from "./faults.ts";
+import { writePem } from "./pem.ts";
+import { chainFault, type EngineSocket, replay, SOUND } from "./replay.ts";
+import {
+  der,
+  findFault,
+  readCertificate,
+  type Role,
+  voidCertificate,
+} from "./x509.ts";
 
 /** RFC 9525 §6.3: a wildcard is a whole label, and the first. */
 const HOST_NAME = /^(IP Address:|DNS:(\*\.)?[\w-]+(\.[\w-]+)*$)/;
@@ -52,11 +66,22 @@ export async function verifiedServer(
   credentials: Credentials,
   host: string,
 ): Promise<PeerCertificate> {
-  const peer = readPeer(socket);
-  if (peer === undefined) throw refused("CERT_REJECTED");
+  const chain = sentChain(socket);
+  if (chain === undefined) throw refused("CERT_REJECTED");
+  checkVerdict(chainFault(socket.ssl), chain, "server");
+  const peer = readPeer(socket, chain, "server");
   checkHost(host, peer.certificate);
-  await checkServerChain(peer, credentials.replayContext("server"));
+  if (IS_DENO) await checkServerChain(peer, credentials.serverReplayContext());
   return peer.certificate;
+}
+
+/**
+ * Whether Deno's engine has already found fault with a server's chain. Asking
+ * before the handshake ends keeps our own certificate from such a server.
+ */
+export function isRefusedEarly(socket: EngineSocket): boolean {
+  return IS_DENO && Boolean(socket.ssl) && chainFault(socket.ssl) !== "" &&
+    sentChain(socket) !== undefined;
 }
 
 /** The client's certificate, if any. Rejects if the client may not come in. */
@@ -65,40 +90,71 @@ export async function verifiedClient(
   credentials: Credentials,
   clientAuth: ClientAuth,
 ): Promise<PeerCertificate | undefined> {
-  const peer = readPeer(socket);
-  if (peer === undefined) {
+  const chain = sentChain(socket);
+  if (chain === undefined) {
     if (clientAuth !== "required") return undefined;
-    throw new TlsError("The client sent no certificate", {
-      code: "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE",
-    });
+    throw new TlsError(
+      "A client certificate is required, and the client sent none",
+      { code: "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE" },
+    );
   }
-  if (socket.isSessionReused()) {
-    const context = credentials.replayContext("client");
-    const verdict = await replay("client", peer.chain, context);
-    if (verdict !== SOUND) throw refused(verdict);
+  const { hidesAuthorities } = credentials;
+  if (!hidesAuthorities) checkVerdict(chainFault(socket.ssl), chain, "client");
+  const { certificate } = readPeer(socket, chain, "client");
+  if (hidesAuthorities || (IS_DENO && socket.isSessionReused())) {
+    const context = credentials.clientReplayContext(chain);
+    const verdict = context === undefined
+      ? "UNABLE_TO_VERIFY_LEAF_SIGNATURE"
+      : await replay("client", chain, context);
+    if (verdict !== SOUND) throw explained(verdict, chain, "client");
   }
-  return peer.certificate;
+  return certificate;
 }
 
-function readPeer(socket: EngineSocket): Peer | undefined {
-  const fault = socket.ssl.verifyError();
-  if (fault) throw refused(fault);
-  const chain = socket.ssl.getPeerCertificateChain()?.certificates;
-  if (chain === undefined) return undefined;
+/** What the peer presented, in DER. Off Deno it is only the first certificate. */
+function sentChain(socket: EngineSocket): readonly Uint8Array[] | undefined {
+  if (IS_DENO) return socket.ssl.getPeerCertificateChain!()?.certificates;
+  const raw = socket.getPeerCertificate()?.raw;
+  return raw && [raw];
+}
+
+function checkVerdict(
+  code: string,
+  chain: readonly Uint8Array[],
+  role: Role,
+): void {
+  if (code !== "") throw explained(code, chain, role);
+}
+
+/** Deno has one code for nearly every fault, so the chain is searched for it. */
+function explained(
+  code: string,
+  chain: readonly Uint8Array[],
+  role: Role,
+): TlsError {
+  const fault = findFault(chain, role);
+  return fault === undefined
+    ? refused(code)
+    : refused(fault.code, fault.detail);
+}
+
+function readPeer(
+  socket: EngineSocket,
+  chain: readonly Uint8Array[],
+  role: Role,
+): Peer {
   const raw = new Uint8Array(chain[0]);
   const { isVersion3, issuer, altNames } = readCertificate(raw);
-  if (!isVersion3) {
-    throw new TlsError("The peer's certificate is not X.509 version 3", {
-      code: "UNSUPPORTED_CERT_VERSION",
-    });
-  }
+  if (!isVersion3) throw refused("UNSUPPORTED_CERT_VERSION");
   const leaf = socket.getPeerCertificate();
   if (leaf?.raw === undefined) throw refused("CERT_MALFORMED");
   const now = Date.now();
   if (!(Date.parse(leaf.valid_from) <= now)) {
-    throw refused("CERT_NOT_YET_VALID");
+    throw explained("CERT_NOT_YET_VALID", chain, role);
   }
-  if (!(now <= Date.parse(leaf.valid_to))) throw refused("CERT_HAS_EXPIRED");
+  if (!(now <= Date.parse(leaf.valid_to))) {
+    throw explained("CERT_HAS_EXPIRED", chain, role);
+  }
   const certificate = {
     subject: { ...leaf.subject } as PeerCertificate["subject"],
     issuer: { ...leaf.issuer } as PeerCertificate["issuer"],
@@ -113,12 +169,13 @@ function readPeer(socket: EngineSocket): Peer | undefined {
 function checkHost(host: string, { altNames }: PeerCertificate): void {
   const names = altNames.filter((name) => HOST_NAME.test(name));
   const shown = { subject: {}, subjectaltname: names.join(", ") };
-  const cause = nodeTls().checkServerIdentity(host, shown as EngineCertificate);
-  if (cause === undefined) return;
-  throw new TlsError(cause.message, {
-    cause,
-    code: "ERR_TLS_CERT_ALTNAME_INVALID",
-  });
+  if (!nodeTls().checkServerIdentity(host, shown as EngineCertificate)) return;
+  throw refused(
+    "ERR_TLS_CERT_ALTNAME_INVALID",
+    `: ${quote(host)} does not match its altnames ${
+      quote(shown.subjectaltname)
+    }`,
+  );
 }
 
 /**
@@ -135,12 +192,8 @@ async function checkServerChain(
   context: SecureContext,
 ): Promise<void> {
   const decoy = voidCertificate(issuer);
-  trustingNobody ??= nodeTls().createSecureContext({
-    ca: `-----BEGIN CERTIFICATE-----\n${
-      voidCertificate(der(0x30)).toBase64()
-    }\n-----END CERTIFICATE-----\n`,
-    minVersion: "TLSv1.2",
-    maxVersion: "TLSv1.2",
+  trustingNobody ??= replayContext({
+    ca: writePem("CERTIFICATE", voidCertificate(der(0x30))),
   });
   const [control, verdict] = await Promise.all([
     replay("server", [leaf, decoy], trustingNobody),
@@ -152,9 +205,5 @@ async function checkServerChain(
     control !== "CERT_HAS_EXPIRED" && control !== "DEPTH_ZERO_SELF_SIGNED_CERT"
   ) throw refused("CERT_REJECTED");
   // The verdict's own code may be about the decoy.
-  if (verdict !== SOUND) throw refused("UNABLE_TO_VERIFY_LEAF_SIGNATURE");
-}
-
-function refused(code: string): TlsError {
-  return new TlsError(`The peer's certificate is refused: ${code}`, { code });
+  if (verdict !== SOUND) throw refused("CERT_REJECTED");
 }

@@ -1,26 +1,32 @@
 /**
- * Asks the runtime's TLS engine what it makes of a chain, by playing the peer
+ * Asks Deno's TLS engine what it makes of a chain, by playing the peer
  * of a handshake in memory. That takes no cryptography: TLS 1.2 sends
  * certificates in the clear, and our signature is meant to be wrong.
  *
  * @module
  */
-import { Buffer } from "node:buffer";
 import type { SecureContext, TLSSocket } from "node:tls";
 import { ignore } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream, nodeTls } from "../../_runtime/builtins.ts";
+import { fromHex as hex } from "./der.ts";
 
 /** What the published types leave out of a socket. */
 export interface EngineSocket extends TLSSocket {
   readonly servername: string | null;
   readonly ssl: {
-    /** The code of what is wrong with the peer's chain, or `""`. */
-    verifyError(): string;
-    /** All that the peer sent, unparsed. */
-    getPeerCertificateChain(): { certificates: Uint8Array[] } | null;
+    /** What is wrong with the peer's chain: a code on Deno, else an error. */
+    verifyError(): string | { code?: string } | null;
+    /** All that the peer sent, unparsed. Only Deno has it. */
+    getPeerCertificateChain?(): { certificates: Uint8Array[] } | null;
   };
+}
+
+/** The code of what the engine found wrong with the peer's chain, or `""`. */
+export function chainFault(ssl: EngineSocket["ssl"]): string {
+  const fault = ssl.verifyError() ?? "";
+  return typeof fault === "string" ? fault : fault.code ?? "CERT_REJECTED";
 }
 
 /** The engine took the chain, and then refused the wrong signature. */
@@ -29,8 +35,6 @@ export const SOUND = "SOUND";
 /** How the engine reports a wrong signature. */
 const BAD_SIGNATURE = "UNABLE_TO_VERIFY_LEAF_SIGNATURE";
 const LONGEST_RECORD = 16384;
-
-const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");
 
 /** RFC 5246 §4.3: the parts, behind their length in `width` bytes. */
 function vector(width: number, ...parts: Uint8Array[]): Uint8Array {
@@ -107,7 +111,7 @@ export async function replay(
     // The engine starts on the next tick, and reports on the one after its input.
     await nextTurn();
     wire.emit("data", flight(role, chain));
-    const fault = ssl.verifyError();
+    const fault = chainFault(ssl);
     await nextTurn();
     return fault || (ending === BAD_SIGNATURE ? SOUND : "CERT_REJECTED");
   } finally {

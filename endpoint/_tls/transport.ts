@@ -4,6 +4,12 @@
  * `node:tls` could own the socket, but then it reads without limit while the
  * application is paused, and its listener accepts without being asked.
  *
+ * The engine sits on a stream of ours, the wire. Records are read from the inner
+ * connection and fed to it only while a read or the handshake waits, and a write
+ * settles once its records are written, which gives backpressure both ways.
+ * When the handshake ends, the engine's output is held while the peer is
+ * checked. A refused peer gets at most an alert, and never a session ticket.
+ *
  * @module
  */
 import type { Duplex } from "node:stream";
@@ -14,8 +20,17 @@ import type { Connection, Transport } from "../../_internal/connection.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream } from "../../_runtime/builtins.ts";
 import { errors } from "../../_runtime/errors.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import { closedError } from "../_support.ts";
-import { TlsError } from "../errors.ts";
+import {
+  alertFor,
+  droppedAfterHandshake,
+  fromEngine,
+  leftHandshake,
+  notTls,
+  type Side,
+} from "./faults.ts";
+import { alertRecord, beginsRecord, SentRecords } from "./records.ts";
 
 /** The engine copies what it is given, so a long write goes in slices. */
 const SLICE = 192 * 1024;
@@ -43,13 +58,28 @@ interface Pending<T> {
   reject(error: Error): void;
 }
 
+/** Our side of a connection, and how to start the engine for it. */
+export interface Party extends Side {
+  start(wire: Duplex): TLSSocket;
+  /** Whether the peer can be refused already, before the handshake has ended. */
+  isDecided?(socket: TLSSocket): boolean;
+}
+
 /** The cleartext side of a TLS connection. */
 export class TlsTransport implements Transport {
   readonly socket: TLSSocket;
   readonly #inner: Connection;
   readonly #wire: Duplex;
-  #handshake: Pending<void> | undefined;
-  /** While the peer is being checked. Records for it wait. */
+  readonly #party: Party;
+  #handshake: { check(): void; reject(error: Error): void } | undefined;
+  /** What the handshake has sent, until the peer is accepted. */
+  #sent: SentRecords | undefined = new SentRecords();
+  #peerSpoke = false;
+  /** From a TLS 1.3 client's handshake until the server's next record. */
+  #awaitsVerdict = false;
+  /** A write's failure in that time. What is left to read may say why. */
+  #heldWriteError: Error | undefined;
+  /** Present while the peer is being checked. Records for it are held. */
   #checking: Promise<void> | undefined;
   #reader: Pending<Uint8Array | null> | undefined;
   #writer: Pending<void> | undefined;
@@ -65,12 +95,14 @@ export class TlsTransport implements Transport {
   /** `"closing"` lets a last alert out. */
   #state: "open" | "closing" | "closed" = "open";
 
-  constructor(inner: Connection, start: (wire: Duplex) => TLSSocket) {
+  constructor(inner: Connection, party: Party) {
+    this.#party = party;
     this.#inner = inner;
     this.#wire = createWire((records, done) => this.#send(records, done));
     this.#wire.on("error", ignore);
-    const socket = this.socket = start(this.#wire);
-    const onError = (error: Error) => this.#shut(toTlsError(error));
+    const socket = this.socket = party.start(this.#wire);
+    const onError = (error: Error) =>
+      this.#shut(fromEngine(error, this.#party));
     socket.on("error", onError);
     // A server socket made without a `tls.Server` reports bad records only so.
     socket.on("_tlsError", onError);
@@ -78,23 +110,27 @@ export class TlsTransport implements Transport {
     socket.on("end", () => this.#endReading("clean"));
   }
 
-  /**
-   * Runs the handshake up to the engine's `event`, and gives what `check` does.
-   * A peer that it refuses is sent nothing more, and so no session ticket.
-   */
-  handshake<T>(event: string, check: () => Promise<T>): Promise<T> {
+  /** Runs the handshake, and gives what `check` makes of the peer. */
+  handshake<T>(check: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.#handshake = { resolve: ignore, reject };
-      this.socket.once(event, () => {
-        this.#handshake = undefined;
-        this.#checking = check().then((result) => {
-          this.#checking = undefined;
-          resolve(result);
-        }, (error) => {
-          this.abort(toError(error));
-          reject(error);
-        });
-      });
+      const isClient = this.#party.role === "client";
+      this.#handshake = {
+        reject,
+        check: () => {
+          this.#handshake = undefined;
+          this.#awaitsVerdict = isClient &&
+            this.socket.getProtocol() === "TLSv1.3";
+          this.#checking = check().then((result) => {
+            this.#checking = this.#sent = undefined;
+            resolve(result);
+          }, (error) => {
+            this.#refuse(toError(error));
+            reject(error);
+          });
+        },
+      };
+      const event = isClient ? "secureConnect" : "secure";
+      this.socket.once(event, () => this.#handshake?.check());
       // The engine starts on the next tick, and takes nothing before.
       nextTurn().then(() => this.#receive());
     });
@@ -153,25 +189,52 @@ export class TlsTransport implements Transport {
     this.#inner.unref();
   }
 
+  /** Closes, with an alert that says why if the peer can still read one. */
+  #refuse(error: Error): void {
+    const alert = alertFor(error);
+    if (
+      alert !== undefined && this.#sent?.allowsClearAlert && !this.#sending &&
+      this.#state === "open"
+    ) this.#inner.write(alertRecord(alert)).catch(ignore);
+    this.abort(error);
+  }
+
   async #receive(): Promise<void> {
     if (this.#receiving) return;
     this.#receiving = true;
     try {
-      while (this.#reader !== undefined || this.#handshake !== undefined) {
+      while (this.#reader ?? this.#handshake ?? this.#heldWriteError) {
         const records = await this.#inner.read();
         if (this.#readEnd !== undefined) return;
         if (records === null) {
           // The engine takes a tick to report a close_notify that it has read.
           await nextTurn();
-          return this.#endReading(truncated(this.#handshake !== undefined));
+          const cut = "The peer closed without ending TLS";
+          return this.#endReading(this.#explain(new errors.UnexpectedEof(cut)));
         }
+        if (!this.#peerSpoke && !beginsRecord(records[0])) {
+          return this.#refuse(notTls(records, this.#party));
+        }
+        this.#peerSpoke = true;
+        this.#awaitsVerdict = false;
         this.#feed(records);
       }
     } catch (error) {
-      this.abort(toError(error));
+      const isReset = error instanceof errors.ConnectionReset;
+      this.abort(isReset ? this.#explain(error) : toError(error));
     } finally {
       this.#receiving = false;
     }
+  }
+
+  /** What it means that the peer has closed or reset the connection now. */
+  #explain(end: Error): Error {
+    if (this.#handshake !== undefined) {
+      return leftHandshake(this.#party, this.#peerSpoke);
+    }
+    return this.#awaitsVerdict && this.#party.chain.length > 0
+      ? droppedAfterHandshake(this.#party, end)
+      : end;
   }
 
   /** Not by `push`, which might queue these lent bytes. The engine copies. */
@@ -181,12 +244,16 @@ export class TlsTransport implements Transport {
       records = records.subarray(HELLO_SLICE);
     }
     if (this.#state === "open") this.#wire.emit("data", records);
+    if (this.#handshake !== undefined && this.#party.isDecided?.(this.socket)) {
+      this.#handshake.check();
+    }
   }
 
   #onCleartext(chunk: Uint8Array): void {
     if (this.#state !== "open") return;
     // A plain view, because `slice` on the engine's Buffer would not copy.
     const bytes = new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
+    if (this.#heldWriteError) this.#endWriting(this.#heldWriteError);
     const reader = this.#reader;
     this.#reader = undefined;
     if (reader !== undefined) reader.resolve(bytes);
@@ -195,8 +262,13 @@ export class TlsTransport implements Transport {
   }
 
   #endReading(end: Error | "clean"): void {
-    if (this.#handshake !== undefined) return this.abort(truncated(true));
+    if (this.#handshake !== undefined) {
+      return this.abort(leftHandshake(this.#party, this.#peerSpoke));
+    }
     this.#readEnd ??= end;
+    if (this.#heldWriteError !== undefined) {
+      this.#endWriting(end === "clean" ? this.#heldWriteError : end);
+    }
     if (this.#readEnd === "clean") this.#reader?.resolve(null);
     else this.#reader?.reject(this.#readEnd);
     this.#reader = undefined;
@@ -209,6 +281,7 @@ export class TlsTransport implements Transport {
       return;
     }
     this.#sending = true;
+    this.#sent?.add(records);
     this.#inner.write(records).then(() => {
       this.#sending = false;
       done();
@@ -216,12 +289,15 @@ export class TlsTransport implements Transport {
     }, (error) => {
       // Reading goes on: the peer may have answered before it closed.
       if (this.#handshake !== undefined) this.abort(toError(error));
-      else this.#endWriting(toError(error));
+      else if (this.#awaitsVerdict && this.#readEnd === undefined) {
+        this.#heldWriteError = toError(error);
+        this.#receive();
+      } else this.#endWriting(toError(error));
     });
   }
 
   readonly #onEncrypted = (error?: Error | null): void => {
-    if (error) return this.#endWriting(toTlsError(error));
+    if (error) return this.#endWriting(fromEngine(error, this.#party));
     this.#encrypted = true;
     this.#settleWrite();
   };
@@ -234,6 +310,7 @@ export class TlsTransport implements Transport {
   }
 
   #endWriting(error: Error): void {
+    this.#heldWriteError = undefined;
     this.#writeError ??= error;
     this.#writer?.reject(this.#writeError);
     this.#writer = undefined;
@@ -267,8 +344,10 @@ export class TlsTransport implements Transport {
     this.#handshake = undefined;
     this.#endReading(error);
     this.#endWriting(error);
-    // The engine flushes in a microtask, and a socket writes what fits at once.
-    queueMicrotask(() => this.#release());
+    // A last alert must reach the socket, which writes what fits at once. Deno's
+    // engine flushes in a microtask, and the others may wait for an immediate.
+    if (IS_DENO) queueMicrotask(() => this.#release());
+    else nextTurn().then(nextTurn).then(() => this.#release());
   }
 
   #release(): void {
@@ -277,16 +356,4 @@ export class TlsTransport implements Transport {
     this.#inner.close();
     this.socket.destroy();
   }
-}
-
-function truncated(inHandshake: boolean): Error {
-  return inHandshake
-    ? new TlsError("The peer closed during the TLS handshake", {
-      code: "ECONNRESET",
-    })
-    : new errors.UnexpectedEof("The peer closed without ending TLS");
-}
-
-function toTlsError(cause: Error & { code?: string }): TlsError {
-  return new TlsError(cause.message, { cause, code: cause.code });
 }
