@@ -105,7 +105,7 @@ Deno.test("a request's directives are obeyed", async () => {
     [FRESH, { headers: control("no-store") }, false],
     [FRESH, { headers: { pragma: "no-cache" } }, false],
     [FRESH, { headers: control("min-fresh=700") }, false],
-    [FRESH, { headers: { range: "bytes=0-0" } }, false],
+    [FRESH, { headers: { "if-match": "*" } }, false],
     [FRESH, { cache: "reload" }, false],
     [STALE, { headers: control("max-stale=500") }, true],
     [STALE, { headers: control("max-stale=5") }, false],

@@ -12,7 +12,8 @@ import {
 } from "./_static/files.ts";
 import { plain } from "./_common/messages.ts";
 import { checkPrefix, pathAfter } from "./_common/paths.ts";
-import { checkPreconditions, rangeApplies } from "./_common/preconditions.ts";
+import { checkPreconditions } from "./_common/preconditions.ts";
+import { selectRange } from "./_common/ranges.ts";
 import type { Middleware } from "./types.ts";
 
 /** Options of {@linkcode staticFiles}. */
@@ -112,35 +113,13 @@ async function sendFile(
   const replacement = checkPreconditions(request.headers, headers);
   if (replacement !== undefined) return replacement;
 
-  const range =
-    request.method === "GET" && rangeApplies(request.headers, headers)
-      ? parseRange(request.headers.get("range"), size)
-      : undefined;
-  const [start, end] = range ?? [0, size];
-  if (range !== undefined) {
-    if (start >= end) return plain(416, { "content-range": `bytes */${size}` });
-    headers.set("content-range", `bytes ${start}-${end - 1}/${size}`);
-  }
-  headers.set("content-length", String(end - start));
+  headers.set("content-length", String(size));
   if (request.method === "HEAD") return new Response(null, { headers });
+  const range = selectRange(request.headers, headers, size);
+  if (range instanceof Response) return range;
+  const [start, end] = range ?? [0, size];
   const file = await open(found);
   if (file === undefined) return undefined;
   const body = await readPart(file, start, end - start);
   return new Response(body, { status: range ? 206 : 200, headers });
-}
-
-/**
- * The start and the end past the last byte. Anything but one good range gives
- * nothing, and so the whole file, as RFC 9110 §14.2 allows.
- */
-function parseRange(
-  header: string | null,
-  size: number,
-): [number, number] | undefined {
-  const [, first, last] = /^bytes= *(\d*)-(\d*)$/i.exec(header ?? "") ?? [];
-  if ((!first && !last) || size === 0) return undefined;
-  if (!first) return [Math.max(0, size - Number(last)), size];
-  if (!last) return [Number(first), size];
-  if (Number(last) < Number(first)) return undefined;
-  return [Number(first), Math.min(Number(last) + 1, size)];
 }

@@ -4,7 +4,7 @@
  * @module
  */
 import { abortable, ignore } from "../_internal/async.ts";
-import { EMPTY } from "../_internal/bytes.ts";
+import { GrowingBytes } from "../_internal/growing_bytes.ts";
 import { inspect } from "../_runtime/host.ts";
 import { limitError } from "./_faults.ts";
 
@@ -73,24 +73,11 @@ export class BodyChunks {
   }
 }
 
-/**
- * Joins all that `read` gives. Each chunk is copied at once into a buffer that
- * doubles, since a list of tiny chunks would cost a hundred times their size.
- */
+/** Joins all that `read` gives. */
 export async function gather(
   read: () => Promise<Uint8Array | undefined>,
 ): Promise<Uint8Array<ArrayBuffer>> {
-  let buffer = EMPTY;
-  let size = 0;
-  for (let chunk; (chunk = await read());) {
-    if (size + chunk.length > buffer.length) {
-      const grown = new Uint8Array(Math.max(size * 2, size + chunk.length));
-      grown.set(buffer.subarray(0, size));
-      buffer = grown;
-    }
-    buffer.set(chunk, size);
-    size += chunk.length;
-  }
-  // Exact, so that a caller can use its `buffer`.
-  return size > 0 && size === buffer.length ? buffer : buffer.slice(0, size);
+  const bytes = new GrowingBytes();
+  for (let chunk; (chunk = await read());) bytes.push(chunk);
+  return bytes.take();
 }

@@ -1,21 +1,36 @@
 /**
- * What RFC 9111 lets a cache store, and use without asking.
+ * What a cache may store, and when it may use that without asking the origin.
+ * Sections are of RFC 9111.
  *
  * @module
  */
 import { splitTokens } from "../../http/fields.ts";
+import { parseStrictDate } from "../_common/http_date.ts";
 import { cacheControl } from "./control.ts";
 import type { Entry } from "./store.ts";
-import { parseHttpDate } from "../_common/http_date.ts";
 
-type Directives = Map<string, string>;
+/** The directives of `cache-control`, by lower-case name. */
+export type Directives = ReadonlyMap<string, string>;
 
-/** RFC 9110 §15.1: those that may be stored without being told so. */
+/** The options of `cache` that change the rules. */
+export interface Policy {
+  readonly shared: boolean;
+  readonly heuristic: boolean;
+}
+
+/** What the rules need to know of a response. */
+export type Head = Pick<Entry, "status" | "headers" | "born">;
+
+/** RFC 9110 §15.1: statuses that may be stored without a stated lifetime. */
 const CACHEABLE = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501];
-/** The directive that each `cache` mode of a request stands for. */
-const MODES: Partial<Record<RequestCache, string[]>> = {
+/** §5.2.2.3: statuses whose rules for caching are known here. */
+const UNDERSTOOD = [...CACHEABLE, 302, 303, 307];
+const MAX_GUESSED_LIFETIME = 24 * 60 * 60 * 1000;
+/** The directives that each `cache` mode of a request stands for. */
+const MODES: Partial<Record<string, string[]>> = {
   "no-store": ["no-store"],
   "no-cache": ["no-cache"],
+  "reload": ["no-cache"],
   "force-cache": ["max-stale"],
   "only-if-cached": ["max-stale", "only-if-cached"],
 };
@@ -31,17 +46,27 @@ export function requestDirectives({ headers, cache }: Request): Directives {
   return directives;
 }
 
-/** §3, and only what could be of use later. */
+/** Whether a request refuses every stored response that is not validated anew. */
+export function demandsValidation(asked: Directives): boolean {
+  return asked.has("no-cache") || milliseconds(asked.get("max-age")) === 0;
+}
+
+/** §3: whether a response may be stored, and could be of use later. */
 export function isStorable(
   request: Headers,
-  { status, headers }: Pick<Entry, "status" | "headers">,
-  shared: boolean,
+  head: Head,
+  policy: Policy,
 ): boolean {
+  const { status, headers } = head;
   const given = cacheControl(headers);
-  if (status < 200 || status === 206 || status === 304) return false;
+  if (status < 200 || status > 599) return false;
+  if (status === 206 || status === 304) return false;
   if (given.has("no-store")) return false;
+  if (given.has("must-understand") && !UNDERSTOOD.includes(status)) {
+    return false;
+  }
   if (splitTokens(headers.get("vary")).includes("*")) return false;
-  if (shared) {
+  if (policy.shared) {
     if (given.has("private")) return false;
     // §3.5.
     const allowed = ["public", "s-maxage", "must-revalidate"];
@@ -49,54 +74,101 @@ export function isStorable(
       return false;
     }
   }
-  return lifetime(headers, given, shared, Date.now()) > 0 ||
-    (CACHEABLE.includes(status) &&
-      (headers.has("etag") || headers.has("last-modified")));
+  if (lifetime(head, given, policy) > 0) return true;
+  return CACHEABLE.includes(status) &&
+    (headers.has("etag") || headers.has("last-modified") ||
+      given.has("stale-while-revalidate") || given.has("stale-if-error"));
 }
 
-/** §4.2.3: when, by our clock, a response that has just come was of age zero. */
+/** §4.2.3: the time, by our clock, at which a new response had an age of zero. */
 export function birth(headers: Headers, sent: number): number {
-  const age = milliseconds(headers.get("age")?.split(",")[0]) ?? 0;
-  const date = parseHttpDate(headers.get("date"));
-  // A date is cut to whole seconds, which must not count as age.
+  // §5.1: the first of a list counts, and an invalid age is ignored. A number
+  // with a suffix, such as "60.5", still counts: that only shortens freshness.
+  const age = milliseconds(/^\d+/.exec(headers.get("age") ?? "")?.[0]) ?? 0;
+  const date = parseStrictDate(headers.get("date"));
+  // A date is rounded down to a whole second, which must not count as age.
   return Math.min(sent - age, Number.isNaN(date) ? Infinity : date + 999);
 }
 
-/** §4.2 and §5.2: whether an entry can answer without the server. */
-export function isUsable(
-  { headers, born }: Entry,
+/**
+ * §4.2 and §5.2: whether a stored response can answer a request at once. With
+ * `"while-revalidating"` it can, if it is refreshed in the background (RFC 5861).
+ */
+export function usability(
+  head: Head,
   asked: Directives,
-  shared: boolean,
-): boolean {
-  const given = cacheControl(headers);
-  if (asked.has("no-cache") || given.has("no-cache")) return false;
-  const age = Math.max(0, Date.now() - born);
-  if (age >= (milliseconds(asked.get("max-age")) ?? Infinity)) return false;
-  const left = lifetime(headers, given, shared, born) - age -
+  policy: Policy,
+): "usable" | "while-revalidating" | "unusable" {
+  const given = cacheControl(head.headers);
+  if (asked.has("no-cache") || given.has("no-cache")) return "unusable";
+  const age = ageOf(head);
+  if (age >= (milliseconds(asked.get("max-age")) ?? Infinity)) {
+    return "unusable";
+  }
+  const staleness = age - lifetime(head, given, policy) +
     (milliseconds(asked.get("min-fresh")) ?? 0);
-  if (left > 0) return true;
-  const strict = given.has("must-revalidate") ||
-    (shared && (given.has("proxy-revalidate") || given.has("s-maxage")));
+  if (staleness < 0) return "usable";
+  if (forbidsStale(given, policy)) return "unusable";
   const tolerance = asked.get("max-stale");
-  if (strict || tolerance === undefined) return false;
-  return tolerance === "" || -left <= milliseconds(tolerance)!;
+  if (tolerance !== undefined) {
+    const tolerated = tolerance === "" || staleness <= milliseconds(tolerance)!;
+    return tolerated ? "usable" : "unusable";
+  }
+  // §5.2.1.1 and §5.2.1.3: these ask for a fresh response.
+  if (asked.has("max-age") || asked.has("min-fresh")) return "unusable";
+  return staleness < (milliseconds(given.get("stale-while-revalidate")) ?? 0)
+    ? "while-revalidating"
+    : "unusable";
 }
 
-/** §4.2.1. Nothing is guessed: without a stated lifetime it is zero. */
+/** RFC 5861 §4: whether a stored response can stand in for a failure. */
+export function isUsableOnError(
+  head: Head,
+  asked: Directives,
+  policy: Policy,
+): boolean {
+  const given = cacheControl(head.headers);
+  const tolerance = asked.get("stale-if-error") ??
+    (asked.has("no-cache") ? undefined : given.get("stale-if-error"));
+  if (tolerance === undefined || given.has("no-cache")) return false;
+  const staleness = ageOf(head) - lifetime(head, given, policy);
+  return staleness <
+    (forbidsStale(given, policy) ? 0 : milliseconds(tolerance)!);
+}
+
+/** A response's age in milliseconds. */
+export function ageOf({ born }: Head): number {
+  return Math.max(0, Date.now() - born);
+}
+
+/** §4.2.4. */
+function forbidsStale(given: Directives, { shared }: Policy): boolean {
+  return given.has("must-revalidate") ||
+    (shared && (given.has("proxy-revalidate") || given.has("s-maxage")));
+}
+
+/** §4.2.1: how long a response is fresh, in milliseconds. */
 function lifetime(
-  headers: Headers,
+  { status, headers, born }: Head,
   given: Directives,
-  shared: boolean,
-  born: number,
+  { shared, heuristic }: Policy,
 ): number {
   const stated = (shared ? given.get("s-maxage") : undefined) ??
     given.get("max-age");
   if (stated !== undefined) return milliseconds(stated)!;
-  const date = parseHttpDate(headers.get("date")) || born;
-  return parseHttpDate(headers.get("expires")) - date || 0;
+  const date = parseStrictDate(headers.get("date")) || born;
+  // §5.3: an invalid date has expired.
+  const expires = headers.get("expires");
+  if (expires !== null) return parseStrictDate(expires) - date || 0;
+  if (!heuristic || !(CACHEABLE.includes(status) || given.has("public"))) {
+    return 0;
+  }
+  // §4.2.2: a tenth of the time for which it has not changed.
+  const unchanged = date - parseStrictDate(headers.get("last-modified"));
+  return unchanged > 0 ? Math.min(unchanged / 10, MAX_GUESSED_LIFETIME) : 0;
 }
 
-/** From delta-seconds. What is malformed counts as zero. */
+/** From delta-seconds. A malformed value counts as zero. */
 function milliseconds(seconds: string | undefined): number | undefined {
   if (seconds === undefined) return undefined;
   return /^\d+$/.test(seconds) ? Math.min(Number(seconds), 2 ** 31) * 1000 : 0;

@@ -1,4 +1,5 @@
-import type { Fields } from "../../http/fields.ts";
+import { type Fields, isToken, splitTokens } from "../../http/fields.ts";
+import { hashOf } from "./hash.ts";
 
 /** A stored response. */
 export interface Entry {
@@ -14,15 +15,18 @@ export interface Entry {
   readonly born: number;
 }
 
-/** A request under way, whose response may be stored unless it is outdated. */
+/** Says when a request was sent. A later write to its URL outdates its response. */
 export interface Ticket {
   readonly epoch: number;
 }
 
 /** More variants of one URL would make each look-up slow. */
 const MAX_VARIANTS = 32;
-/** How many invalidated URLs are remembered for the requests under way. */
-const MAX_INVALIDATIONS = 1024;
+const INVALIDATION_SLOTS = 4096;
+/** One user's response is never another's, even if `vary` forgot to say so. */
+const IDENTITY = ["authorization", "cookie", "x-api-key"];
+/** Lists whose case and spaces mean nothing (RFC 9111 §4.1). */
+const NORMALISED = ["accept-encoding", "accept-language"];
 
 /** Entries within limits. The least recently used go first. */
 export class CacheStore {
@@ -32,10 +36,11 @@ export class CacheStore {
   readonly #byUrl = new Map<string, Entry[]>();
   /** With their sizes, least recently used first. */
   readonly #entries = new Map<Entry, number>();
-  /** The epoch at which a URL was last invalidated, oldest first. */
-  readonly #invalidated = new Map<string, number>();
-  /** Tickets from before this are void for every URL. */
-  #floor = 0;
+  /**
+   * The epoch of the last write, by a hash of the URL. A collision only keeps a
+   * response that was on its way from being stored.
+   */
+  readonly #invalidated = new Float64Array(INVALIDATION_SLOTS);
   #epoch = 0;
   #size = 0;
 
@@ -53,6 +58,17 @@ export class CacheStore {
     return entry;
   }
 
+  has(entry: Entry): boolean {
+    return this.#entries.has(entry);
+  }
+
+  /** Equal for requests that would get the same entry, as far as is known. */
+  keyOf(url: string, request: Headers): string {
+    const known = this.#byUrl.get(url)?.[0].variant.map(([name]) => name);
+    const values = (known ?? IDENTITY).map((name) => valueOf(request, name));
+    return `${url} ${JSON.stringify(values)}`;
+  }
+
   /** To be taken before a request is sent. */
   ticket(): Ticket {
     return { epoch: this.#epoch };
@@ -61,7 +77,7 @@ export class CacheStore {
   /** Stores an entry in place of those that its request would have got. */
   put(entry: Entry, request: Headers, { epoch }: Ticket): void {
     const { url } = entry;
-    if (epoch < (this.#invalidated.get(url) ?? this.#floor)) return;
+    if (epoch < this.#invalidated[hashOf(url) % INVALIDATION_SLOTS]) return;
     this.forget(url, request);
     const size = sizeOf(entry);
     if (size > this.#maxSize) return;
@@ -88,20 +104,14 @@ export class CacheStore {
   /** Drops every variant of a URL, and those still on their way. */
   invalidate(url: string): void {
     for (const entry of this.#byUrl.get(url) ?? []) this.#delete(entry);
-    this.#invalidated.delete(url);
-    this.#invalidated.set(url, ++this.#epoch);
-    if (this.#invalidated.size <= MAX_INVALIDATIONS) return;
-    const [[oldest, epoch]] = this.#invalidated;
-    this.#invalidated.delete(oldest);
-    this.#floor = epoch;
+    this.#invalidated[hashOf(url) % INVALIDATION_SLOTS] = ++this.#epoch;
   }
 
   clear(): void {
     this.#byUrl.clear();
     this.#entries.clear();
-    this.#invalidated.clear();
+    this.#invalidated.fill(++this.#epoch);
     this.#size = 0;
-    this.#floor = ++this.#epoch;
   }
 
   #delete(entry: Entry): void {
@@ -113,8 +123,23 @@ export class CacheStore {
   }
 }
 
+/** The request headers that chose a response. */
+export function variantOf(
+  response: Headers,
+  request: Headers,
+): Entry["variant"] {
+  const names = splitTokens(response.get("vary")).filter(isToken);
+  return [...IDENTITY, ...names].map((name) => [name, valueOf(request, name)]);
+}
+
+function valueOf(request: Headers, name: string): string | null {
+  const value = request.get(name);
+  if (value === null || !NORMALISED.includes(name)) return value;
+  return value.replace(/[ \t]/g, "").toLowerCase();
+}
+
 function matches({ variant }: Entry, request: Headers): boolean {
-  return variant.every(([name, value]) => request.get(name) === value);
+  return variant.every(([name, value]) => valueOf(request, name) === value);
 }
 
 function sizeOf({ url, variant, headers, body, trailers }: Entry): number {

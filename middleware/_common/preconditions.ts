@@ -7,7 +7,7 @@ import { parseHttpDate } from "./http_date.ts";
 import { plain } from "./messages.ts";
 
 const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g;
-/** They describe content, of which a 304 has none (RFC 9110 §15.4.5). */
+/** These describe content, which a 304 does not have (RFC 9110 §15.4.5). */
 const OF_CONTENT = [
   "content-digest",
   "content-encoding",
@@ -22,10 +22,10 @@ const OF_CONTENT = [
 export function checkPreconditions(
   request: Headers,
   response: Headers,
+  modified: number = parseHttpDate(response.get("last-modified")),
 ): Response | undefined {
   const etag = response.get("etag");
-  const modified = parseHttpDate(response.get("last-modified"));
-  // In the order of §13.2.2. A tag that is asked about makes the date void.
+  // In the order of §13.2.2. A condition on the tag overrides one on the date.
   const ifMatch = request.get("if-match");
   const failed = ifMatch === null
     ? modified > parseHttpDate(request.get("if-unmodified-since"))

@@ -1,0 +1,346 @@
+/**
+ * The way of a request through the cache.
+ *
+ * A GET is answered from the store if an entry is usable. Otherwise it waits
+ * for a request for the same thing that is under way, and looks again. Failing
+ * that it goes to the origin, as a validation if there is a stale entry. The
+ * response streams to the caller, and is stored when its body ends. Any method
+ * that can change a resource drops its entries, with those still on their way.
+ *
+ * @module
+ */
+import { abortable, startTimer } from "../../_internal/async.ts";
+import { toFields } from "../../http/fields.ts";
+import type { Handler, HandlerInfo } from "../../http/handler.ts";
+import { readTrailers } from "../../http/trailers.ts";
+import { isOutgoing, report } from "../_common/define.ts";
+import {
+  declaredLength,
+  discard,
+  plain,
+  rebuild,
+} from "../_common/messages.ts";
+import { checkPreconditions } from "../_common/preconditions.ts";
+import { HttpError } from "../error_handler.ts";
+import {
+  answer,
+  confirms,
+  refreshedHeaders,
+  storedHeaders,
+  validationOf,
+} from "./entries.ts";
+import { type Flight, Flights } from "./flights.ts";
+import { record } from "./recording.ts";
+import * as rules from "./rules.ts";
+import { CacheStore, type Entry, type Ticket, variantOf } from "./store.ts";
+
+/** The options of `cache`, checked. */
+export interface CacheSettings extends rules.Policy {
+  readonly maxSize: number;
+  readonly maxEntrySize: number;
+  readonly maxEntries: number;
+  readonly joinTimeout: number;
+}
+
+/** One GET. */
+interface Lookup {
+  readonly url: string;
+  readonly request: Request;
+  readonly directives: rules.Directives;
+  readonly info: HandlerInfo;
+  readonly next: Handler;
+  /** Whether it refreshes an entry for a caller who has been answered. */
+  readonly background?: boolean;
+}
+
+/** A request to the origin. */
+interface Fetching {
+  readonly url: string;
+  /** A copy, since an inner layer may change the request's own. */
+  readonly asked: Headers;
+  readonly ticket: Ticket;
+  readonly flight: Flight;
+}
+
+const SAFE_METHODS = ["GET", "HEAD", "OPTIONS", "QUERY"];
+/** Only the origin can answer a request with one of these (RFC 9111 §4.3.2). */
+const BYPASS = ["if-match", "if-unmodified-since", "upgrade"];
+/** The caller's own conditions, which a refresh of the whole entry leaves out. */
+const NARROWING = ["if-modified-since", "if-none-match", "if-range", "range"];
+/** RFC 5861 §4. */
+const FAILURES = [500, 502, 503, 504];
+/** A second wait serves those whom the first response's `vary` did not match. */
+const MAX_JOINS = 2;
+const MAX_REFRESHES = 256;
+const REFRESH_TIMEOUT = 60_000;
+const NO_DIRECTIVES: rules.Directives = new Map();
+
+export class Cache {
+  readonly #settings: CacheSettings;
+  readonly #store: CacheStore;
+  readonly #flights = new Flights();
+  /** The background refreshes, by the entry that each will replace. */
+  readonly #refreshes = new Map<Entry, AbortController>();
+
+  constructor(settings: CacheSettings) {
+    this.#settings = settings;
+    this.#store = new CacheStore(settings.maxSize, settings.maxEntries);
+  }
+
+  handle(
+    request: Request,
+    info: HandlerInfo,
+    next: Handler,
+  ): Response | Promise<Response> {
+    const url = request.url.split("#", 1)[0];
+    if (!SAFE_METHODS.includes(request.method)) {
+      return this.#write(url, request, info, next);
+    }
+    const directives = rules.requestDirectives(request);
+    const bypass = request.method !== "GET" || directives.has("no-store") ||
+      BYPASS.some((name) => request.headers.has(name));
+    if (bypass) return next(request, info);
+    return this.#read({ url, request, directives, info, next });
+  }
+
+  clear(): void {
+    this.#store.clear();
+    this.#flights.abandon();
+    for (const controller of this.#refreshes.values()) controller.abort();
+  }
+
+  async #write(
+    url: string,
+    request: Request,
+    info: HandlerInfo,
+    next: Handler,
+  ): Promise<Response> {
+    let response: Response | undefined;
+    try {
+      return response = await next(request, info);
+    } finally {
+      for (const changed of changedUrls(url, response)) {
+        this.#store.invalidate(changed);
+        this.#flights.abandon(changed);
+      }
+    }
+  }
+
+  async #read(lookup: Lookup): Promise<Response> {
+    const { url, request, directives } = lookup;
+    const { joinTimeout } = this.#settings;
+    const mayJoin = joinTimeout > 0 && !rules.demandsValidation(directives);
+    for (let joins = 0;; joins++) {
+      const entry = this.#find(url, request);
+      if (entry !== undefined) {
+        const use = rules.usability(entry, directives, this.#settings);
+        if (use === "while-revalidating") this.#refresh(lookup, entry);
+        if (use !== "unusable") return answer(entry, request.headers);
+      }
+      if (directives.has("only-if-cached")) return plain(504);
+      const key = this.#store.keyOf(url, request.headers);
+      const flight = mayJoin && joins < MAX_JOINS && this.#flights.get(key);
+      if (!flight) return await this.#fetch(lookup, entry, key);
+      await flight.wait(request.signal, joinTimeout);
+    }
+  }
+
+  #find(url: string, request: Request): Entry | undefined {
+    if (request.cache === "reload") return undefined;
+    const entry = this.#store.get(url, request.headers);
+    // A stored redirect is of no use to a caller who wants it followed.
+    const followed = entry && request.redirect !== "manual" &&
+      isRedirect(entry);
+    return followed ? undefined : entry;
+  }
+
+  /** RFC 5861 §3. Past the limit, a later request starts the refresh. */
+  async #refresh(lookup: Lookup, stale: Entry): Promise<void> {
+    const refreshes = this.#refreshes;
+    if (refreshes.has(stale) || refreshes.size >= MAX_REFRESHES) return;
+    // Not the caller's signal, which may abort as soon as it has its answer.
+    const controller = new AbortController();
+    const { signal } = controller;
+    refreshes.set(stale, controller);
+    const timer = startTimer(() => controller.abort(), REFRESH_TIMEOUT);
+    try {
+      const { url, request: { headers, redirect } } = lookup;
+      const request = new Request(url, { headers, redirect, signal });
+      for (const name of NARROWING) request.headers.delete(name);
+      const key = this.#store.keyOf(url, headers);
+      const background = { ...lookup, request, background: true };
+      await abortable(
+        this.#fetch(background, stale, key).then(discard),
+        signal,
+      );
+    } catch (error) {
+      if (!signal.aborted) reportHidden(lookup.info, error);
+    } finally {
+      clearTimeout(timer);
+      refreshes.delete(stale);
+    }
+  }
+
+  /** Asks the origin, and falls back on the stale entry if that is allowed. */
+  async #fetch(
+    lookup: Lookup,
+    stale: Entry | undefined,
+    key: string,
+  ): Promise<Response> {
+    const { url, request, directives, info } = lookup;
+    const flight = this.#flights.start(key, url);
+    // Looked up again, since a write may have dropped the entry meanwhile.
+    const canFallBack = (): boolean =>
+      stale !== undefined && this.#store.has(stale) &&
+      (lookup.background ||
+        rules.isUsableOnError(stale, directives, this.#settings));
+    try {
+      return await this.#ask(lookup, stale, flight, canFallBack);
+    } catch (error) {
+      flight.end("failed");
+      const refusal = error instanceof HttpError && error.status < 500;
+      if (refusal) this.#store.forget(url, request.headers);
+      if (!canFallBack() || request.signal.aborted) throw error;
+      reportHidden(info, error);
+      return answer(stale!, request.headers);
+    }
+  }
+
+  async #ask(
+    lookup: Lookup,
+    stale: Entry | undefined,
+    flight: Flight,
+    canFallBack: () => boolean,
+  ): Promise<Response> {
+    const { url, request, info, next } = lookup;
+    const asked = new Headers(request.headers);
+    const fetching = { url, asked, flight, ticket: this.#store.ticket() };
+    const sent = Date.now();
+    const validation = stale && validationOf(stale, request);
+    const response = await next(validation ?? request, info);
+    const { status, headers } = response;
+    const born = rules.birth(headers, sent);
+
+    if (FAILURES.includes(status) && canFallBack()) {
+      discard(response);
+      flight.end("failed");
+      return answer(stale!, asked);
+    }
+    if (status < 500) this.#store.forget(url, asked);
+    if (validation && status === 304) {
+      discard(response);
+      return confirms(response, stale)
+        ? this.#renew(fetching, stale, headers, born)
+        : await this.#ask(lookup, undefined, flight, canFallBack);
+    }
+    // The caller's own conditions were not sent, so they are checked here.
+    const unchanged = validation && status === 200 &&
+      checkPreconditions(asked, headers);
+    if (!unchanged) return await this.#keep(fetching, response, born, lookup);
+    discard(response);
+    flight.end("failed");
+    return unchanged;
+  }
+
+  /** Updates an entry from the headers of a 304, and answers from it. */
+  #renew(
+    fetching: Fetching,
+    stale: Entry,
+    update: Headers,
+    born: number,
+  ): Response {
+    const { asked, flight } = fetching;
+    const headers = refreshedHeaders(stale.headers, update);
+    const entry = { ...stale, headers, born };
+    if (rules.isStorable(asked, entry, this.#settings)) {
+      this.#put(fetching, entry);
+    } else flight.end("unshareable");
+    const response = answer(entry, asked);
+    for (const cookie of update.getSetCookie()) {
+      response.headers.append("set-cookie", cookie);
+    }
+    return response;
+  }
+
+  /** Passes a response on, and stores it at its end if the rules allow. */
+  async #keep(
+    fetching: Fetching,
+    response: Response,
+    born: number,
+    { background, request }: Lookup,
+  ): Promise<Response> {
+    const { url, asked, flight } = fetching;
+    const { maxEntrySize } = this.#settings;
+    const { status, statusText } = response;
+    const head = { status, headers: response.headers, born };
+    if (
+      // What came from another URL is not stored under this one.
+      response.redirected || !rules.isStorable(asked, head, this.#settings) ||
+      (declaredLength(head.headers) ?? 0) > maxEntrySize
+    ) {
+      const passing = status === 206 || status === 304 || status >= 500;
+      flight.end(passing ? "failed" : "unshareable");
+      return response;
+    }
+    if (!this.#isShareable(head)) flight.end("unshareable");
+    const put = (body: Uint8Array | null, trailers?: Headers): void =>
+      this.#put(fetching, {
+        url,
+        status,
+        statusText,
+        headers,
+        born,
+        body,
+        trailers: toFields(trailers ?? []),
+      });
+    const recording = response.body && record(response.body, maxEntrySize, {
+      complete: (body) =>
+        readTrailers(response).then((trailers) => put(body, trailers)),
+      tooLong: () => flight.end("unshareable"),
+      broken: () => flight.end("failed"),
+    });
+    const passed = rebuild(response, recording?.body ?? null);
+    const headers = storedHeaders(passed.headers);
+    if (recording === null) put(null);
+    else if (!background) flight.onDemand(recording.readAhead);
+    else {
+      await abortable(recording.readAhead(), request.signal)
+        .catch(() => flight.end("failed"));
+    }
+    return passed;
+  }
+
+  #put({ asked, ticket, flight }: Fetching, content: Omit<Entry, "variant">) {
+    const entry = { ...content, variant: variantOf(content.headers, asked) };
+    this.#store.put(entry, asked, ticket);
+    flight.end(this.#isShareable(entry) ? "stored" : "unshareable");
+  }
+
+  /** Whether a new response could answer others without a validation. */
+  #isShareable(head: rules.Head): boolean {
+    return rules.usability(head, NO_DIRECTIVES, this.#settings) !== "unusable";
+  }
+}
+
+/** A server reports a failure that the cache covered up. A client has no log. */
+function reportHidden(info: HandlerInfo, error: unknown): void {
+  const refusal = error instanceof HttpError;
+  if (!isOutgoing(info) && !refusal) report(info, error);
+}
+
+function isRedirect({ status, headers }: Entry): boolean {
+  return status >= 300 && status < 400 && headers.has("location");
+}
+
+/** RFC 9111 §4.4. With no response, the change may still have been made. */
+function changedUrls(url: string, response: Response | undefined): string[] {
+  if (response === undefined) return [url];
+  if (response.status >= 400) return [];
+  const { headers } = response;
+  const origin = URL.parse(url)?.origin;
+  const others = [headers.get("location"), headers.get("content-location")]
+    .map((reference) => URL.parse(reference ?? response.url, url))
+    .filter((other) => other !== null && other.origin === origin)
+    .map((other) => other!.href.split("#", 1)[0]);
+  return [...new Set([url, ...others])];
+}
