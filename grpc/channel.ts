@@ -1,11 +1,14 @@
 import { abortable } from "../_internal/async.ts";
 import { Queue } from "../_internal/queue.ts";
 import { interruptible } from "../task/internal.ts";
-import { Balancer, channelClosed } from "./_client/balancer.ts";
+import { Balancer } from "./_client/balancer.ts";
+import { type CallPolicy, checkCallOptions } from "./_client/call_policy.ts";
 import type { CallState } from "./_client/call_state.ts";
 import { resolveSettings } from "./_client/channel_settings.ts";
-import { MessageIterator } from "./_wire/message_iterator.ts";
 import { type Carrier, OutgoingCall } from "./_client/outgoing_call.ts";
+import { channelClosed } from "./_client/picker.ts";
+import { preferJson } from "./_wire/formats.ts";
+import { MessageIterator } from "./_wire/message_iterator.ts";
 import { parseMethodPath } from "./call_head.ts";
 import type { CallOptions } from "./call_options.ts";
 import type {
@@ -32,7 +35,10 @@ import {
 export interface ResponseStream<Message>
   extends AsyncIterableIterator<Message>, AsyncDisposable {}
 
-/** The function that calls a method. */
+/**
+ * The function that calls a method. A call fails with a `GrpcError`, or with a
+ * `TypeError` if its options are wrong.
+ */
 export type ClientMethod<M extends MethodDefinition> = (
   input: M["kind"] extends "unary" | "server-streaming" ? Sent<M["request"]>
     : MessageSource<Sent<M["request"]>>,
@@ -54,8 +60,9 @@ export interface PathOptions<Kind, Input, Output> {
 const NO_OPTIONS: CallOptions = {};
 
 /**
- * The way to a server, or to several that serve the same. It connects when a
- * call needs it to, and does not keep the process alive between calls.
+ * A client's connections to a server, or to several that offer the same
+ * services. It connects when a call needs it to, and does not keep the process
+ * alive between calls.
  */
 export class Channel implements AsyncDisposable {
   readonly #carrier: Carrier;
@@ -64,29 +71,42 @@ export class Channel implements AsyncDisposable {
   #drained: PromiseWithResolvers<void> | undefined;
   #closed: Promise<void> | undefined;
 
-  /** Checks the options, and connects to nothing yet. */
+  /**
+   * Checks the options, and connects to nothing yet.
+   *
+   * @throws {TypeError} For a target, option or service config that is wrong.
+   * @throws {RangeError} For a number that is out of range.
+   */
   constructor(
     target: Target | readonly Target[],
     options: ChannelOptions = {},
   ) {
     const settings = resolveSettings(target, options);
-    const balancer = this.#balancer = new Balancer(settings);
-    this.#carrier = { settings, balancer, track: (call) => this.#track(call) };
+    this.#carrier = {
+      settings,
+      picker: this.#balancer = new Balancer(settings),
+      background: false,
+      track: (call) => this.#track(call),
+    };
   }
 
-  /** How its connections stand. */
+  /** Whether it has a connection that can take calls, or is getting one. */
   get state(): ChannelState {
     return this.#balancer.state;
   }
 
-  /** Milliseconds between keepalive pings at present, or `Infinity`. */
+  /** The keepalive interval now in use, in milliseconds, or `Infinity`. */
   get keepaliveInterval(): number {
     return this.#carrier.settings.keepalive.interval;
   }
 
   /** A function that calls this method of a service. */
   method<M extends Method>(method: M): ClientMethod<M>;
-  /** A function that calls a path, such as `/demo.Echo/Say`. */
+  /**
+   * A function that calls a path, such as `/demo.Echo/Say`.
+   *
+   * @throws {TypeError} If the path is not `/service/method`.
+   */
   method<
     Kind extends CallKind = "unary",
     Input = Uint8Array,
@@ -101,26 +121,37 @@ export class Channel implements AsyncDisposable {
     which: Method | string,
     options?: PathOptions<CallKind, never, unknown>,
   ): (input: never, options?: CallOptions) => unknown {
-    const method = typeof which === "string" ? atPath(which, options) : which;
+    const { settings } = this.#carrier;
+    const given = typeof which === "string" ? atPath(which, options) : which;
+    const method = settings.format === "json" ? preferJson(given) : given;
+    const policy = settings.policyFor(method);
     if (streamsResponses(method)) {
       return (input, options) =>
-        new MessageIterator(this.#start(method, input, options));
+        new MessageIterator(this.#start(method, policy, input, options));
     }
     return (input, options) => {
       try {
-        return this.#start(method, input, options).outcome;
+        return this.#start(method, policy, input, options).outcome;
       } catch (error) {
         return Promise.reject(error);
       }
     };
   }
 
-  /** Starts to connect if it is idle, without waiting for the outcome. */
+  /**
+   * Starts to connect if it is idle, and returns at once. It keeps trying until
+   * it is ready, or has had no calls for `idleTimeout`.
+   */
   connect(): void {
     if (this.state === "idle") this.#balancer.connect();
   }
 
-  /** Connects ahead of the first call, trying until it works or is aborted. */
+  /**
+   * Connects ahead of the first call, and keeps trying until it is ready.
+   *
+   * @throws The signal's reason if it aborts, or a `GrpcError` of CANCELLED if
+   * the channel closes.
+   */
   async ready(options?: { signal?: AbortSignal }): Promise<void> {
     if (this.state === "ready") return;
     await interruptible<unknown>(
@@ -129,28 +160,31 @@ export class Channel implements AsyncDisposable {
     );
   }
 
-  /** Gives the state once it is not `from`. It does not start to connect. */
+  /**
+   * Gives the state once it is not `from`. It does not start to connect.
+   *
+   * @throws The signal's reason if it aborts.
+   */
   stateChange(
     from: ChannelState,
     options?: { signal?: AbortSignal },
   ): Promise<ChannelState> {
-    const { watchers } = this.#balancer;
     return interruptible(options?.signal, (resolve) => {
-      const stop = () => void watchers.delete(check);
       const check = () => {
         if (this.state === from) return;
         stop();
         resolve(this.state);
       };
-      watchers.add(check);
+      const stop = this.#balancer.watch(check);
       check();
       return stop;
     });
   }
 
   /**
-   * Takes no new calls, and closes once those under way are over, or at once
-   * when the signal aborts.
+   * Takes no new calls, and closes once those under way are over.
+   *
+   * @throws The signal's reason if it aborts, after closing at once.
    */
   async shutdown(options?: { signal?: AbortSignal }): Promise<void> {
     this.#drained ??= Promise.withResolvers();
@@ -175,9 +209,16 @@ export class Channel implements AsyncDisposable {
     return this.close();
   }
 
-  #start(method: Method, input: unknown, options = NO_OPTIONS): OutgoingCall {
+  #start(
+    method: Method,
+    policy: CallPolicy,
+    input: unknown,
+    options = NO_OPTIONS,
+  ): OutgoingCall {
+    if (options !== NO_OPTIONS) checkCallOptions(options);
+    const carrier = this.#carrier;
     const refusal = this.#drained && channelClosed();
-    return new OutgoingCall(this.#carrier, method, input, options, refusal);
+    return new OutgoingCall(carrier, method, policy, input, options, refusal);
   }
 
   #track(call: CallState): () => void {

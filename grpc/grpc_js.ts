@@ -6,9 +6,8 @@
  * @module
  */
 import { ignore, startTimer } from "../_internal/async.ts";
-import type { Endpoint } from "../endpoint/endpoint.ts";
-import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
-import { tls } from "../endpoint/tls.ts";
+import { ADAPTER, type AdapterOptions } from "./_client/channel_settings.ts";
+import { parseTarget } from "./_client/target.ts";
 import { GrpcJsCall } from "./_grpc_js/call.ts";
 import { securedBy } from "./_grpc_js/tls.ts";
 import type {
@@ -16,6 +15,7 @@ import type {
   JsCallCredentials,
   JsChannelCredentials,
   JsChannelOptions,
+  JsConnector,
   JsParentCall,
 } from "./_grpc_js/types.ts";
 import { Channel } from "./channel.ts";
@@ -52,7 +52,8 @@ export function grpcJsChannel(channel: Channel): GrpcJsChannel {
 /**
  * For `channelFactoryOverride`: gives each client a channel that follows its
  * address, credentials and options, and closes with it. What is given here
- * takes precedence.
+ * takes precedence. The factory throws a `TypeError` for an address or service
+ * config that a `Channel` does not take, and for grpc-js before 1.13.
  */
 export function grpcJsChannelFactory(
   options: ChannelOptions = {},
@@ -64,43 +65,59 @@ export function grpcJsChannelFactory(
         "Cannot read the credentials: this needs grpc-js 1.13",
       );
     }
-    const { endpoint: plain, host } = locate(target);
+    const { name, host } = locate(target);
     const theirs = given as JsChannelOptions;
-    const secure = credentials._isSecure();
     const connector = credentials._createSecureConnector(
       { scheme: "dns", path: host },
       theirs,
     );
-    const channel = new Channel(
-      options.tls
-        ? tls(plain, options.tls)
-        : secure
-        ? securedBy(connector, plain)
-        : plain,
-      { ...translate(theirs, host), ...options, tls: undefined },
-    );
+    const adapter: AdapterOptions = {
+      secure: securing(options.tls, credentials, connector, host),
+      withoutRetries: theirs["grpc.enable_retries"] === 0,
+      anyBalancer: options.serviceConfig === undefined,
+    };
+    const all = {
+      ...translate(theirs, host),
+      ...options,
+      // `secure` replaces this TLS, but the choice of a proxy depends on it.
+      tls: adapter.secure !== undefined && !name.startsWith("unix:"),
+      [ADAPTER]: adapter,
+    };
+    const channel = new Channel(name, all);
     const proof = connector.getCallCredentials();
     return new Adapter(channel, {
       target,
-      // Only an empty one is the same after being composed with itself.
+      // Only empty call credentials are unchanged by composing with themselves.
       credentials: proof.compose(proof) === proof ? undefined : proof,
       close: () => void channel.shutdown().then(() => connector.destroy()),
     });
   };
 }
 
-function locate(target: string): { endpoint: Endpoint; host: string } {
-  if (target.startsWith("unix:")) {
-    return { endpoint: parseEndpoint(target), host: "localhost" };
+/** The target as a name with a scheme, and the host that TLS is to verify. */
+function locate(target: string): { name: string; host: string } {
+  if (/^unix(?:-abstract)?:/.test(target)) {
+    return { name: target, host: "localhost" };
   }
-  const host = target.replace(/^(?:dns|ipv4|ipv6):(?:\/\/\/)?/, "");
-  if (!/^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i.test(host)) {
-    throw new TypeError(
-      `Cannot make a channel to "${target}": it must be one host or Unix socket`,
-    );
+  const name = /^(?:dns|ipv4|ipv6|xds):(?!\d+$)/.test(target)
+    ? target
+    : `dns:///${target}`;
+  return { name, host: parseTarget(name, {})[0].authority };
+}
+
+/** How to put TLS on an address: by `given`, or else by the credentials. */
+function securing(
+  given: ChannelOptions["tls"],
+  credentials: JsChannelCredentials,
+  connector: JsConnector,
+  host: string,
+): AdapterOptions["secure"] {
+  if (!given) {
+    return credentials._isSecure()
+      ? (plain) => securedBy(connector, plain)
+      : undefined;
   }
-  const port = /:\d+$/.test(host) ? "" : ":443";
-  return { endpoint: parseEndpoint(`tcp://${host}${port}`), host };
+  return parseTarget(`dns:///${host}`, { tls: given })[0].secure;
 }
 
 function translate(options: JsChannelOptions, host: string): ChannelOptions {
@@ -118,6 +135,9 @@ function translate(options: JsChannelOptions, host: string): ChannelOptions {
       timeout: options["grpc.keepalive_timeout_ms"],
       withoutCalls: options["grpc.keepalive_permit_without_calls"] === 1,
     },
+    serviceConfig: options["grpc.service_config"],
+    idleTimeout: options["grpc.client_idle_timeout_ms"] || undefined,
+    retryBufferSize: options["grpc.per_rpc_retry_buffer_size"] || undefined,
     reconnect: {
       initialBackoff: options["grpc.initial_reconnect_backoff_ms"],
       maxBackoff: options["grpc.max_reconnect_backoff_ms"],

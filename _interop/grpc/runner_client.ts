@@ -19,7 +19,7 @@ import {
 } from "./runner_io.ts";
 
 // The numbers of the runner's enums.
-const HTTP_1 = 1, GRPC_WEB = 3, FULL_DUPLEX = 5;
+const HTTP_1 = 1, CONNECT = 1, GRPC_WEB = 3, JSON_CODEC = 2, FULL_DUPLEX = 5;
 const COMPRESSIONS = { 2: "gzip", 5: "deflate" } as const;
 
 async function perform(test: Message): Promise<Message> {
@@ -32,6 +32,8 @@ async function perform(test: Message): Promise<Message> {
       key: pem(test.clientTlsCreds?.key),
     },
     web: test.protocol === GRPC_WEB,
+    connect: test.protocol === CONNECT && { get: test.useGetHttpMethod },
+    format: test.codec === JSON_CODEC ? "json" : "proto",
     protocol: test.httpVersion === HTTP_1 ? "http1" : "http2",
     compression: COMPRESSIONS[test.compression as 2 | 5],
     maxReceiveMessageSize: test.messageReceiveLimit || undefined,

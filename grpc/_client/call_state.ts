@@ -8,14 +8,15 @@ import { Metadata } from "../metadata.ts";
 import type { Method } from "../service.ts";
 
 /**
- * What a client's call knows, its deadline, and the waits that a failure cuts
- * short. Interceptors see it as a {@linkcode ClientCall}.
+ * A call's metadata, deadline and cancellation. `fail` ends the call from our
+ * side and interrupts whatever it is waiting for. Interceptors see this object
+ * as a {@linkcode ClientCall}.
  */
 export class CallState implements ClientCall {
   readonly method: Method;
   authority: string;
   remoteAddr: Address | undefined = undefined;
-  /** Absent until there is any to send. */
+  /** The request's metadata. To save an object, it is absent until it is used. */
   ownMetadata: Metadata | undefined;
   headerFields: Fields | undefined = undefined;
   trailerFields: Fields | undefined = undefined;
@@ -75,6 +76,7 @@ export class CallState implements ClientCall {
     this.#timer = startTimer(() => this.fail(deadlineExceeded()), left);
   }
 
+  /** From now on the deadline cannot fail the call. */
   stopClock(): void {
     this.#timing = false;
     if (this.#timer !== undefined) clearTimeout(this.#timer);
@@ -89,7 +91,10 @@ export class CallState implements ClientCall {
     this.#controller?.abort(failure);
   }
 
-  /** One wait at a time. `begin` may give a function that withdraws it. */
+  /**
+   * A promise that `fail` rejects. There can be one at a time. `begin` starts
+   * the wait, and may give a function that withdraws it.
+   */
   wait<T>(
     begin: (
       resolve: (value: T) => void,

@@ -4,89 +4,158 @@
  * @module
  */
 import type { Backoff } from "../../_internal/backoff.ts";
-import { checkChoice, checkPositive } from "../../_internal/checks.ts";
+import { checkChoice } from "../../_internal/checks.ts";
+import {
+  checkGuardedOptions,
+  type GuardedOptions,
+} from "../../_internal/guard_options.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
-import { parseEndpoint } from "../../endpoint/parse_endpoint.ts";
-import { isAuthority } from "../../http/head.ts";
 import { type Limits, resolveLimits } from "../../http/limits.ts";
-import { checkCompression } from "../_wire/compression.ts";
-import { type MessageLimits, resolveMessageLimits } from "../_wire/framing.ts";
 import type { GrpcProtocol } from "../call_head.ts";
-import type {
-  CallDefaults,
-  ClientInterceptor,
-  RetryPolicy,
-} from "../call_options.ts";
+import type { ClientInterceptor } from "../call_options.ts";
 import type {
   ChannelOptions,
   KeepaliveOptions,
+  Lookup,
   Target,
 } from "../channel_options.ts";
 import type { Method } from "../service.ts";
-import { isStatus, Status } from "../status.ts";
+import {
+  type CallPolicy,
+  checkAuthority,
+  policiesOf,
+  positive,
+} from "./call_policy.ts";
+import {
+  type ConfigLeeway,
+  parseServiceConfig,
+} from "./parse_service_config.ts";
+import { Throttle } from "./retry.ts";
+import { type Destination, parseTarget } from "./target.ts";
 
-export interface Place {
-  readonly endpoint: Endpoint;
-  readonly authority: string;
-  /** What goes before each method's path. */
-  readonly prefix: string;
+/** The key of the options that only the grpc-js adapter gives. */
+export const ADAPTER: unique symbol = Symbol("adapter");
+
+export interface AdapterOptions extends ConfigLeeway {
+  /** Puts TLS on each address, in place of the `tls` option. */
+  readonly secure?: ((plain: Endpoint) => Endpoint) | undefined;
 }
 
-export interface ChannelSettings extends Required<MessageLimits> {
-  readonly places: readonly Place[];
+export interface ChannelSettings {
+  readonly destinations: readonly Destination[];
+  readonly lookup: Lookup | undefined;
+  readonly lookupInterval: number;
   readonly roundRobin: boolean;
+  /** Whether pick-first tries a name's addresses in random order. */
+  readonly shuffle: boolean;
+  /** The service whose health each connection watches, if any. */
+  readonly healthService: string | undefined;
   readonly protocol: GrpcProtocol;
-  /** Absent if the connection decides. */
+  /** Whether Connect uses GET for methods without side effects. */
+  readonly get: boolean;
+  readonly format: "proto" | "json" | undefined;
+  /** Absent if ALPN decides. */
   readonly http: "http1" | "http2" | undefined;
   readonly interceptors: readonly ClientInterceptor[];
   readonly allowInsecureCredentials: boolean;
   /** Shared by all connections, since a server's complaint changes it. */
   readonly keepalive: Required<KeepaliveOptions>;
   readonly reconnect: Backoff;
+  readonly throttle: Throttle | undefined;
   readonly connectTimeout: number;
   readonly idleTimeout: number;
   readonly maxConnections: number;
   readonly maxQueued: number;
   readonly retryBufferSize: number;
   readonly limits: Limits;
-  defaultsFor(method: Method): CallDefaults;
+  policyFor(method: Method): CallPolicy;
 }
+
+const GUARDS: GuardedOptions = {
+  owner: "a Channel",
+  guards: [
+    "tls",
+    "credentials",
+    "proxy",
+    "timeout",
+    "keepalive",
+    "interceptors",
+    "serviceConfig",
+    "maxReceiveMessageSize",
+    "maxSendMessageSize",
+    "maxConnections",
+    "maxQueued",
+    "limits",
+  ],
+  aliases: {
+    ca: "tls: { ca }",
+    caCerts: "tls: { ca }",
+    rootCerts: "tls: { ca }",
+    cert: "tls: { cert, key }",
+    key: "tls: { cert, key }",
+    ssl: "tls",
+    secure: "tls",
+    useTls: "tls",
+    nodeOptions: "tls",
+    channelCredentials: "tls",
+    callCredentials: "credentials",
+    timeoutMs: "timeout",
+    defaultTimeoutMs: "timeout",
+    pingIntervalMs: "keepalive",
+    defaultServiceConfig: "serviceConfig",
+    readMaxBytes: "maxReceiveMessageSize",
+    writeMaxBytes: "maxSendMessageSize",
+    maxReceiveMessageLength: "maxReceiveMessageSize",
+    maxSendMessageLength: "maxSendMessageSize",
+    "grpc.keepalive_time_ms": "keepalive",
+    "grpc.service_config": "serviceConfig",
+    "grpc.max_receive_message_length": "maxReceiveMessageSize",
+    "grpc.max_send_message_length": "maxSendMessageSize",
+  },
+};
 
 export function resolveSettings(
   targets: Target | readonly Target[],
-  options: ChannelOptions,
+  options: ChannelOptions & { [ADAPTER]?: AdapterOptions },
 ): ChannelSettings {
-  const { web, protocol, balance, methods = {} } = options;
-  const places = [targets].flat().map((target) => locate(target, options));
-  if (places.length === 0) {
+  checkOptions(options);
+  const { web, connect, balance, [ADAPTER]: adapter } = options;
+  const destinations = [targets].flat()
+    .flatMap((target) => parseTarget(target, options))
+    .map((each) =>
+      adapter?.secure ? { ...each, secure: adapter.secure } : each
+    );
+  if (destinations.length === 0) {
     throw new TypeError("Cannot make a channel: it has no target");
   }
-  checkChoice(balance, "balance", ["pick-first", "round-robin"]);
-  checkChoice(web, "web", [false, true, "text"]);
-  checkChoice(protocol, "protocol", web ? ["http1", "http2"] : ["http2"]);
-  if (options.keepalive && options.keepalive.interval === undefined) {
-    throw new TypeError("Cannot use keepalive: it needs an interval");
-  }
-  const defaults = inherit({}, options);
-  const byName = new Map<string, CallDefaults>();
-  for (const [key, own] of Object.entries(methods)) {
-    const name = key.replace(/^\//, "");
-    const service = methods[name.split("/")[0]] ?? {};
-    byName.set(name, inherit(inherit(defaults, service), own));
-  }
+  const config = parseServiceConfig(options.serviceConfig, adapter);
+  const roundRobin = balance ? balance === "round-robin" : config.roundRobin;
+  const native = !web && !connect;
   return {
-    ...resolveMessageLimits(options),
     ...positive(options, {
+      lookupInterval: 30_000,
       connectTimeout: 20_000,
       idleTimeout: 30 * 60_000,
-      maxConnections: web ? 256 : 16,
+      maxConnections: native ? 16 : 256,
       maxQueued: 10_000,
       retryBufferSize: 1024 * 1024,
     }),
-    places,
-    roundRobin: balance === "round-robin",
-    protocol: web === "text" ? "grpc-web-text" : web ? "grpc-web" : "grpc",
-    http: web ? protocol : "http2",
+    destinations,
+    lookup: options.lookup,
+    roundRobin,
+    shuffle: config.shuffle,
+    // gRFC A17: pick-first does not check health.
+    healthService: roundRobin ? config.healthService : undefined,
+    protocol: connect
+      ? "connect"
+      : web === "text"
+      ? "grpc-web-text"
+      : web
+      ? "grpc-web"
+      : "grpc",
+    get: typeof connect === "object" && connect?.get === true,
+    format: options.format,
+    http: native ? "http2" : options.protocol,
     interceptors: [...options.interceptors ?? []],
     allowInsecureCredentials: options.allowInsecureCredentials === true,
     keepalive: {
@@ -98,86 +167,46 @@ export function resolveSettings(
       backoffMultiplier: 1.6,
       maxBackoff: 120_000,
     }),
+    throttle: config.throttling && new Throttle(config.throttling),
     limits: resolveLimits(options.limits),
-    defaultsFor: ({ service, path }) =>
-      byName.size === 0
-        ? defaults
-        : byName.get(path.slice(1)) ?? byName.get(service) ?? defaults,
+    policyFor: policiesOf(options, config.methods),
   };
 }
 
-/** Checks the nearer options, and fills them in from the farther. */
-export function inherit(far: CallDefaults, near: CallDefaults): CallDefaults {
-  const { timeout, compression, retry } = near;
-  checkCompression(compression);
-  if (
-    timeout !== undefined && (typeof timeout !== "number" || isNaN(timeout))
-  ) {
-    throw new TypeError(`Cannot use timeout ${timeout}: it is no number`);
-  }
-  return {
-    timeout: timeout ?? far.timeout,
-    waitForReady: near.waitForReady ?? far.waitForReady,
-    retry: retry ? resolveRetry(retry) : far.retry,
-    compression: compression ?? far.compression,
-    credentials: near.credentials ?? far.credentials,
-  };
-}
-
-function resolveRetry(policy: RetryPolicy): Required<RetryPolicy> {
-  const { codes = [Status.UNAVAILABLE] } = policy;
-  if (!codes.every(isStatus)) {
-    throw new TypeError(`Cannot retry on ${codes}: use the values of Status`);
-  }
-  return {
-    codes,
-    ...positive(policy, {
-      maxAttempts: 3,
-      initialBackoff: 100,
-      backoffMultiplier: 2,
-      maxBackoff: 5000,
-    }),
-  };
-}
-
-function positive<Name extends string>(
-  given: NoInfer<Partial<Record<Name, number>>> | undefined,
-  defaults: Record<Name, number>,
-): Record<Name, number> {
-  for (const name in defaults) {
-    defaults[name] = checkPositive(given?.[name] ?? defaults[name], name);
-  }
-  return defaults;
-}
-
-export function checkAuthority(authority: string | undefined): void {
-  if (authority === undefined || isAuthority(authority)) return;
-  throw new TypeError(
-    `Cannot use authority ${JSON.stringify(authority)}: it is no host and port`,
-  );
-}
-
-function locate(target: Target, { tls, authority }: ChannelOptions): Place {
-  checkAuthority(authority);
-  if (typeof target !== "string" && !(target instanceof URL)) {
-    if (typeof target?.connect !== "function") {
-      throw new TypeError("Cannot make a channel: it needs a URL or endpoint");
-    }
-    if (tls) throw new TypeError("Cannot use tls: wrap the endpoint in tls()");
-    const host = target.hostname ?? "localhost";
-    authority ??= /^[^[].*:|^:/.test(host) ? `[${host}]` : host;
-    return { endpoint: target, authority, prefix: "" };
-  }
-  if (/^(?:[\w.-]+|\[.*\]):\d+$/.test(`${target}`)) {
+function checkOptions(options: ChannelOptions): void {
+  checkGuardedOptions(options, GUARDS);
+  // Ignoring these could leave a `dns:` target in cleartext.
+  if ("_isSecure" in options) {
     throw new TypeError(
-      `Cannot make a channel to ${target}: put https:// or http:// before it`,
+      "Cannot use grpc-js credentials as the options of a Channel: use { tls }",
     );
   }
-  const endpoint = parseEndpoint(target, tls);
-  const { host, pathname, protocol } = new URL(target);
-  if (tls && !/^(?:https|wss|tls)/.test(protocol)) {
-    throw new TypeError(`Cannot use tls: ${endpoint} is in cleartext`);
+  const { web, connect, protocol, keepalive, lookup } = options;
+  checkAuthority(options.authority);
+  checkChoice(options.balance, "balance", ["pick-first", "round-robin"]);
+  checkChoice(options.format, "format", ["proto", "json"]);
+  checkChoice(web, "web", [false, true, "text"]);
+  if (typeof connect !== "object") {
+    checkChoice(connect, "connect", [false, true]);
   }
-  const prefix = host === "" ? "" : pathname.replace(/\/$/, "");
-  return { endpoint, authority: authority ?? (host || "localhost"), prefix };
+  if (web && connect) {
+    throw new TypeError("Cannot use both web and connect: choose one protocol");
+  }
+  if (protocol === "http1" && !web && !connect) {
+    throw new TypeError(
+      'Cannot use "http1" as protocol: gRPC needs HTTP/2, unlike web and connect',
+    );
+  }
+  if (`${protocol}`.match(/^(?:connect|grpc)/)) {
+    throw new TypeError(
+      `Cannot use "${protocol}" as protocol, which is the version of HTTP: use connect: true or web: true`,
+    );
+  }
+  checkChoice(protocol, "protocol", ["http1", "http2"]);
+  if (keepalive && keepalive.interval === undefined) {
+    throw new TypeError("Cannot use keepalive: it needs { interval }");
+  }
+  if (lookup !== undefined && typeof lookup !== "function") {
+    throw new TypeError("Cannot use lookup: it must be a function");
+  }
 }

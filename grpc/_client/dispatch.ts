@@ -3,32 +3,20 @@
  *
  * @module
  */
-import type { ClientExchange } from "../../http/exchange.ts";
 import type { Field } from "../../http/fields.ts";
-import type { Balancer } from "./balancer.ts";
-import type { CallState } from "./call_state.ts";
-import type { ChannelSettings } from "./channel_settings.ts";
 import { callersFault, deadlineExceeded } from "../_wire/failures.ts";
-import type { Line } from "./line.ts";
-import { formatCallHead } from "../call_head.ts";
-import type { CallDefaults } from "../call_options.ts";
 import { GrpcError } from "../errors.ts";
 import { Metadata } from "../metadata.ts";
 import { Status } from "../status.ts";
+import type { Attempt } from "./attempt.ts";
+import type { CallState } from "./call_state.ts";
+import type { Line } from "./line.ts";
 
-export interface Attempt {
-  readonly settings: ChannelSettings;
-  readonly balancer: Balancer;
-  readonly state: CallState;
-  readonly policy: CallDefaults;
-  readonly authority: string | undefined;
-  /** The whole request, unless it is a stream. */
-  readonly body: Uint8Array | undefined;
-  /** Called in the very step that opens the stream. */
-  opened(exchange: ClientExchange): void;
-}
-
-/** Makes no promise if there is a free stream and no credentials to wait for. */
+/**
+ * Opens a stream and sends the request's head, and its body if that is whole.
+ * `earlier` counts the call's attempts so far. For speed, it makes no promise
+ * if a stream is free and there are no credentials to wait for.
+ */
 export function dispatch(
   attempt: Attempt,
   earlier: number,
@@ -40,16 +28,16 @@ export function dispatch(
   return onLine(attempt, (line) => send(attempt, line, earlier, undefined));
 }
 
-/** Asks for them once connected, so that no token goes stale in the wait. */
+/** Asks for credentials once connected, so that no token expires in the queue. */
 async function dispatchWithCredentials(
   attempt: Attempt,
   earlier: number,
 ): Promise<void> {
-  const { state, policy, balancer } = attempt;
+  const { state, policy } = attempt;
   const first = await onLine(attempt, (line) => line);
   checkSecure(attempt, first);
   const { method, signal } = state;
-  const authority = attempt.authority ?? first.place.authority;
+  const authority = attempt.authority ?? first.destination.authority;
   const ask = async () =>
     new Metadata(await policy.credentials!({ method, authority, signal }));
   const proof = await state.wait<Metadata>((resolve, reject) => {
@@ -58,10 +46,8 @@ async function dispatchWithCredentials(
     });
   });
   if (state.failure) throw state.failure;
-  // A second pick would make round-robin skip a target.
-  if (first.session.available > 0 && balancer.state !== "closed") {
-    return send(attempt, first, earlier, proof);
-  }
+  // A second pick would make round-robin skip an address.
+  if (first.free) return send(attempt, first, earlier, proof);
   await onLine(attempt, (line) => {
     checkSecure(attempt, line);
     send(attempt, line, earlier, proof);
@@ -69,11 +55,11 @@ async function dispatchWithCredentials(
 }
 
 function onLine<T>(attempt: Attempt, use: (line: Line) => T): T | Promise<T> {
-  const { balancer, state, policy: { waitForReady = false } } = attempt;
-  const line = balancer.pick();
+  const { picker, state, policy: { waitForReady } } = attempt;
+  const line = picker.pick();
   if (line !== undefined) return use(line);
   return state.wait<T>((resolve, reject) =>
-    balancer.wait({
+    picker.wait({
       waitForReady,
       take: (line) => void Promise.try(use, line).then(resolve, reject),
       fail: reject,
@@ -87,19 +73,15 @@ function send(
   earlier: number,
   proof: Metadata | undefined,
 ): void {
-  const { state, body } = attempt;
-  const { path, request: { format } } = state.method;
-  const head = formatCallHead({
+  const { state } = attempt;
+  const { authority, prefix } = line.destination;
+  const head = attempt.protocol.formatHead(attempt, {
     scheme: line.connection.tls ? "https" : "http",
-    authority: state.authority = attempt.authority ?? line.place.authority,
-    path: line.place.prefix + path,
-    protocol: attempt.settings.protocol,
-    // Some servers know protobuf only by the plain type.
-    format: format === "proto" ? "" : format,
+    authority: state.authority = attempt.authority ?? authority,
+    path: prefix + state.method.path,
     timeout: state.deadline === Infinity ? Infinity : timeLeft(state),
-    compression: attempt.policy.compression,
-    metadata: state.ownMetadata,
   });
+  const body = head.method === "GET" ? null : attempt.body;
   const fields = head.fields as Field[];
   if (proof) fields.push(...proof.toFields());
   if (earlier > 0) fields.push(["grpc-previous-rpc-attempts", `${earlier}`]);
@@ -107,7 +89,7 @@ function send(
     fields.push(["content-length", `${body.length}`]);
   }
   state.remoteAddr = line.connection.remoteAddr;
-  attempt.opened(line.request(head, body));
+  attempt.opened(line.request(head, body, attempt.background));
 }
 
 function timeLeft(state: CallState): number {

@@ -1,39 +1,16 @@
 import { ignore, startTimer } from "../../_internal/async.ts";
+import { watchSignal } from "../../_internal/signals.ts";
 import { StateError } from "../../http/errors.ts";
 import type { ClientExchange } from "../../http/exchange.ts";
-import { type Fields, getField } from "../../http/fields.ts";
-import { watchSignal } from "../../_internal/signals.ts";
-import type { Balancer } from "./balancer.ts";
-import { CallState } from "./call_state.ts";
-import {
-  type ChannelSettings,
-  checkAuthority,
-  inherit,
-} from "./channel_settings.ts";
-import { type Attempt, dispatch } from "./dispatch.ts";
-import {
-  aborted,
-  callersFault,
-  cancelled,
-  deadlineExceeded,
-} from "../_wire/failures.ts";
-import { frameMessage } from "../_wire/framing.ts";
+import { aborted, callersFault, cancelled } from "../_wire/failures.ts";
 import type { Inbox } from "../_wire/message_iterator.ts";
 import {
   deserialize,
-  MessageReader,
+  type MessageReader,
   wrongCount,
 } from "../_wire/message_reader.ts";
-import { RequestSender } from "./request_sender.ts";
-import { checkResponse, isUnprocessed, transportFailure } from "./response.ts";
-import { Retries } from "./retry.ts";
 import { openSource } from "../_wire/source.ts";
-import { toText } from "../_wire/web.ts";
-import type {
-  CallDefaults,
-  CallOptions,
-  RetryPolicy,
-} from "../call_options.ts";
+import type { CallOptions } from "../call_options.ts";
 import { GrpcError } from "../errors.ts";
 import {
   hookRequest,
@@ -50,22 +27,49 @@ import {
 } from "../service.ts";
 import { Status } from "../status.ts";
 import { decodeStatus } from "../status_fields.ts";
+import type { Attempt, Protocol, Reply } from "./attempt.ts";
+import { type CallPolicy, override } from "./call_policy.ts";
+import { CallState } from "./call_state.ts";
+import type { ChannelSettings } from "./channel_settings.ts";
+import { connectProtocol } from "./connect_protocol.ts";
+import { dispatch } from "./dispatch.ts";
+import { grpcProtocol } from "./grpc_protocol.ts";
+import { hedge } from "./hedge.ts";
+import type { Picker } from "./picker.ts";
+import { RequestSender } from "./request_sender.ts";
+import { attemptFailure, transportFailure } from "./response.ts";
+import { Retries } from "./retry.ts";
 
 /** What a channel gives each of its calls. */
 export interface Carrier {
   readonly settings: ChannelSettings;
-  readonly balancer: Balancer;
+  readonly picker: Picker;
+  /** Whether its calls are the channel's own, such as health checks. */
+  readonly background: boolean;
   /** Notes that a call has begun. Gives a function to call at its end. */
   track(call: CallState): () => void;
 }
 
-/** One call of a client, through its interceptors and attempts. */
+/**
+ * One call of a client.
+ *
+ * The interceptors run around `#run`, which makes attempts. An attempt gets a
+ * stream, sends the request and reads the response. If it fails before response
+ * headers arrive, the call's policy may allow another. Headers commit the call:
+ * the application has seen them, so no attempt can follow.
+ *
+ * A single response is read whole and becomes the `outcome`. A stream of them
+ * is pulled by the application through the {@linkcode Inbox} methods, while the
+ * attempt waits for it to reach the end. `#settle` ends the call, exactly once.
+ */
 export class OutgoingCall implements Attempt, Inbox {
   readonly settings: ChannelSettings;
-  readonly balancer: Balancer;
+  readonly protocol: Protocol;
+  readonly picker: Picker;
   readonly state: CallState;
-  readonly policy: CallDefaults;
+  readonly policy: CallPolicy;
   readonly authority: string | undefined;
+  readonly background: boolean;
   body: Uint8Array | undefined = undefined;
   readonly #options: CallOptions;
   readonly #input: unknown;
@@ -76,38 +80,43 @@ export class OutgoingCall implements Attempt, Inbox {
   #hooks: readonly MessageHooks[] = [];
   #exchange: ClientExchange | undefined = undefined;
   #reader: MessageReader | undefined = undefined;
-  #reply: { value: unknown } | undefined = undefined;
+  #response: { value: unknown } | undefined = undefined;
   /** Resolves when there is a stream of responses to read, or never will be. */
   #readable: PromiseWithResolvers<void> | undefined = undefined;
   /** Tells the attempt that the application has read that stream to its end. */
   #endReading: ((error?: unknown) => void) | undefined = undefined;
   #running = false;
   #committed = false;
+  #gaveHeaders = false;
   #over = false;
 
   /** Throws if the options are wrong. Any other failure is the `outcome`. */
   constructor(
     carrier: Carrier,
     method: Method,
+    policy: CallPolicy,
     input: unknown,
     options: CallOptions,
-    refusal: GrpcError | undefined,
+    refusal?: GrpcError,
   ) {
     const settings = this.settings = carrier.settings;
     const { signal, metadata, deadline = Infinity } = this.#options = options;
-    checkAuthority(this.authority = options.authority);
-    this.balancer = carrier.balancer;
-    this.policy = inherit(settings.defaultsFor(method), options);
+    const connect = settings.protocol === "connect";
+    this.protocol = connect ? connectProtocol : grpcProtocol;
+    this.picker = carrier.picker;
+    this.policy = override(policy, options);
+    this.authority = options.authority;
+    this.background = carrier.background;
     this.#input = input;
     const state = this.state = new CallState(
       method,
-      this.authority ?? settings.places[0].authority,
+      this.authority ?? settings.destinations[0].authority,
       metadata && new Metadata(metadata),
       (failure) => this.#onFailure(failure),
     );
     this.#sender = streamsRequests(method) ? this.#openSender() : undefined;
-    const { timeout } = this.policy;
-    state.deadline = timeout === undefined
+    const timeout = Math.min(this.policy.timeout, this.policy.maxTimeout);
+    state.deadline = timeout === Infinity
       ? +deadline
       : Math.min(+deadline, Date.now() + timeout);
     this.#untrack = carrier.track(state);
@@ -164,7 +173,7 @@ export class OutgoingCall implements Attempt, Inbox {
   async fail(error: unknown): Promise<never> {
     this.#endReading?.(error);
     await this.outcome;
-    // An interceptor swallowed it, but the stream is no less broken.
+    // An interceptor swallowed the error, but the reader must still get one.
     throw transportFailure(error);
   }
 
@@ -184,15 +193,10 @@ export class OutgoingCall implements Attempt, Inbox {
   }
 
   #encode(message: unknown): Uint8Array {
-    const { protocol, maxSendMessageSize } = this.settings;
     try {
       const hooked = hookRequest(this.#hooks, message);
-      const frame = frameMessage(
-        this.state.method.request.serialize(hooked as never),
-        this.policy.compression ?? "identity",
-        maxSendMessageSize,
-      );
-      return protocol === "grpc-web-text" ? toText(frame) : frame;
+      const bytes = this.state.method.request.serialize(hooked as never);
+      return this.protocol.encode(bytes, this);
     } catch (error) {
       throw callersFault(Status.INTERNAL, "serialize the request", error);
     }
@@ -213,18 +217,18 @@ export class OutgoingCall implements Attempt, Inbox {
     if (this.#sender === undefined) this.body = this.#encode(this.#input);
     this.#running = true;
     try {
+      if (this.policy.hedging) return await this.#runHedged();
       for (let retries: Retries | undefined;;) {
         try {
           const waiting = dispatch(this, retries?.failed ?? 0);
           if (waiting) await waiting;
           return await this.#receive(this.#exchange!);
         } catch (thrown) {
-          const error = state.failure ?? this.#explain(thrown);
-          this.#exchange?.abort(error);
-          if (state.failure || !this.#repeatable) throw error;
-          retries ??= new Retries(this.policy.retry as Required<RetryPolicy>);
-          const delay = retries.after(error, isUnprocessed(error));
-          if (delay === undefined) throw error;
+          const error = this.#abandon(thrown);
+          if (state.failure) throw error;
+          retries ??= new Retries(this.policy.retry, this.settings.throttle);
+          const delay = retries.after(error);
+          if (delay === Infinity || !this.#repeatable) throw error;
           state.headerFields = state.trailerFields = undefined;
           if (delay > 0) await this.#sleep(delay);
         }
@@ -235,36 +239,46 @@ export class OutgoingCall implements Attempt, Inbox {
     }
   }
 
+  async #runHedged(): Promise<void> {
+    const { exchange, reply } = await hedge(this, this.#sender);
+    try {
+      await this.#receive(this.#exchange = exchange, reply);
+    } catch (thrown) {
+      const error = this.#abandon(thrown);
+      // The hedge has counted the failures that came without headers.
+      if (reply.reader && !this.state.failure) {
+        this.settings.throttle?.countFailure(error, this.policy.hedging!.codes);
+      }
+      throw error;
+    }
+  }
+
+  /** Ends the present attempt, and gives the error that it failed with. */
+  #abandon(thrown: unknown): GrpcError {
+    const error = attemptFailure(this.state, thrown);
+    this.#exchange?.abort(error);
+    return error;
+  }
+
   /** Reads one attempt's response, and throws unless its status is OK. */
-  async #receive(exchange: ClientExchange): Promise<void> {
-    const { state, settings: { protocol, maxReceiveMessageSize } } = this;
-    const { method } = state;
-    const head = await exchange.response;
-    const reader = this.#reader = new MessageReader(
-      exchange,
-      checkResponse(
-        head,
-        protocol,
-        method.response.format,
-        maxReceiveMessageSize,
-      ),
-    );
-    const trailersOnly = getField(head.fields, "grpc-status") !== undefined &&
-      await reader.isEmpty() && exchange.trailers.length === 0;
-    if (state.failure) throw state.failure;
-    let only: Uint8Array | undefined;
-    if (!trailersOnly) {
-      this.#commit(head.fields);
-      if (this.#readable) await this.#letRead(exchange);
-      else only = await reader.only();
-    } else if (protocol !== "grpc") {
-      // gRPC-Web proxies merge the headers into a response with no message.
-      state.headerFields = head.fields;
+  async #receive(exchange: ClientExchange, reply?: Reply): Promise<void> {
+    const { state } = this;
+    if (reply === undefined) {
+      const head = await exchange.response;
+      const reading = this.protocol.readHead(this, exchange, head);
+      reply = reading instanceof Promise ? await reading : reading;
     }
     if (state.failure) throw state.failure;
-    const trailers = trailersOnly
-      ? head.fields
-      : reader.trailers ?? exchange.trailers;
+    const reader = this.#reader = reply.reader;
+    state.headerFields = reply.headers;
+    let only: Uint8Array | undefined;
+    if (reader !== undefined) {
+      this.#commit();
+      if (this.#readable) await this.#letRead(exchange);
+      else only = await reader.only();
+      if (state.failure) throw state.failure;
+    }
+    const trailers = reply.trailers ?? reader!.trailers ?? exchange.trailers;
     if (trailers.length === 0) {
       const why = "Cannot finish the call: the response ends without a status";
       throw new GrpcError(Status.INTERNAL, why);
@@ -272,15 +286,15 @@ export class OutgoingCall implements Attempt, Inbox {
     const error = decodeStatus(state.trailerFields = trailers);
     if (error !== undefined) throw error;
     this.#committed = true;
+    this.settings.throttle?.countSuccess();
     if (this.#readable) return;
     if (only === undefined) throw wrongCount("none");
-    this.#reply = { value: this.decode(only) };
+    this.#response = { value: this.decode(only) };
   }
 
-  #commit(headers: Fields): void {
-    this.#committed = true;
+  #commit(): void {
+    this.#committed = this.#gaveHeaders = true;
     this.#sender?.commit();
-    this.state.headerFields = headers;
     try {
       this.#options.onHeaders?.(this.state.responseHeaders!);
     } catch (error) {
@@ -288,8 +302,9 @@ export class OutgoingCall implements Attempt, Inbox {
     }
   }
 
+  /** Resolves once the application has read the stream of responses. */
   #letRead(exchange: ClientExchange): Promise<void> {
-    // A response that came whole and in time stays good for a slow reader.
+    // Once the whole response has arrived, a slow reader cannot be too late.
     const onClose = () => exchange.received && this.state.stopClock();
     if (exchange.closed) onClose();
     else exchange.onClose = onClose;
@@ -311,25 +326,16 @@ export class OutgoingCall implements Attempt, Inbox {
     });
   }
 
-  #explain(thrown: unknown): GrpcError {
-    if (thrown instanceof GrpcError) return thrown;
-    const error = transportFailure(thrown);
-    // Some servers reset a stream whose deadline they saw pass first.
-    const late = error.code === Status.CANCELLED &&
-      Date.now() + 1 >= this.state.deadline;
-    return late ? deadlineExceeded(thrown) : error;
-  }
-
   #onFailure(failure: GrpcError): void {
     this.#endReading = undefined;
     this.#exchange?.abort(failure);
-    // An attempt passes it out through the interceptors. If none is running,
-    // one of them is, and must not hold the caller up.
+    // A running attempt throws the failure out through the interceptors.
+    // Otherwise an interceptor is running, and the caller must not wait for it.
     if (!this.#running) this.#settle(failure);
   }
 
   #succeed(): void {
-    if (this.#readable || this.#reply) return this.#settle(undefined, true);
+    if (this.#readable || this.#response) return this.#settle(undefined, true);
     const why = "Cannot give a response: an interceptor swallowed the error";
     this.#settle(new GrpcError(Status.INTERNAL, why));
   }
@@ -347,7 +353,7 @@ export class OutgoingCall implements Attempt, Inbox {
     if (this.#exchange?.closed === false) this.#exchange.abort();
     this.#readable?.resolve();
     try {
-      if (state.headerFields && state.headerFields === state.trailerFields) {
+      if (state.headerFields && !this.#gaveHeaders) {
         this.#options.onHeaders?.(state.responseHeaders!);
       }
       if (state.trailerFields) {
@@ -356,7 +362,7 @@ export class OutgoingCall implements Attempt, Inbox {
     } catch (fault) {
       return this.#outcome.reject(fault);
     }
-    if (succeeded) this.#outcome.resolve(this.#reply?.value);
+    if (succeeded) this.#outcome.resolve(this.#response?.value);
     else this.#outcome.reject(error);
   }
 }

@@ -2,21 +2,27 @@ import { ignore } from "../../_internal/async.ts";
 import type { ClientExchange } from "../../http/exchange.ts";
 import type { Source } from "../_wire/source.ts";
 
-/** What keeping a frame costs beside its bytes. */
-const OVERHEAD = 64;
+/** The bytes of heap that keeping a frame costs, beside the frame's own. */
+const OVERHEAD = 128;
 
 /**
- * Sends a stream of requests as fast as the server takes them, and keeps its
- * start so that another attempt can send it again.
+ * Sends a stream of requests as fast as the server takes them.
+ *
+ * Until the call is committed to one attempt, it keeps all that it has sent, so
+ * that a retry or a hedge can begin with the same messages. When those outgrow
+ * the buffer, it commits to the oldest open attempt (gRFC A6).
  */
 export class RequestSender {
+  /** Called when a full buffer commits the call to this exchange. */
+  onFull: (exchange: ClientExchange) => void = ignore;
   readonly #source: Source;
   readonly #encode: (message: unknown) => Uint8Array;
   readonly #onError: (error: unknown) => void;
   #kept: Uint8Array[] | undefined = [];
   #room: number;
-  #exchange: ClientExchange | undefined;
-  #attached: PromiseWithResolvers<void> | undefined;
+  /** More than one only while hedging. */
+  #exchanges: ClientExchange[] = [];
+  #wake: () => void = ignore;
   #state: "new" | "sending" | "ended" | "closed" = "new";
 
   constructor(
@@ -35,18 +41,18 @@ export class RequestSender {
     return this.#kept !== undefined;
   }
 
-  /** Sends all so far, and what follows, on this exchange. */
+  /** Sends all messages so far, and those that follow, on this exchange too. */
   attach(exchange: ClientExchange): void {
-    this.#exchange = exchange;
+    this.#exchanges = [...this.#exchanges.filter(isOpen), exchange];
     for (const frame of this.#kept!) exchange.write(frame);
     if (this.#state === "ended") exchange.end();
-    this.#attached?.resolve();
+    this.#wake();
     if (this.#state !== "new") return;
     this.#state = "sending";
     this.#pump().catch(this.#onError);
   }
 
-  /** There will be no other attempt. */
+  /** There will be no other attempt, so nothing more is kept. */
   commit(): void {
     this.#kept = undefined;
   }
@@ -55,7 +61,7 @@ export class RequestSender {
     const open = this.#state === "new" || this.#state === "sending";
     this.#state = "closed";
     this.#kept = undefined;
-    this.#attached?.resolve();
+    this.#wake();
     if (open) this.#source.close();
   }
 
@@ -68,21 +74,38 @@ export class RequestSender {
       if (this.#state !== "sending") return;
       if (step.done) {
         this.#state = "ended";
-        return this.#exchange!.end();
+        for (const exchange of this.#exchanges) exchange.end();
+        return;
       }
       const frame = this.#encode(step.value);
-      const exchange = this.#exchange!;
-      this.#kept?.push(frame);
-      this.#room -= frame.length + OVERHEAD;
-      // Between attempts the next one is already decided on, and needs it all.
-      if (this.#room < 0 && !exchange.closed) this.commit();
-      if (!exchange.write(frame)) await this.#waitForRoom(exchange);
+      if (this.#kept !== undefined) this.#keep(frame);
+      let room = false;
+      for (const exchange of this.#exchanges) {
+        if (exchange.write(frame)) room = true;
+      }
+      if (!room) await this.#waitForRoom();
     }
   }
 
-  async #waitForRoom(exchange: ClientExchange): Promise<void> {
-    await exchange.drained().catch(ignore);
-    if (this.#state !== "sending" || !this.#exchange!.closed) return;
-    await (this.#attached = Promise.withResolvers()).promise;
+  #keep(frame: Uint8Array): void {
+    this.#kept!.push(frame);
+    if ((this.#room -= frame.length + OVERHEAD) >= 0) return;
+    // With none open, a next attempt may be decided on already and needs it all.
+    const oldest = this.#exchanges.find(isOpen);
+    if (oldest === undefined) return;
+    this.commit();
+    this.onFull(oldest);
   }
+
+  /** Waits until any exchange has room, or another attempt begins. */
+  #waitForRoom(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+      for (const each of this.#exchanges) each.drained().then(resolve, ignore);
+    });
+  }
+}
+
+function isOpen(exchange: ClientExchange): boolean {
+  return !exchange.closed;
 }

@@ -1,70 +1,79 @@
 /**
- * What a client makes of a response's head, and of an exchange that broke.
+ * The statuses that a client gives to a response it cannot read, and to an
+ * exchange that broke.
  *
  * @module
  */
 import { toError } from "../../_internal/async.ts";
+import { quote } from "../../_internal/quote.ts";
 import { InterruptedError, ProtocolError } from "../../http/errors.ts";
 import { getField } from "../../http/fields.ts";
 import type { ResponseHead } from "../../http/head.ts";
-import type { BodyFormat } from "../_wire/message_reader.ts";
-import {
-  type GrpcProtocol,
-  parseContentType,
-  parseEncoding,
-} from "../call_head.ts";
+import { HeaderLimitError } from "../../http/internal.ts";
+import { deadlineExceeded } from "../_wire/failures.ts";
 import { GrpcError } from "../errors.ts";
 import { Metadata } from "../metadata.ts";
 import { Status, statusFromHttp, statusFromReset } from "../status.ts";
-import { decodeStatus } from "../status_fields.ts";
+import type { CallState } from "./call_state.ts";
 
-/**
- * How to read the body.
- *
- * @throws {GrpcError} If the head is not that of a gRPC response.
- */
-export function checkResponse(
-  head: ResponseHead,
-  protocol: GrpcProtocol,
-  format: string | undefined,
-  limit: number,
-): BodyFormat {
-  const { status, fields } = head;
-  const text = getField(fields, "content-type");
-  const type = parseContentType(text);
-  const web = protocol !== "grpc";
-  if (status !== 200 || !type || (type.protocol !== "grpc") !== web) {
-    const told = getField(fields, "grpc-status") && decodeStatus(fields);
-    throw told || new GrpcError(
-      statusFromHttp(status),
-      `Cannot read response: it is HTTP ${status} of ${text ?? "no type"}`,
-      { trailers: Metadata.fromFields(fields) },
-    );
-  }
-  if (type.format && format && type.format !== format) {
-    throw new GrpcError(
-      Status.INTERNAL,
-      `Cannot read response: its messages are ${type.format}, not ${format}`,
-    );
-  }
-  return {
-    compression: parseEncoding(head, Status.INTERNAL),
-    limit,
-    text: type.protocol === "grpc-web-text",
-    trailers: web,
-  };
+const FIELDS_TOO_LARGE = 431;
+
+/** The error for a response of another protocol, such as a proxy's own page. */
+export function foreignResponse({ status, fields }: ResponseHead): GrpcError {
+  if (status === FIELDS_TOO_LARGE) return metadataRefused();
+  const type = getField(fields, "content-type");
+  return new GrpcError(
+    statusFromHttp(status),
+    `Cannot read response: it is HTTP ${status} of ${
+      type === undefined ? "no type" : quote(type)
+    }`,
+    { trailers: Metadata.fromFields(fields) },
+  );
+}
+
+function metadataRefused(): GrpcError {
+  return new GrpcError(
+    Status.RESOURCE_EXHAUSTED,
+    "Cannot start the call: the server says that its metadata is too large",
+  );
+}
+
+export function wrongFormat(found: string, wanted: string): GrpcError {
+  return new GrpcError(
+    Status.INTERNAL,
+    `Cannot read response: its messages are ${quote(found)}, not ${wanted}`,
+  );
 }
 
 /** The status for what an exchange failed with. */
 export function transportFailure(thrown: unknown): GrpcError {
   if (thrown instanceof GrpcError) return thrown;
   const cause = toError(thrown);
-  const code = cause instanceof InterruptedError && cause.kind === "reset"
-    ? statusFromReset(cause.code ?? 0)
-    : cause instanceof ProtocolError
-    ? Status.INTERNAL
-    : Status.UNAVAILABLE;
-  return new GrpcError(code, cause.message, { cause });
+  const failure = (code: Status, message = cause.message) =>
+    new GrpcError(code, message, { cause });
+  if (cause instanceof HeaderLimitError) {
+    const why =
+      `its metadata takes ${cause.size} bytes, and the server allows ${cause.limit}`;
+    return failure(Status.RESOURCE_EXHAUSTED, `Cannot start the call: ${why}`);
+  }
+  if (cause instanceof ProtocolError) {
+    if (cause.status !== FIELDS_TOO_LARGE) return failure(Status.INTERNAL);
+    const message = `Cannot receive the metadata: ${cause.message}`;
+    return failure(Status.RESOURCE_EXHAUSTED, message);
+  }
+  const reset = cause instanceof InterruptedError && cause.kind === "reset";
+  return failure(reset ? statusFromReset(cause.code ?? 0) : Status.UNAVAILABLE);
+}
+
+/** The status for an attempt that threw. Our own reason to end it comes first. */
+export function attemptFailure(state: CallState, thrown: unknown): GrpcError {
+  if (state.failure) return state.failure;
+  if (thrown instanceof GrpcError) return thrown;
+  const error = transportFailure(thrown);
+  // Some servers reset a stream whose deadline they saw pass first.
+  const late = error.code === Status.CANCELLED &&
+    Date.now() + 1 >= state.deadline;
+  return late ? deadlineExceeded(thrown) : error;
 }
 
 /** Whether the server says that it never processed the call. */

@@ -13,7 +13,7 @@ import { GrpcError } from "../errors.ts";
 import { Metadata } from "../metadata.ts";
 import { isStatus, Status } from "../status.ts";
 
-/** What `createCall` was given. */
+/** What the channel's `createCall` was given. */
 export interface CallSetup {
   readonly channel: Channel;
   readonly target: string;
@@ -51,7 +51,11 @@ export class GrpcJsCall {
 
   start(metadata: JsMetadata, listener: JsListener): void {
     // A listener that throws is an uncaught exception in grpc-js too.
-    this.#run(metadata, listener).catch(reportError);
+    this.#run(metadata, listener).catch((error) =>
+      queueMicrotask(() => {
+        throw error;
+      })
+    );
   }
 
   sendMessageWithContext(context: JsMessageContext, message: Buffer): void {
@@ -112,7 +116,8 @@ export class GrpcJsCall {
         onHeaders: (headers) => listener.onReceiveMetadata(convert(headers)),
         onTrailers: (received) => trailers = received,
       });
-      // One message ahead, because a status is due without being asked for.
+      // Reads one message ahead, because grpc-js expects the status without
+      // asking for it.
       for await (const { buffer, byteOffset, length } of responses) {
         await this.#demand();
         if (this.#cancelledWith) break;
@@ -132,6 +137,7 @@ export class GrpcJsCall {
     for (const [{ callback }] of this.#outgoing.splice(0)) callback?.();
   }
 
+  /** Waits until grpc-js asks for a message. */
   async #demand(): Promise<void> {
     if (!this.#readWanted && !this.#cancelledWith) {
       // The channel would tell of the deadline only at the next read.
@@ -167,6 +173,7 @@ export class GrpcJsCall {
     }
   }
 
+  /** The metadata of the call's credentials, and then of the channel's. */
   async #prove({ method, authority }: CredentialsContext): Promise<Metadata> {
     const host = authority.replace(/:\d+$/, "");
     const proof: [string, string | Uint8Array][] = [];

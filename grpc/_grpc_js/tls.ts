@@ -6,8 +6,8 @@ import type { Endpoint } from "../../endpoint/endpoint.ts";
 import type { JsConnector } from "./types.ts";
 
 /**
- * TLS as the credentials of grpc-js set it up. They do not give their roots and
- * keys away, and a handshake without them would trust the wrong authorities.
+ * Runs the TLS handshake through grpc-js's own credentials. They do not expose
+ * their roots and keys, so we could not make an equal handshake ourselves.
  */
 export function securedBy(connector: JsConnector, inner: Endpoint): Endpoint {
   return {
@@ -36,7 +36,7 @@ function toDuplex(connection: Connection): Duplex {
   return new Duplex({
     read() {
       connection.read().then(
-        (lent) => this.push(lent && lent.slice()),
+        (lent) => this.push(lent && new Uint8Array(lent)),
         (error) => this.destroy(error),
       );
     },

@@ -71,8 +71,10 @@ export interface JsChannelCredentials {
 }
 
 export interface JsChannelOptions {
+  "grpc.client_idle_timeout_ms"?: number;
   "grpc.default_authority"?: string;
   "grpc.default_compression_algorithm"?: number;
+  "grpc.enable_retries"?: number;
   "grpc.initial_reconnect_backoff_ms"?: number;
   "grpc.keepalive_permit_without_calls"?: number;
   "grpc.keepalive_time_ms"?: number;
@@ -80,6 +82,8 @@ export interface JsChannelOptions {
   "grpc.max_receive_message_length"?: number;
   "grpc.max_reconnect_backoff_ms"?: number;
   "grpc.max_send_message_length"?: number;
+  "grpc.per_rpc_retry_buffer_size"?: number;
+  "grpc.service_config"?: string;
 }
 
 /** The call of a grpc-js server, on whose behalf another is made. */
