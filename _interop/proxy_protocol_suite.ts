@@ -65,7 +65,7 @@ for (const [name, options] of Object.entries(SENDERS)) {
           bind: direct.bind,
           async connect() {
             const connection = await direct.connect();
-            own = connection.localAddr;
+            own = { ...connection.localAddr };
             return connection;
           },
         };

@@ -7,7 +7,7 @@ import type { RequestHead, ResponseHead } from "../http/head.ts";
 import { Deadline } from "./_deadline.ts";
 import type { Borrower, Pool } from "./_pool.ts";
 import type { PooledSession } from "./_pooled_session.ts";
-import type { Outgoing } from "./_request.ts";
+import { isReplayable, type Outgoing } from "./_request.ts";
 import type { Route } from "./_route.ts";
 
 /** Bytes up to this size leave with their head, so nobody waits for them to. */
@@ -35,6 +35,10 @@ export class Attempt implements Borrower {
 
   constructor(request: Outgoing) {
     this.request = request;
+  }
+
+  get replayable(): boolean {
+    return isReplayable(this.request);
   }
 
   /** Resolves with the head of the response. The signal must not be aborted. */

@@ -1,48 +1,52 @@
 /**
- * Undoes content codings. It uses `node:zlib`, which stops when its output is
- * not taken; `DecompressionStream` inflates each chunk whole, however large.
+ * Undoes the codings of a response's body.
+ *
+ * As in curl and browsers, gzip and deflate are told apart by their first bytes,
+ * and bytes after the end of the compressed data are ignored. Unlike there, data
+ * that is cut short or fails its checksum is an error.
  *
  * @module
  */
-import type { Transform } from "node:stream";
-import zlib from "node:zlib";
 import { ignore, toError } from "../_internal/async.ts";
+import { quote } from "../_internal/quote.ts";
 import type { BodyReader } from "../http/body.ts";
-import { ProtocolError } from "../http/errors.ts";
 import { type Fields, getField, splitTokens } from "../http/fields.ts";
+import { CodedInput } from "./_codings/coded_input.ts";
+import { gunzip, startsGzip } from "./_codings/gzip.ts";
+import { inflate } from "./_codings/inflate.ts";
 
-type Engine = Transform & { readonly bytesWritten: number };
-
-const OPTIONS = { chunkSize: 64 * 1024 };
-const ENGINES = new Map<string, (first: number) => Engine>([
-  ["gzip", () => zlib.createGunzip(OPTIONS)],
-  ["x-gzip", () => zlib.createGunzip(OPTIONS)],
-  ["br", () => zlib.createBrotliDecompress(OPTIONS)],
-  // RFC 9110 §8.4.1.2: some servers leave the zlib wrapper out.
-  [
-    "deflate",
-    (first) =>
-      (first & 0x0f) === 8
-        ? zlib.createInflate(OPTIONS)
-        : zlib.createInflateRaw(OPTIONS),
-  ],
-]);
-/** Each coding holds a window of its own. */
+const KNOWN = new Set(["gzip", "x-gzip", "deflate", "x-deflate", "br"]);
+/** Each coding holds a window of its own, so a body may have only this many. */
 const MAX_CODINGS = 3;
+/** Past this many bytes after the compressed data, the rest is not waited for. */
+const MAX_TRAILING = 64 * 1024;
 
-/** The codings to undo, in that order: none unless all of them can be. */
-export function codingsOf(fields: Fields): string[] | undefined {
+/** The content codings to undo, in that order: none unless all can be undone. */
+export function contentCodings(fields: Fields): string[] | undefined {
   const value = getField(fields, "content-encoding");
   if (value === undefined) return undefined;
-  const codings = splitTokens(value).filter((name) => name !== "identity");
+  const codings = splitTokens(value)
+    .filter((name) => name !== "identity" && name !== "none");
   const known = codings.length > 0 && codings.length <= MAX_CODINGS &&
-    codings.every((name) => ENGINES.has(name));
+    codings.every((name) => KNOWN.has(name));
+  return known ? codings.reverse() : undefined;
+}
+
+/**
+ * The transfer codings to undo, other than chunked, in that order. An unknown
+ * one is ignored, as in browsers: servers put names such as `binary` there.
+ */
+export function transferCodings(fields: Fields): string[] | undefined {
+  const value = getField(fields, "transfer-encoding");
+  if (value === undefined || value === "chunked") return undefined;
+  const codings = splitTokens(value).filter((name) => KNOWN.has(name));
+  const known = codings.length > 0 && codings.length <= MAX_CODINGS;
   return known ? codings.reverse() : undefined;
 }
 
 interface DecoderOptions {
   signal?: AbortSignal | undefined;
-  /** False for a body that ends with its connection, which may have failed. */
+  /** False for a body that ends when its connection does. */
   framed: boolean;
 }
 
@@ -50,26 +54,20 @@ interface DecoderOptions {
 export class Decoder implements BodyReader {
   received = false;
   readonly #source: BodyReader;
-  readonly #coding: string;
   readonly #signal: AbortSignal | undefined;
-  readonly #framed: boolean;
-  #engine: Engine | undefined;
-  /** Whether the engine has input that it is not done with. */
-  #busy = false;
-  #fed = 0;
-  #sourceEnded = false;
+  readonly #input: CodedInput;
+  readonly #chunks: AsyncGenerator<Uint8Array>;
   #failure: Error | undefined;
-  #wake: () => void = ignore;
 
   constructor(
     source: BodyReader,
     coding: string,
     { signal, framed }: DecoderOptions,
   ) {
-    this.#framed = framed;
     this.#source = source;
-    this.#coding = coding;
     this.#signal = signal;
+    this.#input = new CodedInput(source, coding);
+    this.#chunks = decode(this.#input, coding, framed);
   }
 
   get error(): Error | undefined {
@@ -87,82 +85,52 @@ export class Decoder implements BodyReader {
 
   async read(): Promise<Uint8Array | null> {
     try {
-      while (true) {
-        this.#signal?.throwIfAborted();
-        if (this.#failure) throw this.#failure;
-        const output: Uint8Array | null = this.#engine?.read() ?? null;
-        if (output !== null) {
-          if (this.#sourceEnded) throw this.#malformed("it is cut short");
-          // The engine's chunks share a buffer.
-          return new Uint8Array(output);
-        }
-        if (this.#busy) await new Promise<void>((wake) => this.#wake = wake);
-        else if (this.#sourceEnded) return this.#end();
-        else this.#feed(await this.#source.read());
-      }
+      this.#signal?.throwIfAborted();
+      const { done, value } = await this.#chunks.next();
+      if (this.#failure) throw this.#failure;
+      if (!done) return value;
+      if (!this.#source.received) this.#source.discard();
+      this.received = true;
+      return null;
     } catch (error) {
+      this.#failure ??= toError(error);
       this.discard();
       throw error;
     }
   }
 
   discard(): void {
-    this.#failure ??= this.#malformed("it was discarded");
-    this.#engine?.destroy();
+    this.#failure ??= this.#input.fault("it was discarded");
+    this.#chunks.return(undefined).catch(ignore);
     this.#source.discard();
-    this.#wake();
   }
+}
 
-  #feed(input: Uint8Array | null): void {
-    if (this.#failure) return;
-    if (this.#engine && this.#engine.bytesWritten < this.#fed) {
-      throw this.#malformed("bytes follow its end");
-    }
-    if (input === null) return this.#feedEnd();
-    const engine = this.#engine ??= this.#start(input[0]);
-    if (engine.readableEnded) throw this.#malformed("bytes follow its end");
-    this.#fed += input.length;
-    this.#busy = true;
-    engine.write(input, this.#onIdle);
+async function* decode(
+  input: CodedInput,
+  coding: string,
+  framed: boolean,
+): AsyncGenerator<Uint8Array> {
+  if (!await input.has(1)) {
+    // An empty body is empty content, as it is to browsers. But without framing
+    // it cannot be told from a connection that broke after the head.
+    if (framed) return;
+    throw input.cutShort();
   }
-
-  #feedEnd(): void {
-    this.#sourceEnded = true;
-    const engine = this.#engine;
-    // A body that was meant to be empty is empty content, as it is to browsers.
-    if (!engine && !this.#framed) throw this.#malformed("it is cut short");
-    if (engine === undefined || engine.readableEnded) return;
-    this.#busy = true;
-    engine.once("end", this.#onIdle);
-    // The runtime's Brotli does not complain of an early end. So it is offered
-    // one byte more, which it takes only if it was not at its end.
-    engine.end(this.#coding === "br" ? Uint8Array.of(0) : undefined);
+  if (coding === "br") yield* inflate(input, "createBrotliDecompress");
+  else if (await startsGzip(input)) yield* gunzip(input);
+  else if (startsZlib(input.bytes)) yield* inflate(input, "createInflate");
+  // RFC 9110 §8.4.1.2: some servers leave the zlib wrapper out.
+  else if (coding.endsWith("deflate")) {
+    yield* inflate(input, "createInflateRaw");
+  } else throw input.fault(`it starts with ${quote(input.take(8))}`);
+  // Reading to the end brings the trailers, and keeps the connection.
+  for (let left = MAX_TRAILING; left >= 0 && await input.has(1);) {
+    left -= input.take(Infinity).length;
   }
+}
 
-  #end(): null {
-    if (this.#engine && this.#engine.bytesWritten !== this.#fed) {
-      throw this.#malformed("it is cut short");
-    }
-    this.#engine?.destroy();
-    this.received = true;
-    return null;
-  }
-
-  #start(first: number): Engine {
-    return ENGINES.get(this.#coding)!(first)
-      .on("readable", () => this.#wake())
-      .on("error", (error) => {
-        this.#failure ??= this.#malformed(toError(error).message);
-        this.#wake();
-      });
-  }
-
-  readonly #onIdle = (): void => {
-    this.#busy = false;
-    this.#wake();
-  };
-
-  #malformed(why: string): ProtocolError {
-    return new ProtocolError(`Cannot decode the ${this.#coding} body: ${why}`);
-  }
+/** RFC 1950 §2.2 */
+function startsZlib([method, flags]: Uint8Array): boolean {
+  return (method & 0x8f) === 8 && (method * 256 + flags) % 31 === 0;
 }

@@ -8,6 +8,7 @@ import {
 import { nextTurn } from "../_internal/turn.ts";
 import { InterruptedError } from "../http/errors.ts";
 import { type Link, Queue } from "../_internal/queue.ts";
+import { socketsPolled } from "../_internal/poll.ts";
 import { QueueFullError } from "../task/errors.ts";
 import type { PooledSession } from "./_pooled_session.ts";
 import type { Route } from "./_route.ts";
@@ -18,6 +19,8 @@ const MAX_UNUSED = 5;
 
 /** One who needs room for a request. Exactly one of the two is called. */
 export interface Borrower {
+  /** Whether its request would be sent again if the connection were lost. */
+  readonly replayable: boolean;
   /** Must take the room at once or not at all, and must not throw. */
   start(pooled: PooledSession, route: Route): void;
   fail(error: unknown): void;
@@ -47,6 +50,7 @@ export class Pool implements Swept {
   /** Whether the next connection may turn out to serve everyone. */
   #expectsHttp2: boolean;
   #unused = 0;
+  #polling: Promise<void> | undefined;
 
   constructor(route: Route, settings: PoolSettings, onEmpty: () => void) {
     this.#route = route;
@@ -55,6 +59,20 @@ export class Pool implements Swept {
     this.#expectsHttp2 = route.offersHttp2;
     this.#period = sweepPeriod(settings.idleTimeout);
     startSweeping(this, this.#period);
+  }
+
+  /**
+   * What to wait for before `borrow`, if the connection that it would lend may
+   * have been closed already. Requests that arrive meanwhile wait too, so that
+   * they keep their order.
+   */
+  checkConnections(replayable: boolean): Promise<void> | undefined {
+    if (this.#polling !== undefined || this.#waiting > 0) return this.#polling;
+    const next = this.#findShared() ?? this.#idle.at(-1);
+    if (!next?.mayHaveClosed(replayable)) return undefined;
+    return this.#polling = socketsPolled().then(() =>
+      this.#polling = undefined
+    );
   }
 
   /** Starts the borrower, or queues it and gives a way to leave the queue. */
@@ -115,10 +133,15 @@ export class Pool implements Swept {
     return this.#replays.size + this.#arrivals.size;
   }
 
-  #findFree(): PooledSession | undefined {
+  #findShared(): PooledSession | undefined {
     for (const pooled of this.#shared) {
       if (pooled.session.available > 0) return pooled;
     }
+  }
+
+  #findFree(): PooledSession | undefined {
+    const shared = this.#findShared();
+    if (shared !== undefined) return shared;
     for (let pooled; (pooled = this.#idle.pop());) {
       // The sweep may be late, as after the machine has slept.
       if (performance.now() < pooled.expiry!) return pooled;
@@ -129,7 +152,7 @@ export class Pool implements Swept {
   }
 
   #lend(pooled: PooledSession, borrower: Borrower): void {
-    pooled.used = true;
+    pooled.requests++;
     pooled.expiry = undefined;
     this.#unused = 0;
     borrower.start(pooled, this.#route);
@@ -207,6 +230,18 @@ export class Pool implements Swept {
   }
 
   #onChange(pooled: PooledSession): void {
+    const next = this.#replays.first ?? this.#arrivals.first;
+    if (
+      next?.borrower.replayable === false && pooled.session.available > 0 &&
+      pooled.awaitsFirstReuse
+    ) {
+      socketsPolled().then(() => this.#offer(pooled));
+    } else {
+      this.#offer(pooled);
+    }
+  }
+
+  #offer(pooled: PooledSession): void {
     this.#update(pooled);
     if (this.#waiting > 0) this.#dispatch();
   }
@@ -226,7 +261,9 @@ export class Pool implements Swept {
     if (index !== -1) this.#idle.splice(index, 1);
     if (!this.#shared.delete(pooled) && index === -1) return;
     // A server that turns every connection away must not be dialled for ever.
-    if (pooled.used || this.#waiting === 0 || ++this.#unused < MAX_UNUSED) {
+    if (
+      pooled.requests > 0 || this.#waiting === 0 || ++this.#unused < MAX_UNUSED
+    ) {
       return;
     }
     this.#unused = 0;

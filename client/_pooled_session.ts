@@ -8,17 +8,21 @@ import { ErrorCode } from "../http2/errors.ts";
 import { Deadline } from "./_deadline.ts";
 import type { PoolSettings } from "./_settings.ts";
 
+/** After this many ms, a close may have arrived that has not been read yet. */
+const FRESH_FOR = 2;
 const KEEP_ALIVE_TIMEOUT = /(?:^|[\s,])timeout=(\d+)/i;
 
 /** A session, with what a pool knows about it. */
 export class PooledSession {
   readonly session: ClientSession;
-  /** Whether it was ever given a request. */
-  used = false;
+  /** How many requests it has been given. */
+  requests = 0;
   /** How many responses have begun on it. */
   responses = 0;
   /** While it is idle, when it will have been so for too long. */
   expiry: number | undefined = undefined;
+  /** When it was last known to be open. */
+  #heardAt = performance.now();
   #idleTimeout: number;
   readonly #connection: Connection;
   readonly #settings: PoolSettings;
@@ -53,6 +57,7 @@ export class PooledSession {
    */
   noteResponse(fields: Fields): void {
     this.responses++;
+    this.#heardAt = performance.now();
     const keepAlive = getField(fields, "keep-alive");
     if (keepAlive === undefined || keepAlive === this.#keepAlive) return;
     this.#keepAlive = keepAlive;
@@ -62,6 +67,23 @@ export class PooledSession {
     const safe = Math.max(theirs - 1000, theirs / 2);
     this.#idleTimeout = Math.min(this.#settings.idleTimeout, safe);
     if (this.expiry !== undefined) this.startIdling();
+  }
+
+  /**
+   * Whether it is HTTP/1 and has had one request. Some servers close after each
+   * response without saying so, and this one may yet turn out to be one of them.
+   */
+  get awaitsFirstReuse(): boolean {
+    return this.requests === 1 && this.session.version !== "h2";
+  }
+
+  /**
+   * Whether the server's close may be waiting unread in the socket, as after the
+   * program has been busy. A request that can be replayed takes a little more risk.
+   */
+  mayHaveClosed(replayable: boolean): boolean {
+    return performance.now() - this.#heardAt > FRESH_FOR ||
+      (!replayable && this.awaitsFirstReuse);
   }
 
   startIdling(): void {

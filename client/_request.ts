@@ -13,6 +13,7 @@ import {
   toFields,
 } from "../http/fields.ts";
 import { getTrailerSource, isFixed } from "../http/internal.ts";
+import { IDEMPOTENT_METHODS } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { type RequestSettings, requestSettings } from "./_settings.ts";
 import { parseTarget, type Target } from "./_target.ts";
@@ -109,6 +110,12 @@ export function addDefault(fields: Field[], field: Field): void {
 /** Whether the body can be sent from its start. */
 export function canSendAgain(body: Body): boolean {
   return !(body instanceof Response && (body.bodyUsed || body.body!.locked));
+}
+
+/** Whether the request is sure to be sent again if its connection is lost. */
+export function isReplayable({ method, body, settings }: Outgoing): boolean {
+  return IDEMPOTENT_METHODS.includes(method) && settings.maxReplays > 0 &&
+    !(body instanceof Response);
 }
 
 /** Tells the source of a stream that will never be sent. */

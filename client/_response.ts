@@ -8,7 +8,7 @@ import { getField, isConnectionField, splitTokens } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import type { Attempt } from "./_attempt.ts";
-import { codingsOf, Decoder } from "./_decoder.ts";
+import { contentCodings, Decoder, transferCodings } from "./_decoder.ts";
 import { ResponseReader } from "./_response_reader.ts";
 
 /** What `Response` takes as a status text. */
@@ -75,9 +75,11 @@ export function createResponse(
   const { request, exchange, head } = attempt;
   const { status, reason = "" } = head;
   const bodiless = isBodiless(request.method, status) || status === 205;
-  const codings = request.settings.decompress && !bodiless && status !== 206
-    ? codingsOf(head.fields)
+  const content = request.settings.decompress && !bodiless && status !== 206
+    ? contentCodings(head.fields)
     : undefined;
+  const transfer = bodiless ? undefined : transferCodings(head.fields);
+  const codings = transfer?.concat(content ?? []) ?? content;
   let body: BodyInit | null = null;
   if (bodiless) {
     dropBody(attempt);
@@ -98,7 +100,12 @@ export function createResponse(
     request.target.href,
     redirected,
   );
-  copyFields(head, response.headers, codings !== undefined);
+  copyFields(
+    head,
+    response.headers,
+    content !== undefined,
+    codings !== undefined,
+  );
   return response;
 }
 
@@ -120,7 +127,7 @@ function streamBody(
   let reader: BodyReader = new ResponseReader(attempt, timeout);
   for (const coding of codings ?? []) {
     const framed = sized || exchange.version === "h2" ||
-      getField(head.fields, "transfer-encoding") !== undefined;
+      /chunked/i.test(getField(head.fields, "transfer-encoding") ?? "");
     reader = new Decoder(reader, coding, { signal, framed });
   }
   const body = receiveBody(reader);
@@ -136,11 +143,14 @@ function copyFields(
   { status, fields }: ResponseHead,
   headers: Headers,
   decoded: boolean,
+  resized: boolean,
 ): void {
   const options = splitTokens(getField(fields, "connection"));
   for (let i = 0; i < fields.length; i++) {
     const name = fields[i][0];
-    const dropped = name === "content-length" || name === "content-encoding"
+    const dropped = name === "content-length"
+      ? resized
+      : name === "content-encoding"
       ? decoded
       : name === "upgrade"
       ? status !== 426

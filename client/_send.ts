@@ -9,7 +9,7 @@ import { InterruptedError } from "../http/errors.ts";
 import { IDEMPOTENT_METHODS } from "../http/internal.ts";
 import { Attempt } from "./_attempt.ts";
 import type { Pools } from "./_pools.ts";
-import { canSendAgain, type Outgoing } from "./_request.ts";
+import { canSendAgain, isReplayable, type Outgoing } from "./_request.ts";
 
 /** The wait before a request that was refused again is sent once more. */
 const BACKOFF = { initialBackoff: 20, backoffMultiplier: 2, maxBackoff: 1000 };
@@ -21,7 +21,14 @@ export async function send(pools: Pools, request: Outgoing): Promise<Attempt> {
   let wasLost = false;
   for (let first = true;; first = false) {
     signal?.throwIfAborted();
-    const pool = pools.for(request);
+    let pool = pools.for(request);
+    const checking = pool.checkConnections(isReplayable(request));
+    if (checking !== undefined) {
+      await checking;
+      signal?.throwIfAborted();
+      // A pool whose last connection has closed is gone.
+      pool = pools.for(request);
+    }
     const attempt = new Attempt(request);
     try {
       await attempt.run(pool, !first);

@@ -1,14 +1,17 @@
+import { setImmediate } from "node:timers";
 import zlib from "node:zlib";
 import * as fc from "fast-check";
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { concat, decodeLatin1 } from "../_internal/bytes.ts";
+import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import {
   bytes,
   cannedPeer,
   countedStream,
   PROTOCOLS,
+  rawPeer,
   tercelPeer,
 } from "../_testing/client_peers.ts";
+import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { settle } from "../_testing/endpoints.ts";
 import type { BodyReader } from "../http/body.ts";
 import { ProtocolError, readTrailers, withTrailers } from "../http/mod.ts";
@@ -68,7 +71,7 @@ for (const [index, [coding, encode]] of CODINGS.entries()) {
       { seed: 4, numRuns: 40 },
     ));
 
-  Deno.test(`${name} that is cut short or runs on is an error`, async () => {
+  Deno.test(`${name} that is cut short is an error, and bytes after its end are not`, async () => {
     for (
       const plain of ["a", "The quick brown fox. ".repeat(9), "z".repeat(65536)]
     ) {
@@ -80,10 +83,10 @@ for (const [index, [coding, encode]] of CODINGS.entries()) {
             ProtocolError,
           );
         }
-        await assertRejects(
-          () => decode(coding, concat([whole, bytes("junk")]), size),
-          ProtocolError,
-        );
+        for (const junk of ["\n", "junk", "\0\0\0\0", "\x1fnot gzip"]) {
+          const body = concat([whole, bytes(junk)]);
+          assertEquals(await decode(coding, body, size), bytes(plain));
+        }
       }
     }
   });
@@ -105,11 +108,96 @@ Deno.test("gzip members in a row are one body", async () => {
   }
 });
 
+Deno.test("gzip and deflate are told apart by their bytes, not by their name", async () => {
+  const plain = bytes("plain");
+  assertEquals(await decode("gzip", zlib.deflateSync(plain), 1), plain);
+  assertEquals(await decode("deflate", zlib.gzipSync(plain), 1), plain);
+  await assertRejects(() => decode("gzip", plain, 9), ProtocolError, '"plain"');
+});
+
+Deno.test("a gzip header's optional parts are skipped, and its footer is checked", async () => {
+  const member = zlib.gzipSync("plain");
+  const optional = bytes("\x02\0xxname\0comment\0cc");
+  const full = concat([member.subarray(0, 10), optional, member.subarray(10)]);
+  full[3] = 0b11110;
+  for (const size of [1, Infinity]) {
+    assertEquals(await decode("gzip", full, size), bytes("plain"));
+  }
+  for (const [at, why] of [[2, "method"], [-8, "checksum"], [-1, "size"]]) {
+    const bad = new Uint8Array(member);
+    bad[(at + bad.length) % bad.length] ^= 1;
+    await assertRejects(() => decode("gzip", bad, 9), ProtocolError, why);
+  }
+});
+
+Deno.test("mutated gzip decodes to the same bytes, or gives a ProtocolError", () =>
+  assertOnlyThrows(
+    [ProtocolError],
+    [decodeLatin1(zlib.gzipSync("plain text"))],
+    async (text) => {
+      const plain = decodeLatin1(await decode("gzip", encodeLatin1(text), 7));
+      assertEquals(plain, "plain text");
+    },
+    400,
+  ));
+
+Deno.test("endless bytes after the compressed data are not waited for", async () => {
+  await using server = await rawPeer(async (connection) => {
+    await connection.write(concat([
+      bytes("HTTP/1.1 200 OK\r\ncontent-encoding: gzip\r\n\r\n"),
+      zlib.gzipSync("plain"),
+    ]));
+    for (;;) await connection.write(new Uint8Array(65536));
+  });
+  await using client = new Client();
+  assertEquals(await (await client.fetch(server.url)).text(), "plain");
+});
+
+Deno.test("decoding much, or many members, lets the event loop turn", async () => {
+  for (
+    const body of [
+      zlib.gzipSync(new Uint8Array(32 << 20)),
+      concat(Array(160).fill(zlib.gzipSync(""))),
+    ]
+  ) {
+    let turns = 0;
+    let decoding = true;
+    const count = () => decoding && (turns++, setImmediate(count));
+    setImmediate(count);
+    await decode("gzip", body, Infinity);
+    decoding = false;
+    assert(turns >= 10, `${turns} turns`);
+  }
+});
+
+Deno.test("a transfer coding is undone even when content codings are not", async () => {
+  const content = zlib.brotliCompressSync("plain");
+  const coded = decodeLatin1(zlib.gzipSync(content));
+  const chunks = `${coded.length.toString(16)}\r\n${coded}\r\n0\r\n\r\n`;
+  for (
+    const rest of [
+      `gzip, chunked\r\n\r\n${chunks}`,
+      `gzip\r\ncontent-length: ${coded.length}\r\n\r\n${coded}`,
+    ]
+  ) {
+    await using server = await cannedPeer(
+      `HTTP/1.1 200 OK\r\ncontent-encoding: br\r\ntransfer-encoding: ${rest}`,
+    );
+    await using client = new Client();
+    assertEquals(await (await client.fetch(server.url)).text(), "plain");
+    const raw = await client.fetch(server.url, { decompress: false });
+    assertEquals([...raw.headers], [["content-encoding", "br"]]);
+    assertEquals(await raw.bytes(), new Uint8Array(content));
+    assertEquals(server.connections.length, 2);
+  }
+});
+
 Deno.test("only what can be undone whole is decoded", async () => {
   const twice = zlib.brotliCompressSync(zlib.gzipSync("plain"));
   for (
     const [status, coding, body, expected] of [
       [200, "GZIP, br", twice, "plain"],
+      [200, "none, gzip, br", twice, "plain"],
       [200, "gzip", bytes(""), ""],
       [200, "gzip, unknown", twice, undefined],
       [200, "br, br, br, br", twice, undefined],

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
+import { socketsPolled } from "../_internal/poll.ts";
+import { TIME_SLICE } from "../http/internal.ts";
 
-/** How long one connection may work before the others get a turn, in ms. */
-const SLICE = 4;
 /** The clock is read once in this many steps. */
 const STEPS = 4;
 
@@ -37,7 +37,7 @@ export class TimeSlice {
     this.#resume = resume;
   }
 
-  /** Counts a step. If the time is used up, pauses until the next turn. */
+  /** Counts a step. If the time is used up, pauses until others have run. */
   spent(): boolean {
     if (this.paused) return true;
     if (++this.#steps < STEPS) return false;
@@ -47,9 +47,9 @@ export class TimeSlice {
       this.#turn = turn;
       this.#since = now;
     }
-    if (now - this.#since < SLICE) return false;
+    if (now - this.#since < TIME_SLICE) return false;
     this.paused = true;
-    setImmediate(() => {
+    socketsPolled().then(() => {
       this.paused = false;
       this.#resume();
     });

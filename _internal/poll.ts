@@ -1,0 +1,36 @@
+/**
+ * Waits until the event loop has polled the sockets.
+ *
+ * One immediate is not enough. Node and Bun may run it before their next poll.
+ * Deno's scheduler, Tokio, polls only once in 61 turns while there is work to
+ * do, and even a timer that is due fires without a poll.
+ *
+ * @module
+ */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { setImmediate } from "node:timers";
+import { IS_DENO } from "../_runtime/host.ts";
+import { Queue } from "./queue.ts";
+
+const TURNS = IS_DENO ? 64 : 2;
+
+const waiting = new Queue<{ due: number; resolve(): void }>();
+let turn = 0;
+
+// Otherwise the loop would hold on to the context of whoever started it.
+const countWithoutContext = AsyncLocalStorage.bind(countTurn);
+
+/**
+ * Resolves once what had reached any socket has been given to its reader. On an
+ * idle loop that takes well under a millisecond. All callers share the turns.
+ */
+export function socketsPolled(): Promise<void> {
+  if (waiting.size === 0) setImmediate(countWithoutContext);
+  return new Promise((resolve) => waiting.push({ due: turn + TURNS, resolve }));
+}
+
+function countTurn(): void {
+  turn++;
+  while (waiting.first?.due === turn) waiting.shift()!.resolve();
+  if (waiting.size > 0) setImmediate(countWithoutContext);
+}
