@@ -29,6 +29,11 @@ export interface ServeInfo<Addr extends Address = Address> {
   sendInterim(status: number, headers?: HeadersInit): void;
   /** Replaces `stallTimeout` for reads of this request's body. */
   setReadTimeout(milliseconds: number): void;
+  /**
+   * On HTTP/2, replaces `stallTimeout` for a client that is alive but has
+   * paused reading this response.
+   */
+  setWriteTimeout?(milliseconds: number): void;
   /** Passes an error to the server's `onError`, whose response is not used. */
   reportError(error: unknown): void;
 }

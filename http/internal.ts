@@ -45,3 +45,4 @@ export type {
   WholeBody,
 } from "./_message/access.ts";
 export { messages, tryShortCut } from "./_message/chosen_access.ts";
+export { BodySizeError } from "./_exchange/body_size_error.ts";

@@ -44,6 +44,18 @@ export interface Limits {
   readonly maxConnectionAge?: number;
   /** How long its streams may then go on. Default `Infinity`. */
   readonly maxConnectionAgeGrace?: number;
+  /**
+   * Open connections of one endpoint of `serve`. At the limit the one that has
+   * been idle longest is closed, or else new ones wait. Default `Infinity`.
+   */
+  readonly maxConnections?: number;
+  /**
+   * The same for one IPv4 address or IPv6 /64, except that a new connection is
+   * refused instead of waiting. Default `Infinity`.
+   */
+  readonly maxConnectionsPerAddress?: number;
+  /** A request's body, as it is sent. Past it, 413. Default `Infinity`. */
+  readonly maxBodySize?: number;
 }
 
 /** Limits with every default filled in. */
@@ -67,6 +79,9 @@ export const DEFAULT_LIMITS: Required<Limits> = Object.freeze({
   keepaliveTimeout: 20_000,
   maxConnectionAge: Infinity,
   maxConnectionAgeGrace: Infinity,
+  maxConnections: Infinity,
+  maxConnectionsPerAddress: Infinity,
+  maxBodySize: Infinity,
 });
 
 const resolved = new WeakSet<Partial<Limits>>([DEFAULT_LIMITS]);
@@ -79,10 +94,18 @@ export function resolveLimits(
   if (given === undefined) return base as ResolvedLimits;
   // Lets all connections of a server share one object.
   if (resolved.has(given)) return given as ResolvedLimits;
+  if (typeof given !== "object") {
+    throw new TypeError(
+      "Cannot use limits: they must be an object, such as { maxBodySize: ... }",
+    );
+  }
   const limits = { ...DEFAULT_LIMITS, ...base };
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(DEFAULT_LIMITS, name)) {
-      throw new TypeError(`Cannot set limit "${name}": there is no such limit`);
+      const names = Object.keys(DEFAULT_LIMITS).join(", ");
+      throw new TypeError(
+        `Cannot set limit "${name}": there is no such limit. There are ${names}`,
+      );
     }
     if (value === undefined) continue;
     limits[name as keyof Limits] = checkPositive(value, name);

@@ -102,6 +102,11 @@ export class Http1ServerSession implements Session {
     return this.#exchange === undefined ? 0 : 1;
   }
 
+  /** Whether it is open, with no exchange under way and no output waiting. */
+  get idle(): boolean {
+    return this.active === 0 && this.#link.open && !this.#link.busy;
+  }
+
   /** Resolves once the connection is closed, with the cause if it failed. */
   get closed(): Promise<Error | undefined> {
     return this.#link.closed;
@@ -205,7 +210,7 @@ export class Http1ServerSession implements Session {
             this.#wire,
             event.version,
             0,
-            this.#limits.stallTimeout,
+            this.#limits,
             event.head,
             event.hasBody,
           );

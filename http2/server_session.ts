@@ -85,6 +85,12 @@ export class Http2ServerSession implements Session {
     return this.#driver.exchanges.size;
   }
 
+  /** Whether it is open, with no stream under way and no output waiting. */
+  get idle(): boolean {
+    const { link } = this.#driver;
+    return this.active === 0 && link.open && !link.busy;
+  }
+
   /** Resolves once the connection is closed, with the cause if it failed. */
   get closed(): Promise<Error | undefined> {
     return this.#driver.link.closed;
@@ -151,7 +157,7 @@ export class Http2ServerSession implements Session {
       this.#wire,
       "h2",
       streamId,
-      this.#limits.stallTimeout,
+      this.#limits,
       head,
       hasBody,
     );

@@ -1,8 +1,9 @@
 import { AsyncResource } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
+import type { Address } from "../_internal/connection.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
 
-/** The user's side of a server: its handler and hooks, none of them trusted. */
+/** A server's handler and hooks. What they throw never reaches a connection. */
 export class Application {
   readonly handler: ServeHandler;
   readonly options: ServeOptions;
@@ -45,5 +46,14 @@ export class Application {
   report(error: unknown): void {
     this.recover(error).then((response) => response?.body?.cancel())
       .catch(ignore);
+  }
+
+  /** Tells `onConnectionError`. */
+  reportConnection(error: Error, remoteAddr: Address | undefined): void {
+    try {
+      this.options.onConnectionError?.(error, remoteAddr);
+    } catch (thrown) {
+      this.report(thrown);
+    }
   }
 }

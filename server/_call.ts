@@ -2,9 +2,15 @@ import { ignore, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
 import type { ServerExchange } from "../http/exchange.ts";
-import { toFields, toHeaders } from "../http/fields.ts";
+import {
+  getField,
+  parseContentLength,
+  toFields,
+  toHeaders,
+} from "../http/fields.ts";
 import type { ServeInfo } from "../http/handler.ts";
 import {
+  BodySizeError,
   clientFault,
   messages,
   opensTunnel,
@@ -54,6 +60,7 @@ export class Call implements FailureListener {
     const exchange = this.#exchange;
     const { handler } = this.#application;
     try {
+      if (exchange.hasBody && this.#refuseLargeBody()) return;
       if (handler.serveExchange?.(exchange, this.#info)) return;
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
@@ -97,6 +104,16 @@ export class Call implements FailureListener {
       else if (fault !== undefined) this.#refuse(fault.status, fault.message);
       else this.#refuse(500, "Internal Server Error");
     });
+  }
+
+  /** Refuses a body whose declared length is too large, and says if it did. */
+  #refuseLargeBody(): boolean {
+    const { maxBodySize } = this.#peer.site.limits;
+    if (maxBodySize === Infinity) return false;
+    const declared = getField(this.#exchange.request.fields, "content-length");
+    if (!declared || parseContentLength(declared) <= maxBodySize) return false;
+    this.#refuse(413, new BodySizeError(maxBodySize).message);
+    return true;
   }
 
   #prepareRequest(): boolean {

@@ -48,13 +48,19 @@ export class RequestInfo implements ServeInfo {
   }
 
   setReadTimeout(milliseconds: number): void {
-    if (!(milliseconds > 0)) {
-      throw new RangeError(`Cannot set a read timeout of ${milliseconds} ms`);
-    }
-    this.#exchange.readTimeout = milliseconds;
+    this.#exchange.readTimeout = checkTimeout(milliseconds, "read");
+  }
+
+  setWriteTimeout(milliseconds: number): void {
+    this.#exchange.writeTimeout = checkTimeout(milliseconds, "write");
   }
 
   reportError(error: unknown): void {
     this.#application.report(error);
   }
+}
+
+function checkTimeout(milliseconds: number, kind: string): number {
+  if (milliseconds > 0) return milliseconds;
+  throw new RangeError(`Cannot set a ${kind} timeout of ${milliseconds} ms`);
 }

@@ -1,5 +1,7 @@
 import type { Connection } from "../_internal/connection.ts";
-import type { Session } from "../http/exchange.ts";
+import { nextTurn } from "../_internal/turn.ts";
+import type { Http1ServerSession } from "../http1/server_session.ts";
+import type { Http2ServerSession } from "../http2/server_session.ts";
 import { requestOrigin } from "./_request_url.ts";
 import type { Site } from "./_site.ts";
 
@@ -8,13 +10,22 @@ export class Peer {
   readonly connection: Connection;
   readonly site: Site;
   /** Absent until the connection has shown its protocol. */
-  session: Session | undefined = undefined;
+  session: Http1ServerSession | Http2ServerSession | undefined = undefined;
+  /** When it was accepted, or its last request began, by `performance.now()`. */
+  lastUsed: number = performance.now();
+  /** Whether the server has closed it. */
+  dropped = false;
   #authority: string | undefined = undefined;
   #origin = "";
 
   constructor(connection: Connection, site: Site) {
     this.connection = connection;
     this.site = site;
+  }
+
+  /** Whether closing it would lose nothing. A half-sent head does not count. */
+  get idle(): boolean {
+    return this.session?.idle ?? true;
   }
 
   /**
@@ -33,7 +44,15 @@ export class Peer {
   }
 
   close(): void {
+    this.dropped = true;
     if (this.session === undefined) this.connection.close();
     else this.session.close();
+  }
+
+  /** Closes an idle connection, after a turn in which HTTP/2 sends GOAWAY. */
+  evict(): void {
+    this.dropped = true;
+    this.session?.shutdown();
+    nextTurn().then(() => this.close());
   }
 }

@@ -1,41 +1,57 @@
+/**
+ * Accepts connections, and sees each of them and itself to the end.
+ *
+ * Each endpoint has an accept loop. A connection gets a place, shows its
+ * protocol, and is then run by a session, which hands each exchange to a
+ * `Call`. The server has finished when every loop has ended and every
+ * connection has closed. `shutdown` ends the loops and asks the sessions to
+ * close once their exchanges are over; `close` does not wait for that.
+ *
+ * @module
+ */
 import { startTimer } from "../_internal/async.ts";
-import type { Address, Connection } from "../_internal/connection.ts";
+import type { Address } from "../_internal/connection.ts";
+import { addressesReleased, isOutOfDescriptors } from "../endpoint/internal.ts";
 import { Named } from "../endpoint/named.ts";
-import type { ServerExchange, Session } from "../http/exchange.ts";
+import type { ServerExchange } from "../http/exchange.ts";
 import { Http1ServerSession } from "../http1/server_session.ts";
 import { Http2ServerSession } from "../http2/server_session.ts";
 import { Application } from "./_application.ts";
 import { Call } from "./_call.ts";
 import { detectProtocol } from "./_detect.ts";
 import { Peer } from "./_peer.ts";
+import { Places } from "./_places.ts";
 import type { Site } from "./_site.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
-import type { ConnectionCounts, Server } from "./server.ts";
+import type { ConnectionCounts, ListeningServer } from "./server.ts";
 
-/** At shutdown, the wait for a new connection's first bytes. */
+/** At shutdown, how many ms a new connection has to send its first bytes. */
 const FIRST_BYTES_GRACE = 250;
+/** After `signal` aborts, how many ms a handler that aborted it has to answer. */
+const ABORT_GRACE = 50;
+/** How many idle connections each endpoint closes when descriptors run out. */
+const EVICTIONS = 16;
 
-/** Accepts connections, and sees each of them and itself to the end. */
-export class RunningServer implements Server {
+/** Its methods are bound, so that they work when taken off the server. */
+export class RunningServer implements ListeningServer {
   readonly addr: Address;
   readonly addrs: readonly Address[];
   readonly endpoints: Named<Address>;
   readonly finished: Promise<void>;
-  readonly #sites: readonly Site[];
+  readonly #sites: ReadonlyMap<Site, Places>;
   readonly #application: Application;
   readonly #shutdown = new AbortController();
-  /** Connections that have yet to show their protocol. */
-  readonly #silent = new Set<Connection>();
-  readonly #sessions = new Map<Session, Site>();
+  readonly #peers = new Set<Peer>();
   readonly #counts = { http1: 0, http2: 0 };
   readonly #timers: ReturnType<typeof startTimer>[] = [];
   readonly #drained = Promise.withResolvers<void>();
-  /** Listeners that accept, and connections that are open. */
+  /** Accept loops that run, and connections that are open. */
   #busy: number;
   #closed = false;
+  #referenced = true;
 
   constructor(sites: Site[], handler: ServeHandler, options: ServeOptions) {
-    this.#sites = sites;
+    this.#sites = new Map(sites.map((site) => [site, new Places(site.limits)]));
     this.addrs = sites.flatMap((site) => site.listener.addrs);
     this.addr = this.addrs[0];
     this.endpoints = new Named(
@@ -48,9 +64,15 @@ export class RunningServer implements Server {
       options,
       this.#shutdown.signal,
     );
+    for (const name of ["shutdown", "close", "ref", "unref"] as const) {
+      Object.assign(this, { [name]: this[name].bind(this) });
+    }
     this.#busy = sites.length;
     this.finished = this.#finish();
-    for (const site of sites) this.#accept(site);
+    for (const site of sites) {
+      site.failures.listener = this.#onListenerError.bind(this);
+      this.#accept(site);
+    }
   }
 
   get connections(): ConnectionCounts {
@@ -60,22 +82,28 @@ export class RunningServer implements Server {
   shutdown(): Promise<void> {
     if (this.#shutdown.signal.aborted) return this.finished;
     this.#stopAccepting();
-    for (const session of this.#sessions.keys()) session.shutdown();
-    this.#timers.push(
-      startTimer(() => this.#closeSilent(), FIRST_BYTES_GRACE),
-      ...this.#sites.map((site) =>
-        startTimer(() => this.#closeSessions(site), site.limits.shutdownTimeout)
-      ),
-    );
+    for (const { session } of this.#peers) session?.shutdown();
+    this.#closeAfter(FIRST_BYTES_GRACE, (peer) => peer.session === undefined);
+    for (const site of this.#sites.keys()) {
+      const { shutdownTimeout } = site.limits;
+      this.#closeAfter(shutdownTimeout, (peer) => peer.site === site);
+    }
     return this.finished;
   }
 
   close(): Promise<void> {
     this.#closed = true;
-    this.#closeSilent();
-    for (const site of this.#sites) this.#closeSessions(site);
+    for (const peer of this.#peers) peer.close();
     this.#stopAccepting();
     return this.finished;
+  }
+
+  ref(): void {
+    this.#reference("ref");
+  }
+
+  unref(): void {
+    this.#reference("unref");
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -84,12 +112,13 @@ export class RunningServer implements Server {
 
   async #finish(): Promise<void> {
     const { handler, options: { signal } } = this.#application;
-    const close = () => void this.close();
-    signal?.addEventListener("abort", close);
+    const onAbort = this.#onAbort.bind(this);
+    signal?.addEventListener("abort", onAbort);
     await this.#drained.promise;
-    signal?.removeEventListener("abort", close);
+    signal?.removeEventListener("abort", onAbort);
     this.#stopAccepting();
     for (const timer of this.#timers) clearTimeout(timer);
+    await addressesReleased();
     try {
       await handler.close?.();
     } catch (error) {
@@ -97,11 +126,27 @@ export class RunningServer implements Server {
     }
   }
 
+  /** A one-shot server aborts from inside its handler, and then answers. */
+  #onAbort(): void {
+    this.#closed = true;
+    for (const peer of this.#peers) if (peer.idle) peer.close();
+    this.shutdown();
+    this.#closeAfter(ABORT_GRACE, () => true);
+  }
+
   async #accept(site: Site): Promise<void> {
+    const places = this.#sites.get(site)!;
     try {
       for await (const connection of site.listener) {
-        this.#busy++;
-        this.#startSession(connection, site);
+        const peer = new Peer(connection, site);
+        if (!this.#referenced) connection.unref();
+        const refusal = await places.take(peer, this.#shutdown.signal);
+        if (refusal === undefined) {
+          this.#run(peer);
+        } else {
+          connection.close();
+          this.#application.reportConnection(refusal, connection.remoteAddr);
+        }
       }
     } catch (error) {
       this.#application.report(error);
@@ -109,62 +154,56 @@ export class RunningServer implements Server {
     this.#release();
   }
 
-  async #startSession(connection: Connection, site: Site): Promise<void> {
-    this.#silent.add(connection);
-    if (this.#closed) connection.close();
-    const detected = await detectProtocol(connection, site);
-    if (!this.#silent.delete(connection) || !detected || this.#closed) {
-      connection.close();
-      return this.#release();
-    }
-    const { protocol, initialBytes } = detected;
-    const options = {
-      limits: site.limits,
-      initialBytes,
-      onExchange: this.#dispatcher(connection, site),
-    };
-    this.#track(
-      protocol === "http2"
-        ? new Http2ServerSession(connection, options)
-        : new Http1ServerSession(connection, options),
-      protocol,
-      site,
-      connection.remoteAddr,
-    );
-  }
-
-  /** Apart, so that the closure does not hold on to the first bytes. */
-  #dispatcher(
-    connection: Connection,
-    site: Site,
-  ): (exchange: ServerExchange) => void {
-    const peer = new Peer(connection, site);
-    return (exchange) => {
-      const call = new Call(this.#application, exchange, peer);
-      this.#application.context.runInAsyncScope(call.start, call);
-    };
-  }
-
-  async #track(
-    session: Session,
-    protocol: "http1" | "http2",
-    site: Site,
-    remoteAddr: Address,
-  ): Promise<void> {
-    this.#sessions.set(session, site);
-    this.#counts[protocol]++;
-    if (this.#shutdown.signal.aborted) session.shutdown();
-    const error = await session.closed;
-    this.#sessions.delete(session);
-    this.#counts[protocol]--;
-    try {
+  async #run(peer: Peer): Promise<void> {
+    this.#busy++;
+    this.#peers.add(peer);
+    if (this.#closed) peer.close();
+    const protocol = await this.#startSession(peer);
+    if (protocol !== undefined) {
+      this.#counts[protocol]++;
+      const error = await peer.session!.closed;
+      this.#counts[protocol]--;
       if (error) {
-        this.#application.options.onConnectionError?.(error, remoteAddr);
+        this.#application.reportConnection(error, peer.connection.remoteAddr);
       }
-    } catch (thrown) {
-      this.#application.report(thrown);
     }
+    this.#peers.delete(peer);
+    this.#sites.get(peer.site)!.release(peer);
     this.#release();
+  }
+
+  /** Apart from `#run`, whose frame would hold on to the first bytes. */
+  async #startSession(peer: Peer): Promise<"http1" | "http2" | undefined> {
+    const { connection, site } = peer;
+    const detected = await detectProtocol(connection, site);
+    if (detected === undefined || peer.dropped) return void connection.close();
+    const { protocol, initialBytes } = detected;
+    const onExchange = this.#serve.bind(this, peer);
+    const options = { limits: site.limits, initialBytes, onExchange };
+    peer.session = protocol === "http2"
+      ? new Http2ServerSession(connection, options)
+      : new Http1ServerSession(connection, options);
+    if (this.#shutdown.signal.aborted) peer.session.shutdown();
+    return protocol;
+  }
+
+  #serve(peer: Peer, exchange: ServerExchange): void {
+    peer.lastUsed = performance.now();
+    const call = new Call(this.#application, exchange, peer);
+    this.#application.context.runInAsyncScope(call.start, call);
+  }
+
+  #onListenerError(error: Error, remoteAddr?: Address): void {
+    if (isOutOfDescriptors(error)) {
+      for (const places of this.#sites.values()) places.makeRoom(EVICTIONS);
+    }
+    this.#application.reportConnection(error, remoteAddr);
+  }
+
+  #reference(step: "ref" | "unref"): void {
+    this.#referenced = step === "ref";
+    for (const { listener } of this.#sites.keys()) listener[step]?.();
+    for (const { connection } of this.#peers) connection[step]();
   }
 
   #release(): void {
@@ -172,20 +211,16 @@ export class RunningServer implements Server {
   }
 
   #stopAccepting(): void {
-    for (const site of this.#sites) site.listener.close();
+    for (const { listener } of this.#sites.keys()) listener.close();
     this.#shutdown.abort(
       new DOMException("The server is stopping", "AbortError"),
     );
   }
 
-  #closeSilent(): void {
-    for (const connection of this.#silent) connection.close();
-    this.#silent.clear();
-  }
-
-  #closeSessions(of: Site): void {
-    for (const [session, site] of this.#sessions) {
-      if (site === of) session.close();
-    }
+  #closeAfter(delay: number, chosen: (peer: Peer) => boolean): void {
+    if (this.#busy === 0) return;
+    this.#timers.push(startTimer(() => {
+      for (const peer of this.#peers) if (chosen(peer)) peer.close();
+    }, delay));
   }
 }

@@ -1,10 +1,18 @@
-import type { Listener } from "../endpoint/endpoint.ts";
+/**
+ * Checks the options of `serve`, and works out where and how it listens.
+ *
+ * @module
+ */
+import { checkChoice } from "../_internal/checks.ts";
+import type { Address } from "../_internal/connection.ts";
+import { checkGuardedOptions } from "../_internal/guard_options.ts";
+import type { BindOptions, Endpoint, Listener } from "../endpoint/endpoint.ts";
+import { checkEndpoint } from "../endpoint/internal.ts";
 import { Named } from "../endpoint/named.ts";
 import { tcp } from "../endpoint/tcp.ts";
 import { tls } from "../endpoint/tls.ts";
 import { unix } from "../endpoint/unix.ts";
-import type { Endpoint } from "../endpoint/endpoint.ts";
-import { type Limits, resolveLimits } from "../http/limits.ts";
+import { type ResolvedLimits, resolveLimits } from "../http/limits.ts";
 import type {
   ProtocolOptions,
   ServeEndpointOptions,
@@ -23,7 +31,15 @@ export interface Site {
   readonly name: string | undefined;
   readonly listener: Listener;
   readonly protocol: ProtocolOptions["protocol"];
-  readonly limits: Limits;
+  readonly limits: ResolvedLimits;
+  /** Where the listener's failures go. The server sets it once it exists. */
+  readonly failures: { listener?: BindOptions["onError"] };
+}
+
+/** A site that has yet to be bound. */
+export interface SitePlan extends Omit<Site, "listener"> {
+  readonly endpoint: Endpoint;
+  readonly bindOptions: BindOptions;
 }
 
 const ALPN = {
@@ -32,41 +48,97 @@ const ALPN = {
   http2: ["h2"],
 };
 
-/** Binds all that the options name, or nothing. */
-export async function bindSites(options: AnyOptions): Promise<Site[]> {
+const TLS_ENDPOINT =
+  "{ endpoint: tls(tcp(hostname, port), { ca, clientAuth }) }";
+/** The limits that are off by default, when given outside `limits`. */
+const MISPLACED_LIMITS = {
+  maxConnections: "limits.maxConnections",
+  maxConnectionsPerAddress: "limits.maxConnectionsPerAddress",
+  maxBodySize: "limits.maxBodySize",
+  maxRequestBodySize: "limits.maxBodySize",
+  bodyLimit: "limits.maxBodySize",
+};
+
+/** @throws {TypeError | RangeError} For options that cannot work. */
+export function planSites(options: AnyOptions): SitePlan[] {
+  checkGuards(options);
   const endpoints = listEndpoints(options);
-  const { perEndpoint = {}, signal, onConnectionError } = options;
+  const { perEndpoint = {}, signal } = options;
   for (const name of Object.keys(perEndpoint)) {
     if (endpoints.some((entry) => entry[0] === name)) continue;
     throw new TypeError(`Cannot serve: perEndpoint has no endpoint "${name}"`);
   }
   const shared = resolveLimits(options.limits);
-  const sites: Site[] = [];
-  try {
-    for (const [name, endpoint] of endpoints) {
-      const own = name === undefined ? undefined : perEndpoint[name];
-      const protocol = own?.protocol ?? options.protocol;
-      if (protocol !== undefined && !/^http[12]$/.test(protocol)) {
-        throw new TypeError(
-          `Cannot serve: protocol is "${protocol}", not "http1" or "http2"`,
-        );
-      }
-      const limits = resolveLimits(own?.limits, shared);
-      const listener = await withTls(endpoint, options).bind({
-        signal,
-        alpn: ALPN[protocol ?? "both"],
-        handshakeTimeout: limits.handshakeTimeout,
-        wrapAccept: own?.wrapAccept ?? options.wrapAccept,
-        onError: (error) => onConnectionError?.(error, undefined),
-      });
-      sites.push({ name, listener, protocol, limits });
-    }
-    signal?.throwIfAborted();
-  } catch (error) {
-    for (const site of sites) site.listener.close();
-    throw error;
-  }
-  return sites;
+  return endpoints.map(([name, endpoint]) => {
+    const own = name === undefined ? undefined : perEndpoint[name];
+    checkGuardedOptions(own, {
+      owner: "perEndpoint",
+      guards: ["limits", "wrapAccept"],
+      aliases: MISPLACED_LIMITS,
+    });
+    const protocol = own?.protocol ?? options.protocol;
+    checkChoice(protocol, "protocol", ["http1", "http2"]);
+    const limits = resolveLimits(own?.limits, shared);
+    const failures: Site["failures"] = {};
+    const bindOptions = {
+      signal,
+      alpn: ALPN[protocol ?? "both"],
+      handshakeTimeout: limits.handshakeTimeout,
+      wrapAccept: own?.wrapAccept ?? options.wrapAccept,
+      onError: (error: Error, remoteAddr?: Address) =>
+        failures.listener?.(error, remoteAddr),
+    };
+    endpoint = withTls(endpoint, options);
+    return { name, endpoint, bindOptions, protocol, limits, failures };
+  });
+}
+
+/** Refuses a slip that would serve in cleartext, to everyone, or without a limit. */
+function checkGuards(options: AnyOptions): void {
+  const placed = options.endpoint !== undefined || options.path !== undefined;
+  checkGuardedOptions(options, {
+    owner: "serve()",
+    guards: ["port", "hostname", "cert", "key", "limits", "wrapAccept"],
+    aliases: {
+      ...MISPLACED_LIMITS,
+      ...!placed && Reflect.get(options, "host") !== "0.0.0.0" &&
+        { host: "hostname" },
+      ...options.cert === undefined && {
+        certFile: "cert, with the file's text",
+        certPath: "cert, with the file's text",
+        keyFile: "key, with the file's text",
+        keyPath: "key, with the file's text",
+        certificate: "cert",
+        certChain: "cert",
+        privateKey: "key",
+        pfx: "cert and key, in PEM",
+      },
+      ...options.endpoint === undefined && askedFor(options, {
+        ...options.cert === undefined && {
+          tls: "cert and key",
+          ssl: "cert and key",
+          https: "cert and key",
+          secure: "cert and key",
+        },
+        ca: TLS_ENDPOINT,
+        caCerts: TLS_ENDPOINT,
+        clientAuth: TLS_ENDPOINT,
+        requestCert: TLS_ENDPOINT,
+      }),
+      unix: "path",
+    },
+    others: ["keys", "ports"],
+  });
+}
+
+/** The aliases that the options turn on. `secure: false` leaves nothing open. */
+function askedFor(
+  options: object,
+  aliases: Record<string, string>,
+): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(aliases).filter(([name]) => Reflect.get(options, name)),
+  );
 }
 
 function listEndpoints(options: AnyOptions): [string | undefined, Endpoint][] {
@@ -81,14 +153,22 @@ function listEndpoints(options: AnyOptions): [string | undefined, Endpoint][] {
   }
   const only = endpoint ?? (path !== undefined ? unix(path) : tcp(
     hostname ?? "0.0.0.0",
-    port ?? 8000,
+    toPort(port ?? 8000),
     { reusePort, backlog: tcpBacklog },
   ));
+  checkEndpoint(only, "the endpoint option");
   return [[undefined, only]];
 }
 
-function withTls(endpoint: Endpoint, { cert, key }: AnyOptions): Endpoint {
+/** A port from the environment is a string, which `Deno.serve` takes too. */
+function toPort(port: number | string): number {
+  const number = typeof port === "string" && port.trim() !== "" ? +port : NaN;
+  return Number.isNaN(number) ? port as number : number;
+}
+
+function withTls(endpoint: Endpoint, options: AnyOptions): Endpoint {
+  const { cert, key, passphrase } = options;
   if (cert === undefined && key === undefined) return endpoint;
-  if (cert && key) return tls(endpoint, { cert, key });
+  if (cert && key) return tls(endpoint, { cert, key, passphrase });
   throw new TypeError("Cannot serve TLS: both cert and key are needed");
 }

@@ -5,3 +5,5 @@
  * @module
  */
 export { createRequest } from "./_request.ts";
+export type { AnyOptions } from "./_site.ts";
+export { readArguments, startNow } from "./_start.ts";

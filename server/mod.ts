@@ -13,4 +13,4 @@ export type {
   ServeUnixOptions,
 } from "./options.ts";
 export { serve } from "./serve.ts";
-export type { ConnectionCounts, Server } from "./server.ts";
+export type { ConnectionCounts, ListeningServer, Server } from "./server.ts";

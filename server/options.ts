@@ -37,7 +37,10 @@ export interface ServeOptions<Addr extends Address = Address>
   extends ProtocolOptions {
   /** The handler, if it is not the second argument. */
   handler?: ServeHandler<Addr>;
-  /** Closes the server and all its connections. */
+  /**
+   * Closes the server and all its connections. Requests under way get 50 ms, so
+   * that a handler can abort it and still answer.
+   */
   signal?: AbortSignal;
   /** Called with each address once listening. The default prints it. */
   onListen?(addr: Addr): void;
@@ -54,23 +57,25 @@ export interface ServeOptions<Addr extends Address = Address>
     request: ConnectRequest,
     info: ServeInfo<Addr>,
   ): Response | void | Promise<Response | void>;
-  /** Hears why a handshake or connection failed, which is routine and unlogged. */
+  /** Hears why a connection failed or was refused. By default nothing is logged. */
   onConnectionError?(error: Error, remoteAddr: Addr | undefined): void;
   /** A certificate chain in PEM. With `key`, it turns TLS on. */
   cert?: string;
   /** The private key of `cert`, in PEM. */
   key?: string;
+  /** Opens `key`, if that is encrypted. */
+  passphrase?: string;
 }
 
 /** Options for a TCP port. */
 export interface ServeTcpOptions extends ServeOptions<NetAddr> {
   /** Default `0.0.0.0`. */
   hostname?: string;
-  /** Default 8000. 0 takes a free one. */
+  /** Default 8000. 0 takes a free one. A string of digits works too. */
   port?: number;
   /** Lets several processes share the port. Needs `--unstable-net`. */
   reusePort?: boolean;
-  /** How many connections may wait to be accepted. */
+  /** How many connections may wait to be accepted. Default 4,096. */
   tcpBacklog?: number;
 }
 

@@ -1,33 +1,33 @@
-import type { Address } from "../_internal/connection.ts";
 import type { NetAddr, UnixAddr } from "../_runtime/address.ts";
-import { tryShortCut } from "../http/internal.ts";
-import { RunningServer } from "./_running_server.ts";
-import { type AnyOptions, bindSites } from "./_site.ts";
+import { readArguments, start } from "./_start.ts";
 import type {
   ServeEndpointOptions,
   ServeHandler,
   ServeTcpOptions,
   ServeUnixOptions,
 } from "./options.ts";
-import type { Server } from "./server.ts";
+import type { ListeningServer } from "./server.ts";
 
 /**
  * Serves a handler over HTTP/1.1 and HTTP/2, on port 8000 of every interface.
  * The call forms are those of `Deno.serve`, but it gives a promise.
+ *
+ * It rejects with a `TypeError` or `RangeError` for options that cannot work,
+ * and with the system's error, such as `AddrInUse`, if it cannot listen.
  */
 export function serve(
   handler: ServeHandler<NetAddr>,
-): Promise<Server<NetAddr>>;
+): Promise<ListeningServer<NetAddr>>;
 /** Serves on any endpoint, or on several by name. */
 export function serve(
   options: ServeEndpointOptions,
   handler?: ServeHandler,
-): Promise<Server>;
+): Promise<ListeningServer>;
 /** Serves on a Unix socket. */
 export function serve(
   options: ServeUnixOptions,
   handler?: ServeHandler<UnixAddr>,
-): Promise<Server<UnixAddr>>;
+): Promise<ListeningServer<UnixAddr>>;
 /**
  * Serves on a TCP port.
  *
@@ -46,37 +46,10 @@ export function serve(
 export function serve(
   options: ServeTcpOptions,
   handler?: ServeHandler<NetAddr>,
-): Promise<Server<NetAddr>>;
-export async function serve(first: object, second?: object): Promise<Server> {
-  const options: AnyOptions = typeof first === "function" ? {} : first ?? {};
-  const handler = typeof first === "function"
-    ? first
-    : second ?? options.handler;
-  if (typeof handler !== "function") {
-    throw new TypeError("Cannot serve: the handler is not a function");
-  }
-  await tryShortCut();
-  const sites = await bindSites(options);
-  const server = new RunningServer(sites, handler as ServeHandler, options);
-  try {
-    for (const { listener } of sites) {
-      for (const addr of listener.addrs) {
-        if (options.onListen) options.onListen(addr);
-        else console.error(`Listening on ${describe(addr, listener.secure)}`);
-      }
-    }
-  } catch (error) {
-    await server.close();
-    throw error;
-  }
-  return server;
-}
-
-function describe(addr: Address, secure: boolean): string {
-  if ("path" in addr) return addr.path;
-  if (!("port" in addr)) return addr.transport;
-  const host = addr.hostname.includes(":")
-    ? `[${addr.hostname}]`
-    : addr.hostname;
-  return `${secure ? "https" : "http"}://${host}:${addr.port}/`;
+): Promise<ListeningServer<NetAddr>>;
+export async function serve(
+  first: object,
+  second?: object,
+): Promise<ListeningServer> {
+  return await start(...readArguments(first, second));
 }

@@ -22,7 +22,7 @@ export interface Server<Addr extends Address = Address>
   readonly endpoints: Named<Addr>;
   /** The connections that are open now. */
   readonly connections: ConnectionCounts;
-  /** Resolves once all connections are closed, and then the handler. */
+  /** Resolves once its ports are free, and its connections and handler closed. */
   readonly finished: Promise<void>;
   /**
    * Stops accepting, and lets the requests under way finish. After
@@ -31,4 +31,13 @@ export interface Server<Addr extends Address = Address>
   shutdown(): Promise<void>;
   /** Closes all connections at once. Gives `finished`. */
   close(): Promise<void>;
+}
+
+/** The server that `serve` gives. Its methods work when taken off it. */
+export interface ListeningServer<Addr extends Address = Address>
+  extends Server<Addr> {
+  /** Makes the server keep the process alive, as it does at first. */
+  ref(): void;
+  /** Lets the process end while the server and its connections are open. */
+  unref(): void;
 }

@@ -1,6 +1,8 @@
 import type { Connection } from "../../_internal/connection.ts";
 import { atTurnEnd } from "../../_internal/turn.ts";
 import { dateField } from "../_date.ts";
+import type { Limits } from "../limits.ts";
+import { BodySizeError } from "./body_size_error.ts";
 import { ExchangeState, NO_FIELDS, type Wire } from "./state.ts";
 import { StateError } from "../errors.ts";
 import type { ServerExchange } from "../exchange.ts";
@@ -58,6 +60,8 @@ export class ServerExchangeState extends ExchangeState
   /** Set by a session that counts a handler still running after a reset. */
   onRelease: (() => void) | undefined = undefined;
   readonly #wire: ServerWire;
+  readonly #maxBodySize: number;
+  #bodySize = 0;
   /** What `content-length` still promises of a streamed body. */
   #unwritten = Infinity;
   #lastByte: Uint8Array | undefined = undefined;
@@ -67,11 +71,12 @@ export class ServerExchangeState extends ExchangeState
     wire: ServerWire,
     version: HttpVersion,
     id: number,
-    readTimeout: number,
+    limits: Limits,
     request: RequestHead,
     hasBody: boolean,
   ) {
-    super(wire, version, id, readTimeout);
+    super(wire, version, id, limits.stallTimeout);
+    this.#maxBodySize = limits.maxBodySize ?? Infinity;
     this.#wire = wire;
     this.request = request;
     this.hasBody = hasBody;
@@ -159,6 +164,15 @@ export class ServerExchangeState extends ExchangeState
     super.abort(reason);
     this.ended = true;
     this.#release();
+  }
+
+  override receiveData(bytes: Uint8Array): void {
+    this.#bodySize += bytes.length;
+    if (
+      this.#bodySize > this.#maxBodySize && !this.discarding &&
+      !asksForTunnel(this.request)
+    ) this.refuseBody(new BodySizeError(this.#maxBodySize));
+    super.receiveData(bytes);
   }
 
   override receiveEnd(trailers: Fields): void {

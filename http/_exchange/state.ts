@@ -175,6 +175,12 @@ export abstract class ExchangeState implements Exchange {
     this.#failReading(error);
   }
 
+  /** Discards the peer's body, and fails its reads with `error`. */
+  refuseBody(error: Error): void {
+    this.#failReading(error);
+    this.discard();
+  }
+
   /** There is room to write again. */
   drain(): void {
     this.#full = false;
