@@ -1,11 +1,17 @@
 /**
  * Which runtime this is, and the small things that each spells its own way.
+ * Importing it throws on a version that is too old.
  *
  * @module
  */
+import { checkVersion } from "./version.ts";
 
 /** Whether the runtime is Deno, rather than Node or Bun. */
 export const IS_DENO: boolean = typeof Deno === "object";
+
+if (IS_DENO) checkVersion("Deno", Deno.version.deno);
+else if (process.versions.bun) checkVersion("Bun", process.versions.bun);
+else checkVersion("Node", process.versions.node);
 
 /** The operating system, such as `linux`, `darwin` or `windows`. */
 export const OS: string = IS_DENO

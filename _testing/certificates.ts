@@ -5,7 +5,7 @@
  * @module
  */
 import { createPublicKey } from "node:crypto";
-import { der } from "../endpoint/_tls/x509.ts";
+import { der } from "../endpoint/_tls/der.ts";
 
 /** A certificate and its private key in PEM, and what is needed to sign more. */
 export interface Issued {
@@ -26,6 +26,8 @@ export interface IssueOptions {
   /** The one role that it may play. */
   usage?: "server" | "client";
   expired?: boolean;
+  /** Makes it valid only from tomorrow. */
+  early?: boolean;
   /** Makes it of X.509 version 1, which has no extensions. */
   version1?: boolean;
   /** The kind of its key. Default `"P-256"`. */
@@ -83,7 +85,11 @@ function extensions(options: IssueOptions): Uint8Array {
   const { authority, usage, hosts } = options;
   const list = [
     [oid("551d13"), TRUE, der(0x04, authority ? sequence(TRUE) : sequence())],
-    [oid("551d0f"), TRUE, der(0x04, der(0x03, authority ? [1, 6] : [7, 0x80]))],
+    [
+      oid("551d0f"),
+      TRUE,
+      der(0x04, der(0x03, !authority ? [7, 0x80] : [1, hosts ? 0x86 : 6])),
+    ],
   ];
   if (usage !== undefined) {
     const purpose = oid(`2b060105050703${usage === "server" ? "01" : "02"}`);
@@ -159,7 +165,7 @@ export async function issue(
     integer(crypto.getRandomValues(new Uint8Array(12))),
     algorithm,
     commonName(issuer.name),
-    sequence(time(-2), time(options.expired ? -1 : 30)),
+    sequence(time(options.early ? 1 : -2), time(options.expired ? -1 : 30)),
     commonName(name),
     createPublicKey(key).export({ type: "spki", format: "der" }),
     ...options.version1 ? [] : [extensions(options)],

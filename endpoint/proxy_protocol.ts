@@ -13,7 +13,7 @@ import {
   withoutZone,
 } from "./_proxy/header.ts";
 import { checkEndpoint } from "./_support.ts";
-import { tlsListener } from "./_tls/listener.ts";
+import { handshakeListener } from "./_handshake_listener.ts";
 import type { Endpoint } from "./endpoint.ts";
 
 export { ProxyProtocolError };
@@ -120,7 +120,7 @@ export function proxyProtocol(
     hostname: inner.hostname,
     async bind({ wrapAccept, ...bindOptions } = {}) {
       const listener = await inner.bind(bindOptions);
-      const headed = tlsListener(listener, {
+      const headed = handshakeListener(listener, {
         handshakeTimeout: headerTimeout,
         maxHandshakes: maxPending,
         onError(error, peer) {

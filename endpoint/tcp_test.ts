@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import dns from "node:dns/promises";
+import { IS_DENO } from "../_runtime/host.ts";
 import {
   accepted,
   ENDPOINT_MODULE,
@@ -127,7 +128,8 @@ Deno.test("a port can be bound again right after close", async () => {
 });
 
 Deno.test("past the backlog, connecting times out or is aborted", {
-  ignore: notLinux,
+  // Node and Bun accept at once, so the kernel's backlog never fills.
+  ignore: notLinux || !IS_DENO,
 }, async () => {
   await using listener = await tcp("127.0.0.1", 0, { backlog: 1 }).bind();
   const endpoint = tcp("127.0.0.1", portOf(listener));
@@ -197,7 +199,9 @@ Deno.test("close frees the descriptor under a blocked write", {
   assert(!(await kernelRow(client))?.hasDescriptor);
 });
 
-Deno.test("the read buffer grows under load and shrinks after", async () => {
+Deno.test("the read buffer grows under load and shrinks after", {
+  ignore: !IS_DENO,
+}, async () => {
   await using listener = await tcp("127.0.0.1", 0).bind();
   await using client = await tcp("127.0.0.1", portOf(listener)).connect();
   await using server = await accepted(listener);

@@ -17,7 +17,7 @@ import {
 } from "./_support.ts";
 import { Credentials } from "./_tls/credentials.ts";
 import { acceptTls, connectTls, encodeAlpn } from "./_tls/handshake.ts";
-import { tlsListener } from "./_tls/listener.ts";
+import { handshakeListener } from "./_handshake_listener.ts";
 import { proveVerifier } from "./_tls/proof.ts";
 import type {
   BindOptions,
@@ -185,7 +185,7 @@ class SecureEndpoint implements TlsEndpoint {
     const alpn = this.#offer(options.alpn);
     const { clientAuth = "none" } = this.#options;
     return (inner) =>
-      tlsListener(inner, options, async (connection, signal) => {
+      handshakeListener(inner, options, async (connection, signal) => {
         if (clientAuth !== "none") {
           await abortable(proveVerifier("client"), signal).catch((error) => {
             connection.close();

@@ -6,6 +6,7 @@ import {
   assertThrows,
 } from "@std/assert";
 import { X509Certificate } from "node:crypto";
+import { IS_DENO } from "../_runtime/host.ts";
 import { authority, certificates, issue } from "../_testing/certificates.ts";
 import {
   accepted,
@@ -13,55 +14,18 @@ import {
   readText,
   writeText,
 } from "../_testing/endpoints.ts";
+import { info, meet } from "../_testing/tls_meeting.ts";
 import {
-  type Endpoint,
   memory,
   tcp,
   tls,
   TlsError,
   type TlsInfo,
-  type TlsOptions,
   toConnection,
 } from "./mod.ts";
 
 const { ca, client, foreign, server } = certificates;
 const anyPort = tcp("127.0.0.1", 0);
-
-/** Shakes hands once, and gives what each side learnt or the error it met. */
-async function meet(
-  serving: TlsOptions | Endpoint,
-  calling: TlsOptions,
-): Promise<{ server: TlsInfo | Error; client: TlsInfo | Error }> {
-  const refusal = Promise.withResolvers<Error>();
-  const endpoint = "bind" in serving ? serving : tls(anyPort, serving);
-  await using listener = await endpoint.bind({ onError: refusal.resolve });
-  const served = listener.accept().then(async (connection) => {
-    await using _ = connection;
-    await connection?.write(Uint8Array.of(1)).catch(() => {});
-    return connection?.tls as TlsInfo;
-  });
-  let result: TlsInfo | Error;
-  try {
-    await using connection = await tls(
-      tcp("127.0.0.1", portOf(listener)),
-      calling,
-    ).connect();
-    // In TLS 1.3 a client learns of its refusal only when it reads.
-    assertEquals(await connection.read(), Uint8Array.of(1));
-    result = connection.tls!;
-  } catch (error) {
-    result = error as Error;
-  }
-  return {
-    server: await Promise.race([served, refusal.promise]),
-    client: result,
-  };
-}
-
-function info(result: TlsInfo | Error): TlsInfo {
-  if (result instanceof Error) throw result;
-  return result;
-}
 
 function refusal(result: TlsInfo | Error): string | undefined {
   assertInstanceOf(result, TlsError);
@@ -108,6 +72,9 @@ Deno.test("with no protocol in common the client is told why", async () => {
 });
 
 Deno.test("a client refuses a server that it cannot verify", async () => {
+  const unknown = IS_DENO
+    ? "UNABLE_TO_VERIFY_LEAF_SIGNATURE"
+    : "UNABLE_TO_GET_ISSUER_CERT_LOCALLY";
   const hosts = ["127.0.0.1"];
   const expired = await issue("old", {
     issuer: authority,
@@ -116,8 +83,8 @@ Deno.test("a client refuses a server that it cannot verify", async () => {
   });
   for (
     const [serving, calling, code] of [
-      [server, {}, "UNABLE_TO_VERIFY_LEAF_SIGNATURE"],
-      [server, { ca: foreign.ca }, "UNABLE_TO_VERIFY_LEAF_SIGNATURE"],
+      [server, {}, unknown],
+      [server, { ca: foreign.ca }, unknown],
       [server, { ca, serverName: "a.test" }, "ERR_TLS_CERT_ALTNAME_INVALID"],
     ] as const
   ) assertEquals(refusal((await meet(serving, calling)).client), code);
@@ -193,7 +160,11 @@ Deno.test("a server picks its certificate by the name asked for", async () => {
 });
 
 Deno.test("a long ClientHello gets through to the choice by name", async () => {
-  const alpn = Array.from({ length: 100 }, (_, i) => `${i}`.padEnd(200, "x"));
+  // BoringSSL takes a hello of at most 16 KiB.
+  const alpn = Array.from(
+    { length: "Bun" in globalThis ? 70 : 100 },
+    (_, i) => `${i}`.padEnd(200, "x"),
+  );
   const serving = { ...server, certificates: [await site("a.test")] };
   const met = await meet(serving, { ca, alpn, serverName: "a.test" });
   assertEquals(nameOf(met.client), "a.test");
@@ -262,7 +233,10 @@ Deno.test("a session from one listener is no pass for another", async () => {
   await writeText(connection, "HTTP/1.1 204 \r\nconnection: close\r\n\r\n");
   assertEquals((await first).status, 204);
 
-  const second = assertRejects(() => get(portOf(ours)), TypeError);
+  const second = assertRejects(
+    () => get(portOf(ours)),
+    IS_DENO ? TypeError : Error,
+  );
   assertInstanceOf(
     await Promise.race([failure.promise, ours.accept()]),
     TlsError,

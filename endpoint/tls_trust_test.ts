@@ -4,6 +4,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import type { AddressInfo } from "node:net";
 import nodeTls from "node:tls";
+import { IS_DENO } from "../_runtime/host.ts";
 import {
   authority,
   certificates,
@@ -23,10 +24,13 @@ import {
   mockServer,
   type Presented,
 } from "../_testing/tls_mock.ts";
-import { der } from "./_tls/x509.ts";
+import { der } from "./_tls/der.ts";
 import { type Connection, tcp, tls, TlsError, type TlsOptions } from "./mod.ts";
 
 type Role = "server" | "client";
+
+// The mock knows only this group, for which Node sends no share by default.
+if (!IS_DENO) nodeTls.DEFAULT_ECDH_CURVE = "X25519:P-256:P-521";
 
 const { ca } = certificates;
 const anyPort = tcp("127.0.0.1", 0);
@@ -199,28 +203,35 @@ for (const role of ["server", "client"] as const) {
     for (const forged of await forgeries()) await assertRefused(role, forged);
   });
 
-  Deno.test(`a ${role} may send extra and cross-signed certificates in any order`, async () => {
-    const root = await issue("New Root", { authority: true, keyKind: "RSA" });
-    const cross = (issuer: Issued, expired = false) =>
-      issue(root.name, { authority: true, keyOf: root, issuer, expired });
-    const middle = await middleOf(root);
-    const leaf = await leafOf(middle);
-    const others = [
-      await cross(authority, true),
-      await cross(oldRoot),
-      middle,
-      root,
-      ...junk,
-      ...nodeTls.rootCertificates.slice(0, 20).map(derOf),
-    ];
-    for (const { cert } of [root, oldRoot]) {
-      await assertTaken(role, present(leaf, ...others), { ca: cert });
-      await assertTaken(role, present(leaf, ...others.toReversed()), {
-        ca: cert,
-      });
-    }
-    await assertRefused(role, present(leaf, ...others));
-  });
+  Deno.test(
+    `a ${role} may send extra and cross-signed certificates in any order`,
+    {
+      // OpenSSL tries only one path, and wants every certificate to parse.
+      ignore: !IS_DENO,
+    },
+    async () => {
+      const root = await issue("New Root", { authority: true, keyKind: "RSA" });
+      const cross = (issuer: Issued, expired = false) =>
+        issue(root.name, { authority: true, keyOf: root, issuer, expired });
+      const middle = await middleOf(root);
+      const leaf = await leafOf(middle);
+      const others = [
+        await cross(authority, true),
+        await cross(oldRoot),
+        middle,
+        root,
+        ...junk,
+        ...nodeTls.rootCertificates.slice(0, 20).map(derOf),
+      ];
+      for (const { cert } of [root, oldRoot]) {
+        await assertTaken(role, present(leaf, ...others), { ca: cert });
+        await assertTaken(role, present(leaf, ...others.toReversed()), {
+          ca: cert,
+        });
+      }
+      await assertRefused(role, present(leaf, ...others));
+    },
+  );
 
   Deno.test(`a ${role} may be under authorities that signed each other`, async () => {
     const other = await middleOf(authority);
@@ -272,6 +283,17 @@ for (const role of ["server", "client"] as const) {
   });
 }
 
+Deno.test("with a large ca a client must still hold its key and have a true chain", async () => {
+  const trust = { ca: [ca, ...nodeTls.rootCertificates] };
+  await assertTaken("client", present(good), trust);
+  for (const bytes of [derOf(good.cert), ...rewrapped(good)]) {
+    await assertRefused("client", { chain: [bytes], key: wrongKey }, trust);
+  }
+  for (const forged of await forgeries()) {
+    await assertRefused("client", forged, trust);
+  }
+});
+
 Deno.test("the process's default authorities are as strict as ca", async () => {
   const { setDefaultCACertificates } = nodeTls as unknown as {
     setDefaultCACertificates(pems: string[]): void;
@@ -319,10 +341,15 @@ Deno.test("a client sends nothing more to a server that it refuses", async () =>
   await using far = await accepted(listener);
   await mockServer(far, (await forgeries())[0]);
   assertInstanceOf(await calling, TlsError);
-  assertEquals(await readToEnd(far), new Uint8Array());
+  // Where the engine itself finds the fault, an alert says "unknown authority".
+  const alert = IS_DENO ? [] : [21, 3, 3, 0, 2, 2, 48];
+  assertEquals([...await readToEnd(far)], alert);
 });
 
-Deno.test("a resumed client is judged as a new one would be", async () => {
+Deno.test("a resumed client is judged as a new one would be", {
+  // Only Deno resumes the sessions of other listeners.
+  ignore: !IS_DENO,
+}, async () => {
   const { publicKey, privateKey } = generateKeyPairSync("ed25519");
   const spki = publicKey.export({ type: "spki", format: "der" });
   const hosts = ["127.0.0.1"];
@@ -386,6 +413,8 @@ Deno.test("a resumed client is judged as a new one would be", async () => {
 
 Deno.test("servers with RSA and ECDSA keys verify under both versions", async () => {
   for (const keyKind of ["RSA", "P-256", "P-521"] as const) {
+    // Bun's client does not offer signatures on this curve.
+    if (keyKind === "P-521" && "Bun" in globalThis) continue;
     const { cert, key } = await leafOf(oldRoot, { keyKind });
     for (const maxVersion of ["TLSv1.2", "TLSv1.3"] as const) {
       await using server = nodeTls.createServer(

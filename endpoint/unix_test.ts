@@ -6,7 +6,7 @@ import { unix } from "./mod.ts";
 Deno.test("a stale socket file is replaced", async () => {
   const path = socketPath();
   // A second link outlives the listener, as the file does after a crash.
-  const old = Deno.listen({ transport: "unix", path });
+  const old = await unix(path).bind();
   Deno.linkSync(path, `${path}.kept`);
   old.close();
   Deno.renameSync(`${path}.kept`, path);

@@ -109,7 +109,7 @@ function createHttpClient(
     ? "http2"
     : http2 === false
     ? "http1"
-    : "auto";
+    : undefined;
   return {
     fetch(input: string | URL | Request, init: RequestInit) {
       if (poolMaxIdlePerHost === 0) {

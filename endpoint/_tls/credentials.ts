@@ -58,7 +58,7 @@ export class Credentials {
   #serverReplayContext: SecureContext | undefined;
 
   /** @throws {TypeError} With the option that cannot work, and why. */
-  constructor(options: TlsOptions) {
+  constructor(options: TlsOptions, maxAdvertised = MAX_ADVERTISED) {
     const { ca, clientAuth = "none", minVersion } = options;
     const pairs = readPairs(options);
     if (clientAuth !== "none" && ca === undefined) {
@@ -68,7 +68,7 @@ export class Credentials {
     this.#pair = pairs[0];
     this.#trusted = authorities?.map(({ pem }) => pem).join("");
     if (clientAuth !== "none") {
-      this.hidesAuthorities = this.#index(authorities!);
+      this.hidesAuthorities = this.#index(authorities!, maxAdvertised);
     }
     const asks = clientAuth !== "none" && !this.hidesAuthorities;
     this.identities = pairs.map(({ chain, pem }) => ({
@@ -113,7 +113,7 @@ export class Credentials {
   }
 
   /** Files the authorities by name, and tells whether they are too many to send. */
-  #index(authorities: readonly Certificate[]): boolean {
+  #index(authorities: readonly Certificate[], most: number): boolean {
     let size = 0;
     for (const { bytes, pem } of authorities) {
       const name = readNames(bytes)?.subject ?? "";
@@ -121,7 +121,7 @@ export class Credentials {
       // Node and Bun send only the names, which are in hex here.
       size += IS_DENO ? bytes.length : name.length / 2 + 2;
     }
-    if (IS_DENO || size <= MAX_ADVERTISED) return size > MAX_ADVERTISED;
+    if (IS_DENO || size <= most) return size > most;
     throw unusable(
       "ca",
       `the names of its ${authorities.length} authorities do not fit in a handshake`,

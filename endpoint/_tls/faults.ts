@@ -35,7 +35,7 @@ const REFUSALS: Readonly<Record<string, readonly [string, number?]>> = {
   CERT_HAS_EXPIRED: ["it has expired", ALERTS.certificateExpired],
   CERT_NOT_YET_VALID: ["it is not yet valid", ALERTS.certificateExpired],
   INVALID_PURPOSE: [
-    "its extended key usage does not allow this purpose",
+    "its key usage does not allow this purpose",
     ALERTS.unsupportedCertificate,
   ],
   ERR_TLS_CERT_ALTNAME_INVALID: [
@@ -86,13 +86,20 @@ export function notTls(bytes: Uint8Array, { role }: Side): TlsError {
   );
 }
 
+const SILENT = ", before it sent anything";
+
+/** Whether a client closed without sending a byte, as a health check does. */
+export function isSilentClose(error: Error): boolean {
+  return error instanceof TlsError && error.message.endsWith(SILENT);
+}
+
 /** The error for a peer that closed before the handshake ended. */
 export function leftHandshake({ role }: Side, spoke: boolean): TlsError {
   const hint = role === "client"
     ? spoke ? "" : ", without an answer: it may not speak TLS on this port"
     : spoke
     ? ": it may have refused our certificate"
-    : ", before it sent anything";
+    : SILENT;
   return new TlsError(`The peer closed during the TLS handshake${hint}`, {
     code: "ECONNRESET",
   });
@@ -139,7 +146,12 @@ function explainCode(
   if (code.endsWith("HANDSHAKE_FAILURE") && /alert/i.test(text)) {
     return "The peer has no cipher in common with us, or requires a client certificate";
   }
-  const alert = /_ALERT_(\w*CERTIFICATE\w*|UNKNOWN_CA)$/.exec(code)?.[1];
+  // How BoringSSL reports the unencrypted alert of a TLS 1.3 client.
+  const isClearAlert = side.role === "server" &&
+    code.endsWith("BAD_PACKET_LENGTH");
+  const alert = isClearAlert
+    ? "BAD_CERTIFICATE"
+    : /_ALERT_(\w*CERTIFICATE\w*|UNKNOWN_CA)$/.exec(code)?.[1];
   if (alert === undefined) return undefined;
   const why = alert === "UNKNOWN_CA"
     ? UNKNOWN_AUTHORITY

@@ -37,11 +37,11 @@ import { IS_DENO } from "../../_runtime/host.ts";
 import { TlsError } from "../errors.ts";
 import type { ClientAuth } from "../tls_options.ts";
 import { type Credentials, replayContext } from "./credentials.ts";
+import { der } from "./der.ts";
 import { refused } from "./faults.ts";
 import { writePem } from "./pem.ts";
 import { chainFault, type EngineSocket, replay, SOUND } from "./replay.ts";
 import {
-  der,
   findFault,
   readCertificate,
   type Role,

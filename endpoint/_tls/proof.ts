@@ -13,6 +13,7 @@ import type { KeyObject } from "node:crypto";
 import { toError } from "../../_internal/async.ts";
 import { encodeLatin1 } from "../../_internal/bytes.ts";
 import { nodeCrypto } from "../../_runtime/builtins.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import { TlsError } from "../errors.ts";
 import { memoryPair } from "../memory.ts";
 import type { TlsKeyPair } from "../tls_options.ts";
@@ -48,20 +49,24 @@ async function prove(role: Role): Promise<void> {
   const middle = issue("middle", "version 1", impostor);
   const good = issue("leaf", "leaf", root);
   const below = issue("leaf", "leaf", middle);
-  const own = { ...good, ca: root.cert, clientAuth: "required" } as const;
-  const verifier = new Credentials(own);
-  const refusal = await judge(role, verifier, good);
-  if (refusal !== undefined) {
-    throw new Error(`a good chain was refused: ${refusal.message}`);
-  }
+  const own = { ...good, ca: root.cert, clientAuth: "optional" } as const;
+  const verifiers = [new Credentials(own)];
+  // With a large `ca`, Deno verifies clients in another way.
+  if (IS_DENO && role === "client") verifiers.push(new Credentials(own, 0));
   // Deno's engine by itself takes the second, because of its old intermediate.
   const forgeries = [
     issue("leaf", "leaf", impostor),
     { ...below, cert: below.cert + middle.cert },
   ];
-  for (const forged of forgeries) {
-    if (await judge(role, verifier, forged) === undefined) {
-      throw new Error("a forged chain was accepted");
+  for (const verifier of verifiers) {
+    const refusal = await judge(role, verifier, good);
+    if (refusal !== undefined) {
+      throw new Error(`a good chain was refused: ${refusal.message}`);
+    }
+    for (const forged of forgeries) {
+      if (await judge(role, verifier, forged) === undefined) {
+        throw new Error("a forged chain was accepted");
+      }
     }
   }
 }
@@ -80,7 +85,7 @@ async function judge(
     role === "server"
       ? [connectTls(near, ours, HOST, true), acceptTls(far, theirs, "none")]
       : [
-        acceptTls(near, ours, "required"),
+        acceptTls(near, ours, "optional"),
         connectTls(far, theirs, HOST, false),
       ],
   );

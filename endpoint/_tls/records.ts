@@ -4,6 +4,9 @@
  * @module
  */
 
+/** The most cleartext in one record, in bytes. */
+export const LONGEST_RECORD = 16384;
+
 const CHANGE_CIPHER_SPEC = 20;
 const ALERT = 21;
 const HANDSHAKE = 22;

@@ -11,6 +11,7 @@ import { concat } from "../../_internal/bytes.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream, nodeTls } from "../../_runtime/builtins.ts";
 import { fromHex as hex } from "./der.ts";
+import { LONGEST_RECORD } from "./records.ts";
 
 /** What the published types leave out of a socket. */
 export interface EngineSocket extends TLSSocket {
@@ -34,7 +35,6 @@ export const SOUND = "SOUND";
 
 /** How the engine reports a wrong signature. */
 const BAD_SIGNATURE = "UNABLE_TO_VERIFY_LEAF_SIGNATURE";
-const LONGEST_RECORD = 16384;
 
 /** RFC 5246 §4.3: the parts, behind their length in `width` bytes. */
 function vector(width: number, ...parts: Uint8Array[]): Uint8Array {

@@ -30,7 +30,12 @@ import {
   notTls,
   type Side,
 } from "./faults.ts";
-import { alertRecord, beginsRecord, SentRecords } from "./records.ts";
+import {
+  alertRecord,
+  beginsRecord,
+  LONGEST_RECORD,
+  SentRecords,
+} from "./records.ts";
 
 /** The engine copies what it is given, so a long write goes in slices. */
 const SLICE = 192 * 1024;
@@ -89,6 +94,7 @@ export class TlsTransport implements Transport {
   #sending = false;
   /** Whether the engine has handed over all of the present write. */
   #encrypted = true;
+  #writesOneRecord = false;
   #readEnd: Error | "clean" | undefined;
   #writeError: Error | undefined;
   #writeEnded: Promise<void> | undefined;
@@ -157,6 +163,7 @@ export class TlsTransport implements Transport {
     return new Promise((resolve, reject) => {
       this.#writer = { resolve, reject };
       this.#encrypted = false;
+      this.#writesOneRecord = bytes.length <= LONGEST_RECORD;
       this.socket.write(bytes, this.#onEncrypted);
     });
   }
@@ -168,11 +175,13 @@ export class TlsTransport implements Transport {
   close(): void {
     this.#received = undefined;
     if (this.#state !== "open") return;
-    // Tells the peer that nothing was cut off, if that is so.
-    if (this.#writer === undefined && this.#writeError === undefined) {
+    // close_notify tells the peer that nothing was cut off. It may follow a
+    // write of one record, which reaches the socket whole or blocks it.
+    const writing = this.#writer !== undefined;
+    if (this.#writeError === undefined && (!writing || this.#writesOneRecord)) {
       this.socket.end();
     }
-    this.#shut(closedError());
+    this.#shut(closedError(), writing && this.#writesOneRecord);
   }
 
   /** Closes without another byte to the peer. */
@@ -337,7 +346,7 @@ export class TlsTransport implements Transport {
     await this.#inner.closeWrite();
   }
 
-  #shut(error: Error): void {
+  #shut(error: Error, behindWrite = false): void {
     if (this.#state !== "open") return;
     this.#state = "closing";
     this.#handshake?.reject(error);
@@ -345,8 +354,8 @@ export class TlsTransport implements Transport {
     this.#endReading(error);
     this.#endWriting(error);
     // A last alert must reach the socket, which writes what fits at once. Deno's
-    // engine flushes in a microtask, and the others may wait for an immediate.
-    if (IS_DENO) queueMicrotask(() => this.#release());
+    // engine flushes in a microtask. The others, and a write, take up to a turn.
+    if (IS_DENO && !behindWrite) queueMicrotask(() => this.#release());
     else nextTurn().then(nextTurn).then(() => this.#release());
   }
 

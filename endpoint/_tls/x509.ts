@@ -15,8 +15,6 @@ import {
   toHex,
 } from "./der.ts";
 
-export { der };
-
 /** The part that a certificate's owner plays in a handshake. */
 export type Role = "server" | "client";
 

@@ -3,7 +3,8 @@ import { X509Certificate } from "node:crypto";
 import { rootCertificates } from "node:tls";
 import { certificates, derOf, issue } from "../../_testing/certificates.ts";
 import { assertOnlyThrows } from "../../_testing/mutate.ts";
-import { der, readCertificate, voidCertificate } from "./x509.ts";
+import { der } from "./der.ts";
+import { readCertificate, voidCertificate } from "./x509.ts";
 import { TlsError } from "../errors.ts";
 
 const good = derOf(certificates.server.cert);

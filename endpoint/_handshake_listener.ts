@@ -1,8 +1,8 @@
-import { notify, startTimer, toError } from "../../_internal/async.ts";
-import type { Connection } from "../../_internal/connection.ts";
-import { errors } from "../../_runtime/errors.ts";
-import { SourceListener } from "../_listener.ts";
-import type { BindOptions, Listener } from "../endpoint.ts";
+import { notify, startTimer, toError } from "../_internal/async.ts";
+import type { Connection } from "../_internal/connection.ts";
+import { errors } from "../_runtime/errors.ts";
+import { SourceListener } from "./_listener.ts";
+import type { BindOptions, Listener } from "./endpoint.ts";
 
 type Handshake = (
   inner: Connection,
@@ -11,16 +11,17 @@ type Handshake = (
 
 /**
  * Accepts from `inner` while somebody waits for a connection, and shakes hands
- * side by side, so that a slow peer holds up no other.
+ * side by side, so that a slow peer holds up no other. At `maxHandshakes` it
+ * stops accepting until one of them ends. It serves TLS and the PROXY protocol.
  */
-export function tlsListener(
+export function handshakeListener(
   inner: Listener,
   { handshakeTimeout = 30_000, maxHandshakes = 1024, onError }: BindOptions,
   handshake: Handshake,
 ): Listener {
-  /** With their start times, oldest first. */
+  /** The handshakes under way, with their start times, oldest first. */
   const pending = new Map<AbortController, number>();
-  /** Nothing is accepted while there are any, so `maxHandshakes` bounds them. */
+  /** Ready to hand out. Accepting pauses meanwhile, which bounds the list. */
   const finished: Connection[] = [];
   let accepting = false;
   let innerEnded = false;
@@ -77,7 +78,10 @@ export function tlsListener(
     wake?.();
   }
 
-  /** Else silent peers could hold every place for the whole timeout. */
+  /**
+   * At the limit, the oldest handshake times out after a tenth of the usual
+   * time. Otherwise silent peers could keep others out for the whole timeout.
+   */
   function evictOldest(): ReturnType<typeof startTimer> {
     const [[controller, started]] = pending;
     const left = started + handshakeTimeout / 10 - performance.now();
