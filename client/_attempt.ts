@@ -10,16 +10,22 @@ import type { PooledSession } from "./_pooled_session.ts";
 import { isReplayable, type Outgoing } from "./_request.ts";
 import type { Route } from "./_route.ts";
 
-/** Bytes up to this size leave with their head, so nobody waits for them to. */
+/** A body up to this size is handed over with the head, and needs no upload loop. */
 const SMALL_BODY = 16 * 1024;
 
 /**
- * One sending of a request: its wait in the queue, its upload, and its wait for
- * the head of the response.
+ * One try at sending a request. It is `queued` until the pool lends it a
+ * session, `sent` until the response's head arrives, and then `answered`. It can
+ * become `failed` from either of the first two.
+ *
+ * The upload runs beside all this, and may go on after the response has begun.
+ * The head timeout starts when the upload ends, or while the body is held back
+ * for 100 Continue. The attempt listens to the signal until the exchange closes,
+ * so an abort also interrupts the response's body.
  */
 export class Attempt implements Borrower {
   readonly request: Outgoing;
-  /** Both are set once it has left the queue. */
+  /** This and `exchange` are set once it has left the queue. */
   pooled!: PooledSession;
   exchange!: ClientExchange;
   /** Set once `run` has resolved. */
@@ -90,7 +96,7 @@ export class Attempt implements Borrower {
     this.#outcome.reject(error);
   }
 
-  /** The signal has aborted. */
+  /** Called when the signal aborts. Being the listener saves a closure. */
   handleEvent(): void {
     const { reason } = this.request.signal!;
     if (this.#state !== "queued") return this.#giveUp(toError(reason));
@@ -103,8 +109,8 @@ export class Attempt implements Borrower {
   }
 
   /**
-   * Nothing more of the response will be read. If it turned the request down,
-   * the rest of the upload is of no use (RFC 9112 §9.5).
+   * Called when no more of the response will be read. If the server refused the
+   * request, the rest of the upload is cancelled (RFC 9112 §9.5).
    */
   finish(): void {
     if (this.head.status >= 300) this.exchange.abort();
@@ -130,7 +136,7 @@ export class Attempt implements Borrower {
   #onResponse(head: ResponseHead): void {
     this.head = head;
     this.pooled.noteResponse(head.fields);
-    // A server that has begun a success without 100 may be waiting to read.
+    // A server that starts a 2xx response without a 100 may still want the body.
     if (head.status < 300 && !this.exchange.received) this.#continue();
     else if (this.#heldBack && this.exchange.received) this.exchange.abort();
     this.#stopWaiting("answered");
@@ -167,10 +173,11 @@ export class Attempt implements Borrower {
         await sendBody(exchange, message);
       }
       if (this.#state === "sent") this.#startHeadTimeout();
-      // The last bytes may yet need a window, and the response may be over.
+      // Keep the process alive until the last bytes have left: on HTTP/2 they may
+      // wait for window after the response has ended.
       await exchange.drained().catch(ignore);
     } catch (error) {
-      // Whoever waits for the response or reads it hears of this.
+      // This rejects the wait for the response, or the next read of its body.
       exchange.abort(toError(error));
     } finally {
       pooled.release();

@@ -9,8 +9,8 @@ import { portOf } from "./_target.ts";
 export type Connector = Pick<Endpoint, "connect">;
 
 /**
- * The way to an origin: its own host and port, or else `endpoint`. An `https:`
- * origin is never reached without TLS.
+ * Connects to `endpoint` if there is one, or else to the origin's host and port.
+ * For an `https:` origin it adds TLS, unless the connection has it already.
  */
 export function connectorFor(
   origin: URL,

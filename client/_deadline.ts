@@ -23,7 +23,8 @@ export class Deadline implements Swept {
 
   clear(): void {
     stopSweeping(this, this.#period);
-    // The old tables of the sweeper's set hold this until a full collection.
+    // V8 keeps a `Set`'s old tables, and so this object, until a full collection.
+    // Dropping the callback lets the request be collected sooner.
     this.#onExpiry = undefined;
   }
 

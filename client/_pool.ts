@@ -1,3 +1,17 @@
+/**
+ * The connections to one origin, and the requests that wait for them.
+ *
+ * A request borrows a free session: an HTTP/2 session below its stream limit,
+ * or else the HTTP/1 session that was used last. If there is none it queues.
+ * Whenever a request, session or dial comes or goes, `#dispatch` gives free
+ * sessions to the front of the queue and dials for those who are left.
+ *
+ * A dial belongs to no request: whoever is first in the queue gets its
+ * connection. While a connection may turn out to be HTTP/2, only one dial runs,
+ * since it may serve everyone. A pool with no sessions and no dials retires.
+ *
+ * @module
+ */
 import { startTimer } from "../_internal/async.ts";
 import {
   startSweeping,
@@ -14,14 +28,14 @@ import type { PooledSession } from "./_pooled_session.ts";
 import type { Route } from "./_route.ts";
 import type { PoolSettings } from "./_settings.ts";
 
-/** Connections in a row that may close unused before those who wait fail. */
+/** The queued requests fail once this many connections in a row close unused. */
 const MAX_UNUSED = 5;
 
-/** One who needs room for a request. Exactly one of the two is called. */
+/** A request that needs a session. Exactly one of its methods is called. */
 export interface Borrower {
   /** Whether its request would be sent again if the connection were lost. */
   readonly replayable: boolean;
-  /** Must take the room at once or not at all, and must not throw. */
+  /** Must start its exchange synchronously or not at all, and must not throw. */
   start(pooled: PooledSession, route: Route): void;
   fail(error: unknown): void;
 }
@@ -37,17 +51,17 @@ export class Pool implements Swept {
   readonly #settings: PoolSettings;
   readonly #onEmpty: () => void;
   readonly #period: number;
-  /** All that are open, also those that take no more requests. */
+  /** All open sessions, including those that take no more requests. */
   readonly #sessions = new Set<PooledSession>();
   /** Free HTTP/1 sessions. The last is used first, so that spare ones expire. */
   readonly #idle: PooledSession[] = [];
   /** HTTP/2 sessions that take requests. */
   readonly #shared = new Set<PooledSession>();
   readonly #dials = new Map<AbortController, Promise<void>>();
-  /** Replays go first, or a busy pool could refuse one again and again. */
+  /** Replays go first, so that new requests cannot starve them. */
   readonly #replays = new Queue<Waiter>();
   readonly #arrivals = new Queue<Waiter>();
-  /** Whether the next connection may turn out to serve everyone. */
+  /** Whether the next connection may be HTTP/2, and so serve every request. */
   #expectsHttp2: boolean;
   #unused = 0;
   #polling: Promise<void> | undefined;
@@ -85,7 +99,7 @@ export class Pool implements Swept {
     if (free !== undefined) return void this.#lend(free, borrower);
     const { origin } = this.#route;
     const { maxQueued } = this.#settings;
-    // Those for whom a connection can be opened are not in the way of anyone.
+    // Requests with a dial under way do not count toward `maxQueued`.
     const queued = this.#waiting - this.#dials.size;
     if (!replay && queued >= maxQueued && !this.#canDial()) {
       const message = `Cannot send to ${origin}: ${maxQueued} requests wait`;
@@ -103,7 +117,7 @@ export class Pool implements Swept {
     return () => this.#leave(queue, link);
   }
 
-  /** For when one was lost: its idle neighbours have likely gone the same way. */
+  /** Called when a connection was lost, since the idle ones are probably dead too. */
   closeIdle(): void {
     for (const { session } of this.#idle.splice(0)) session.close();
   }
@@ -117,7 +131,7 @@ export class Pool implements Swept {
       if (session.active > 0) session.close(reason);
       else session.shutdown();
     }
-    // One turn lets a GOAWAY leave.
+    // Wait one turn, so that each GOAWAY is written.
     await nextTurn();
     for (const session of sessions) session.close(reason);
     await Promise.all(dials);
@@ -145,7 +159,7 @@ export class Pool implements Swept {
     for (let pooled; (pooled = this.#idle.pop());) {
       // The sweep may be late, as after the machine has slept.
       if (performance.now() < pooled.expiry!) return pooled;
-      // Not now, since closing calls back into the pool.
+      // Close it later, since closing calls back into the pool.
       const { session } = pooled;
       queueMicrotask(() => session.close());
     }
@@ -219,8 +233,8 @@ export class Pool implements Swept {
   }
 
   /**
-   * While other connections work, a failure costs one request. Without any, it
-   * is the answer for all that no other attempt stands for.
+   * While another connection works, a failed dial fails one request. If none
+   * works, it fails every queued request but one for each dial still under way.
    */
   #onDialFailed(error: unknown): void {
     const works = this.#sessions.values().some((it) => it.session.reusable);

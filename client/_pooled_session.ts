@@ -19,7 +19,7 @@ export class PooledSession {
   requests = 0;
   /** How many responses have begun on it. */
   responses = 0;
-  /** While it is idle, when it will have been so for too long. */
+  /** While it is idle, the time at which it is to be closed. */
   expiry: number | undefined = undefined;
   /** When it was last known to be open. */
   #heardAt = performance.now();
@@ -42,7 +42,7 @@ export class PooledSession {
     connection.unref();
   }
 
-  /** Keeps the process alive until `release`, for one who waits on the peer. */
+  /** Keeps the process alive until the matching `release`. */
   hold(): void {
     if (this.#holds++ === 0) this.#connection.ref();
   }
@@ -52,8 +52,9 @@ export class PooledSession {
   }
 
   /**
-   * Leaves before the time that a server's `keep-alive` names, since a request
-   * that crosses its close cannot be told from one that it processed.
+   * Counts a response, and shortens the idle timeout to less than the one in its
+   * `keep-alive`. If a request crossed the server's close, nothing would tell
+   * whether the server had processed it.
    */
   noteResponse(fields: Fields): void {
     this.responses++;
@@ -90,7 +91,7 @@ export class PooledSession {
     this.expiry = performance.now() + this.#idleTimeout;
   }
 
-  /** Whether this refusal comes of a GOAWAY that let earlier requests in. */
+  /** Whether this refusal is due to a GOAWAY that accepted earlier requests. */
   servedOthersFirst(refusal: InterruptedError): boolean {
     const { session } = this;
     return session instanceof Http2ClientSession &&
@@ -99,8 +100,8 @@ export class PooledSession {
   }
 
   /**
-   * Closes an HTTP/2 connection unless it answers a ping. One whose peer has
-   * vanished would otherwise swallow every request for as long as they come.
+   * Closes an HTTP/2 connection unless it answers a ping. If its peer has
+   * vanished, every new request would otherwise go to it and time out.
    */
   probe(): void {
     const { session } = this;

@@ -17,17 +17,17 @@ export class Pools {
     this.#settings = settings;
   }
 
-  /** Aborts when they close. */
+  /** Aborts when the client is closed. */
   get closed(): AbortSignal {
     return this.#controller.signal;
   }
 
-  /** The pool for a request, to be borrowed from at once. */
+  /** The pool for a request. It may retire, so do not keep it over an `await`. */
   for({ target: { origin }, tunnel }: Outgoing): Pool {
     if (this.#closing) {
       throw new InterruptedError("closed", "Cannot send: the client is closed");
     }
-    // On HTTP/1 a tunnel keeps its connection, so it must not use up the pool.
+    // An HTTP/1 tunnel never returns its connection, so tunnels get their own pool.
     const apart = tunnel !== undefined && this.#routing.protocol !== "http2";
     const key = apart ? `tunnels to ${origin}` : origin;
     return this.#pools.get(key) ?? this.#create(key, origin, apart);

@@ -6,7 +6,8 @@
 import { toError } from "../_internal/async.ts";
 import { getField } from "../http/fields.ts";
 import { escapeRawBytes, type ResponseHead } from "../http/head.ts";
-import { addDefault, canSendAgain, type Outgoing } from "./_request.ts";
+import type { Outgoing } from "./_request.ts";
+import { addDefault, canSendAgain } from "./_request_body.ts";
 import { parseTarget, type Target } from "./_target.ts";
 
 const STATUSES = new Set([301, 302, 303, 307, 308]);
@@ -21,7 +22,7 @@ const ABOUT_BODY = new Set([
   "trailer",
 ]);
 
-/** Whether the response is a redirect that the caller is not to be given. */
+/** Whether the response is a redirect to follow or fail on, not one to return. */
 export function isRedirect(request: Outgoing, head: ResponseHead): boolean {
   if (!STATUSES.has(head.status) || request.redirect === "manual") return false;
   return request.redirect === "error" ||

@@ -3,23 +3,33 @@
  *
  * @module
  */
-import { type BodyReader, pollAll, receiveBody } from "../http/body.ts";
-import { getField, isConnectionField, splitTokens } from "../http/fields.ts";
+import { type BodyReader, pollAll, receiveByteStream } from "../http/body.ts";
+import {
+  type Fields,
+  getField,
+  isConnectionField,
+  splitTokens,
+} from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
+import { messages } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import type { Attempt } from "./_attempt.ts";
 import { contentCodings, Decoder, transferCodings } from "./_decoder.ts";
+import { streamLengths } from "./_request_body.ts";
 import { ResponseReader } from "./_response_reader.ts";
 
 /** What `Response` takes as a status text. */
 const REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
 
-/** Frees the connection of a body that was dropped before its end. */
+/** Frees the connection when an unfinished body is garbage collected. */
 const abandoned = new FinalizationRegistry<BodyReader>((reader) => {
   if (!reader.received) reader.discard();
 });
 
-/** A `Response` that knows where it came from, which no option can tell one. */
+/**
+ * A `Response` with a `url` and `redirected`, which no option of its constructor
+ * sets, and whose clones keep its trailers.
+ */
 class FetchedResponse extends Response {
   readonly #url: string;
   readonly #redirected: boolean;
@@ -53,7 +63,8 @@ class FetchedResponse extends Response {
   }
 
   override get status(): number {
-    return this.#status;
+    // Node's constructor reads this before the private fields exist.
+    return #status in this ? this.#status : super.status;
   }
 
   override clone(): Response {
@@ -80,7 +91,12 @@ export function createResponse(
     : undefined;
   const transfer = bodiless ? undefined : transferCodings(head.fields);
   const codings = transfer?.concat(content ?? []) ?? content;
-  let body: BodyInit | null = null;
+  const fields = endToEndFields(
+    head,
+    content !== undefined,
+    codings !== undefined,
+  );
+  let body: Uint8Array<ArrayBuffer> | ReadableStream<Uint8Array> | null = null;
   if (bodiless) {
     dropBody(attempt);
   } else if (
@@ -92,24 +108,24 @@ export function createResponse(
     attempt.finish();
   } else {
     body = streamBody(attempt, codings, stallTimeout);
+    const length = getField(fields, "content-length");
+    if (length !== undefined && getField(fields, "trailer") === undefined) {
+      streamLengths.set(body, parseInt(length));
+    }
   }
-  const response = new FetchedResponse(
-    body,
-    status,
-    REASON.test(reason) ? reason : "",
-    request.target.href,
-    redirected,
-  );
-  copyFields(
-    head,
-    response.headers,
-    content !== undefined,
-    codings !== undefined,
-  );
+  const text = REASON.test(reason) ? reason : "";
+  const url = request.target.href;
+  if (messages.makeFetched && !(body instanceof ReadableStream)) {
+    const made = { status, reason: text, fields };
+    return messages.makeFetched(made, body, url, redirected);
+  }
+  const response = new FetchedResponse(body, status, text, url, redirected);
+  const { headers } = response;
+  for (const [name, value] of fields) headers.append(name, value);
   return response;
 }
 
-/** Lets go of a response whose body nobody will see. */
+/** Discards the body of a response that the caller will not get. */
 export function dropBody(attempt: Attempt): void {
   attempt.exchange.discard();
   attempt.finish();
@@ -121,7 +137,7 @@ function streamBody(
   stallTimeout: number,
 ): ReadableStream<Uint8Array> {
   const { request: { settings, signal }, head, exchange } = attempt;
-  // A body that has promised more bytes has no reason to go quiet.
+  // Only a body without a length, such as a stream of events, may stay quiet.
   const sized = getField(head.fields, "content-length") !== undefined;
   const timeout = settings.readTimeout ?? (sized ? stallTimeout : Infinity);
   let reader: BodyReader = new ResponseReader(attempt, timeout);
@@ -130,31 +146,26 @@ function streamBody(
       /chunked/i.test(getField(head.fields, "transfer-encoding") ?? "");
     reader = new Decoder(reader, coding, { signal, framed });
   }
-  const body = receiveBody(reader);
+  const body = receiveByteStream(reader);
   if (!exchange.received) abandoned.register(body, reader);
   return body;
 }
 
 /**
- * Leaves out what is true only of this connection (RFC 9110 §7.6.1) or of bytes
- * that were decoded, so that the response can be passed on as it is.
+ * Leaves out the fields that describe only this connection (RFC 9110 §7.6.1) or
+ * the bytes before decoding, so that the response can be passed on as it is.
  */
-function copyFields(
+function endToEndFields(
   { status, fields }: ResponseHead,
-  headers: Headers,
   decoded: boolean,
   resized: boolean,
-): void {
-  const options = splitTokens(getField(fields, "connection"));
-  for (let i = 0; i < fields.length; i++) {
-    const name = fields[i][0];
-    const dropped = name === "content-length"
-      ? resized
-      : name === "content-encoding"
-      ? decoded
-      : name === "upgrade"
-      ? status !== 426
-      : isConnectionField(name) || options.includes(name);
-    if (!dropped) headers.append(name, fields[i][1]);
-  }
+): Fields {
+  const connection = getField(fields, "connection");
+  const options = connection === "keep-alive" ? [] : splitTokens(connection);
+  return fields.filter(([name]) => {
+    if (name === "content-length") return !resized;
+    if (name === "content-encoding") return !decoded;
+    if (name === "upgrade") return status === 426;
+    return !isConnectionField(name) && !options.includes(name);
+  });
 }

@@ -4,7 +4,7 @@ import type { Fields } from "../http/fields.ts";
 import { type Connector, connectorFor } from "./_connector.ts";
 import { dial, type DialOptions } from "./_dial.ts";
 import { PooledSession } from "./_pooled_session.ts";
-import type { ProxyChooser } from "./_proxy.ts";
+import type { ProxyChooser } from "./_proxy/proxy.ts";
 import type { PoolSettings } from "./_settings.ts";
 import { portOf } from "./_target.ts";
 import type { ClientOptions } from "./options.ts";
@@ -74,7 +74,10 @@ export class Route {
 }
 
 function notHttp2(origin: string, cause: Error): Error {
-  const message = `Cannot speak HTTP/2 with ${origin}: ${cause.message}`;
+  const hint = origin.startsWith("http:")
+    ? " (does this port need https://, or speak only HTTP/1.1?)"
+    : "";
+  const message = `Cannot speak HTTP/2 with ${origin}: ${cause.message}${hint}`;
   return cause instanceof ProtocolError
     ? Object.assign(new ProtocolError(message), { cause })
     : new InterruptedError("lost", message, { cause });

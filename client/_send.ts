@@ -9,7 +9,8 @@ import { InterruptedError } from "../http/errors.ts";
 import { IDEMPOTENT_METHODS } from "../http/internal.ts";
 import { Attempt } from "./_attempt.ts";
 import type { Pools } from "./_pools.ts";
-import { canSendAgain, isReplayable, type Outgoing } from "./_request.ts";
+import { isReplayable, type Outgoing } from "./_request.ts";
+import { canSendAgain } from "./_request_body.ts";
 
 /** The wait before a request that was refused again is sent once more. */
 const BACKOFF = { initialBackoff: 20, backoffMultiplier: 2, maxBackoff: 1000 };
@@ -41,7 +42,7 @@ export async function send(pools: Pools, request: Outgoing): Promise<Attempt> {
         !canSendAgain(request.body)
       ) throw error;
       if (error.kind === "refused") {
-        // The queue is moving, and this request is now at its front.
+        // The server is making progress, so this replay is not counted.
         if (attempt.pooled.servedOthersFirst(error)) continue;
         if (replays > 0) await pause(replays, signal, pools.closed);
       } else if (

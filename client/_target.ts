@@ -1,3 +1,4 @@
+import { quote } from "../_internal/quote.ts";
 import { urlCredentials } from "../http/internal.ts";
 
 /** An `http:` or `https:` URL, in the parts that a request needs. */
@@ -14,7 +15,7 @@ export interface Target {
 
 /** @throws {TypeError} If it is no URL, or not one of HTTP. */
 export function parseTarget(input: string | URL, base?: string): Target {
-  const url = new URL(input, base);
+  const url = parseUrl(input, base);
   let { href } = url;
   const scheme = href.startsWith("http:")
     ? "http"
@@ -23,7 +24,7 @@ export function parseTarget(input: string | URL, base?: string): Target {
     : undefined;
   if (scheme === undefined) {
     throw new TypeError(
-      `Cannot use a ${url.protocol} URL: it must be http: or https:`,
+      `Cannot use a ${url.protocol} URL: it must start with http:// or https://`,
     );
   }
   const credentials = href.includes("@") ? urlCredentials(url) : undefined;
@@ -46,7 +47,20 @@ export function parseTarget(input: string | URL, base?: string): Target {
   };
 }
 
-/** The port of a URL, whether it is written or not. */
+function parseUrl(input: string | URL, base: string | undefined): URL {
+  try {
+    return new URL(input, base);
+  } catch {
+    // The runtime's own message would show a password.
+    throw new TypeError(
+      `Invalid URL ${
+        quote(`${input}`.replace(/[^/]*@/, "…@").replace(/\?.*/s, "?…"))
+      }: it must be absolute, such as "https://example.com/path"`,
+    );
+  }
+}
+
+/** The URL's port, or the default one of its scheme. */
 export function portOf(url: URL): number {
   const secure = url.protocol === "https:" || url.protocol === "wss:";
   return Number(url.port || (secure ? 443 : 80));

@@ -15,8 +15,8 @@ export function checkTunnelTarget(authority: string): void {
 }
 
 /**
- * The tunnel that a response opens: to a host and port for CONNECT, or else to
- * a protocol. If it opens none, the exchange is aborted and this throws.
+ * Takes the tunnel that a response opens. `to` is a host and port for CONNECT,
+ * and otherwise a protocol. If it opens none, the exchange is aborted and this throws.
  */
 export function takeTunnel(
   exchange: ClientExchange,
@@ -38,7 +38,7 @@ export function takeTunnel(
   }
   let connection = exchange.takeOver();
   if (method === "CONNECT") {
-    // TLS to the proxy says nothing about the way from there.
+    // TLS to the proxy does not protect the path beyond it, so `tls` is hidden.
     const { localAddr, remoteAddr } = connection;
     const info = { localAddr, remoteAddr, tls: undefined };
     connection = createConnection(connection, info);

@@ -3,13 +3,16 @@ import { checkEndpoint } from "../endpoint/internal.ts";
 import { memory } from "../endpoint/memory.ts";
 import { tls } from "../endpoint/tls.ts";
 import { isToken } from "../http/fields.ts";
+import { tryShortCut } from "../http/internal.ts";
 import { Pools } from "./_pools.ts";
-import { proxyChooser } from "./_proxy.ts";
+import { proxyChooser } from "./_proxy/proxy.ts";
 import { followRedirect, isRedirect } from "./_redirect.ts";
-import { cancelUnsent, prepareRequest, requestFields } from "./_request.ts";
+import { prepareRequest, requestFields } from "./_request.ts";
+import { cancelUnsent } from "./_request_body.ts";
 import { createResponse, dropBody } from "./_response.ts";
 import { send } from "./_send.ts";
 import {
+  checkClientOptionNames,
   poolSettings,
   type RequestSettings,
   requestSettings,
@@ -25,7 +28,8 @@ import type {
 
 /**
  * Sends requests over HTTP/1.1 and HTTP/2, with a pool of connections for each
- * origin. Connections that nobody waits on do not keep the process alive.
+ * origin. A connection keeps the process alive only while a request, a read of
+ * a body or a tunnel is waiting on it.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
@@ -46,8 +50,15 @@ export class Client implements AsyncDisposable {
   readonly #defaults: RequestSettings;
   readonly #stallTimeout: number;
 
-  /** Checks the options. Nothing is opened until the first request. */
+  /**
+   * Checks the options. Nothing is opened until the first request.
+   *
+   * @throws {TypeError} For a bad protocol, endpoint, proxy or certificate, or
+   * a wrong name for an option that guards something.
+   * @throws {RangeError} For a limit that is out of range.
+   */
   constructor(options: ClientOptions = {}) {
+    checkClientOptionNames(options);
     const { protocol, endpoint } = options;
     checkChoice(protocol, "protocol", ["http1", "http2"]);
     if (endpoint !== undefined && typeof endpoint !== "function") {
@@ -65,11 +76,12 @@ export class Client implements AsyncDisposable {
     this.#defaults = requestSettings(options);
     this.#stallTimeout = settings.limits.stallTimeout;
     this.fetch = this.fetch.bind(this);
+    tryShortCut();
   }
 
   /**
-   * Like the global `fetch`, and usable apart from its client. It resolves with
-   * the response's head, even while the request's body is still being sent.
+   * Like the global `fetch`, and bound to its client. It resolves once the
+   * response's head has arrived, even while the request's body is still being sent.
    *
    * It rejects with the signal's reason on abort, a `TypeError` for a bad
    * argument or redirect, and otherwise with the error of what failed, such as

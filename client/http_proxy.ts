@@ -1,5 +1,5 @@
 import type { Endpoint } from "../endpoint/endpoint.ts";
-import { Proxy } from "./_proxy.ts";
+import { Proxy } from "./_proxy/proxy.ts";
 import type { ProxyOptions } from "./options.ts";
 
 /**
@@ -14,6 +14,9 @@ import type { ProxyOptions } from "./options.ts";
  * const database = tls(httpProxy("http://127.0.0.1:3128", "db.test:5432"));
  * assertEquals(database.hostname, "db.test");
  * ```
+ *
+ * @throws {TypeError} If the proxy's URL is not `http:` or `https:`, or the
+ * authority is not `host:port`.
  */
 export function httpProxy(
   proxy: string | URL | ProxyOptions,

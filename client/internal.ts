@@ -5,4 +5,4 @@
  * @module
  */
 export { dial } from "./_dial.ts";
-export { proxyEndpoint } from "./_proxy.ts";
+export { proxyEndpoint } from "./_proxy/proxy.ts";

@@ -5,26 +5,26 @@ import type { HttpVersion } from "../http/head.ts";
 import type { Limits } from "../http/limits.ts";
 
 /**
- * Options that a client has and one request may replace. Durations are
- * milliseconds, and `Infinity` turns one off.
+ * Options of a client that a single request may override. `Infinity` turns a
+ * limit off.
  */
 export interface RequestOptions {
   /** Asks for gzip, deflate and Brotli, and decodes them. Default `true`. */
   decompress?: boolean;
   /** Redirects to follow before failing. Default 20. */
   maxRedirects?: number;
-  /** Times to send again what is safe to. 0 never does. Default 5. */
+  /** How often a request is resent when that is safe. 0 never resends. Default 5. */
   maxReplays?: number;
-  /** The wait for a free connection or stream. Default 300,000. */
+  /** Milliseconds to wait for a free connection or stream. Default 300,000. */
   queueTimeout?: number;
-  /** From the end of the request to the response's head. Default 300,000. */
+  /** Milliseconds from the end of the request to the response's head. Default 300,000. */
   headTimeout?: number;
   /**
-   * The wait for more of the response's body. By default it is `stallTimeout`
-   * for a body with `content-length`, and any other may stay quiet for ever.
+   * Milliseconds to wait for more of the response's body. The default is
+   * `limits.stallTimeout` for a body with `content-length`, and none otherwise.
    */
   readTimeout?: number;
-  /** How long `expect: 100-continue` holds the body back. Default 1,000. */
+  /** Milliseconds that `expect: 100-continue` holds the body back. Default 1,000. */
   continueTimeout?: number;
 }
 
@@ -58,9 +58,9 @@ export interface ClientOptions extends RequestOptions {
    */
   protocol?: "http1" | "http2";
   /**
-   * Where to connect, in place of a URL's host and port. A function chooses by
-   * origin, and `undefined` from it means the usual way. For an `https:` URL the
-   * client adds TLS unless the endpoint has it.
+   * Where to connect. The default is the URL's host and port. A function chooses
+   * for each origin, and returns `undefined` for the default. For an `https:` URL
+   * the client adds TLS unless the endpoint has it.
    */
   endpoint?: Endpoint | ((origin: URL) => Endpoint | undefined);
   /**
@@ -69,7 +69,7 @@ export interface ClientOptions extends RequestOptions {
    * when the client is made. By default there is no proxy.
    */
   proxy?: "environment" | string | URL | ProxyOptions;
-  /** Authorities, a client certificate and so on, for `https:` URLs. */
+  /** TLS for `https:` URLs. By default the runtime's authorities are trusted. */
   tls?: Omit<TlsOptions, "alpn" | "clientAuth" | "certificates">;
   /** Connections to one origin. Default 128. */
   maxConnections?: number;
@@ -90,7 +90,7 @@ export interface ClientOptions extends RequestOptions {
 
 /** The second argument of {@linkcode Client.fetch}. */
 export interface FetchInit extends RequestInit, RequestOptions {
-  /** Hears of each interim response, such as 103 Early Hints. */
+  /** Called with each interim response, such as 103 Early Hints. */
   onInterim?(status: number, headers: Headers): void;
 }
 

@@ -50,6 +50,16 @@ export interface MessageAccess {
     head: ResponseHead,
     body: WholeBody | ReadableStream<Uint8Array>,
   ): Response;
+  /**
+   * Like `makeResponse`, with the `url` and `redirected` of a fetched response.
+   * The public way has no means to set those, and lacks this method.
+   */
+  makeFetched?(
+    head: ResponseHead,
+    body: Uint8Array<ArrayBuffer> | null,
+    url: string,
+    redirected: boolean,
+  ): Response;
   /** What `toFields(response.headers)` gives, in a new list. */
   fieldsOf(response: Response): Fields;
   /**

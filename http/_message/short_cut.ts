@@ -46,6 +46,7 @@ interface InnerResponse {
   statusMessage: string;
   headerList: Pair[];
   body: InnerBody | null;
+  urlList: string[];
   bodyDecoded?: boolean;
 }
 
@@ -220,6 +221,16 @@ export function createShortCut(): MessageAccess {
         inner.body = new Body({ body, consumed: false });
         inner.body.source = body;
         if (typeof body !== "string") inner.body.length = body.length;
+      }
+      return response;
+    },
+
+    makeFetched(head, content, url, redirected) {
+      const response = this.makeResponse(head, null);
+      const inner = slots<InnerResponse>(response)[RESPONSE];
+      inner.urlList = redirected ? [url, url] : [url];
+      if (content !== null) {
+        inner.body = new RequestBody({ content, length: content.length });
       }
       return response;
     },

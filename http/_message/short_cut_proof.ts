@@ -114,6 +114,15 @@ async function proveMadeResponses(access: MessageAccess): Promise<void> {
       expect(await each.text(), TEXT);
     }
   }
+  for (const redirected of [false, true]) {
+    const fetched = access.makeFetched?.(head, bytes(), URL_TEXT, redirected);
+    for (const each of fetched ? [fetched.clone(), fetched] : []) {
+      expect(
+        [each.url, each.redirected, await each.text()],
+        [URL_TEXT, redirected, TEXT],
+      );
+    }
+  }
 }
 
 function sampleSource(

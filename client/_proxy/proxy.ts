@@ -1,17 +1,17 @@
-import { abortable } from "../_internal/async.ts";
-import type { Connection } from "../_internal/connection.ts";
-import { checkGuardedOptions } from "../_internal/guard_options.ts";
-import { errors } from "../_runtime/errors.ts";
-import type { ConnectOptions, Endpoint } from "../endpoint/endpoint.ts";
-import { withConnectTimeout } from "../endpoint/internal.ts";
-import { type Fields, toFields } from "../http/fields.ts";
-import { Http1ClientSession } from "../http1/client_session.ts";
-import { type Connector, connectorFor } from "./_connector.ts";
-import { readProxyEnvironment } from "./_proxy_environment.ts";
-import { addDefault } from "./_request.ts";
-import { parseTarget, portOf } from "./_target.ts";
-import { checkTunnelTarget, takeTunnel } from "./_tunnel.ts";
-import type { ClientOptions, ProxyOptions } from "./options.ts";
+import { abortable } from "../../_internal/async.ts";
+import type { Connection } from "../../_internal/connection.ts";
+import { checkGuardedOptions } from "../../_internal/guard_options.ts";
+import { errors } from "../../_runtime/errors.ts";
+import type { ConnectOptions, Endpoint } from "../../endpoint/endpoint.ts";
+import { withConnectTimeout } from "../../endpoint/internal.ts";
+import { type Fields, toFields } from "../../http/fields.ts";
+import { Http1ClientSession } from "../../http1/client_session.ts";
+import { type Connector, connectorFor } from "../_connector.ts";
+import { readProxyEnvironment } from "./environment.ts";
+import { addDefault } from "../_request_body.ts";
+import { parseTarget, portOf } from "../_target.ts";
+import { checkTunnelTarget, takeTunnel } from "../_tunnel.ts";
+import type { ClientOptions, ProxyOptions } from "../options.ts";
 
 /** Gives the proxy for a target, or `undefined` to connect directly. */
 export type ProxyChooser = (target: URL) => Proxy | undefined;

@@ -4,11 +4,11 @@ import {
   assertStringIncludes,
   assertThrows,
 } from "@std/assert";
-import { cannedPeer } from "../_testing/client_peers.ts";
-import { Program } from "../_testing/program.ts";
-import { readProxyEnvironment } from "./_proxy_environment.ts";
-import { proxyEndpoint } from "./internal.ts";
-import { Client } from "./mod.ts";
+import { cannedPeer } from "../../_testing/client_peers.ts";
+import { Program } from "../../_testing/program.ts";
+import { readProxyEnvironment } from "./environment.ts";
+import { proxyEndpoint } from "../internal.ts";
+import { Client } from "../mod.ts";
 
 // The real environment is shared with the test files that run beside this one.
 const proxyOf = (url, variables) =>
@@ -99,7 +99,7 @@ Deno.test("a client follows the environment only when told to, at each redirect"
   const script = await Deno.makeTempFile({ suffix: ".js" });
   await Deno.writeTextFile(
     script,
-    `import { Client } from "${import.meta.resolve("./mod.ts")}";
+    `import { Client } from "${import.meta.resolve("../mod.ts")}";
     const get = async (proxy, path) =>
       (await new Client({ proxy }).fetch("${origin.url}" + path)).text();
     console.log(await get(undefined, "/"), await get("environment", "/"),

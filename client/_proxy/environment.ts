@@ -3,9 +3,9 @@
  *
  * @module
  */
-import { inIpRange, parseIp, parseIpRange } from "../_internal/ip.ts";
-import { mayReadEnv, readEnv } from "../_runtime/environment.ts";
-import { errors } from "../_runtime/errors.ts";
+import { inIpRange, parseIp, parseIpRange } from "../../_internal/ip.ts";
+import { mayReadEnv, readEnv } from "../../_runtime/environment.ts";
+import { errors } from "../../_runtime/errors.ts";
 
 /** A variable that is set and not empty. */
 interface Variable {
