@@ -18,3 +18,8 @@ type Upgrade = (
 export const builtInUpgrade: Upgrade | undefined = IS_DENO
   ? Deno.upgradeWebSocket
   : undefined;
+
+/** Makes `Deno.upgradeWebSocket` this function, where there is such a global. */
+export function replaceBuiltInUpgrade(upgrade: Upgrade): void {
+  if (IS_DENO) Object.assign(Deno, { upgradeWebSocket: upgrade });
+}

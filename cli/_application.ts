@@ -1,7 +1,10 @@
-import { pathToFileURL } from "node:url";
 import { toError } from "../_internal/async.ts";
 import type { NetAddr } from "../_runtime/address.ts";
+import { nodeUrl } from "../_runtime/builtins.ts";
+import { files } from "../_runtime/files.ts";
+import { replaceBuiltInUpgrade } from "../_runtime/websocket.ts";
 import type { Handler, HandlerHooks, ServeInfo } from "../http/mod.ts";
+import { upgradeStandardWebSocket } from "../websocket/standard.ts";
 
 /** What a module exports, ready to serve. */
 export interface Application {
@@ -19,10 +22,15 @@ export function isSpecifier(module: string): boolean {
   return /^[a-z][a-z\d+.-]+:/i.test(module);
 }
 
+/** @throws {Error} If it does not load, or exports no `fetch`. */
 export async function loadApplication(module: string): Promise<Application> {
+  // The runtime's own works only on the requests of its own server.
+  replaceBuiltInUpgrade(upgradeStandardWebSocket);
   const exported = (await importModule(module)).default;
   if (exported === undefined) {
-    throw new Error(`Cannot serve ${module}: it has no default export`);
+    throw new Error(
+      `Cannot serve ${module}: it has no default export, such as export default { fetch }`,
+    );
   }
   const fetch = exported?.fetch;
   if (typeof fetch !== "function") {
@@ -47,7 +55,7 @@ async function importModule(
     return await import(
       isSpecifier(module)
         ? module
-        : pathToFileURL(Deno.realPathSync(module)).href
+        : nodeUrl().pathToFileURL(files.realPathSync(module)).href
     );
   } catch (thrown) {
     const { message, stack } = toError(thrown);

@@ -1,40 +1,63 @@
-import { ignore, toError } from "../_internal/async.ts";
+import { ignore } from "../_internal/async.ts";
 import type { NetAddr } from "../_runtime/address.ts";
+import { exit } from "../_runtime/process.ts";
 import { type Endpoint, tcp, tls } from "../endpoint/mod.ts";
+import { proxyProtocol } from "../endpoint/proxy_protocol.ts";
 import { serve, type Server } from "../server/mod.ts";
 import { loadApplication } from "./_application.ts";
 import type { Settings } from "./_arguments.ts";
+import {
+  type Credentials,
+  readCredentials,
+  renewOnSignal,
+} from "./_credentials.ts";
 import { announce } from "./_report.ts";
 import { onStopSignal } from "./_signals.ts";
 
-export function endpointFor(
-  { host, port, cert, key }: Settings,
-  reusePort: boolean,
-): Endpoint {
-  const plain = tcp(host, port, { reusePort });
-  if (cert === undefined || key === undefined) return plain;
-  return tls(plain, {
-    cert: readFile("--cert", cert),
-    key: readFile("--key", key),
-  });
+/** The settings that are limits of the server. */
+const LIMITS = [
+  "maxConnections",
+  "maxConnectionsPerAddress",
+  "maxBodySize",
+  "shutdownTimeout",
+] as const;
+
+/** Where the command listens. */
+export interface Site {
+  readonly endpoint: Endpoint;
+  /** Uses these for later handshakes. Bad ones throw, and change nothing. */
+  renew(credentials: Credentials): void;
 }
 
-function readFile(option: string, path: string): string {
-  try {
-    return Deno.readTextFileSync(path);
-  } catch (error) {
-    throw new Error(`Cannot read ${option} ${path}: ${toError(error).message}`);
-  }
+/** @throws {TypeError} If the credentials cannot work. */
+export function createSite(
+  settings: Settings,
+  credentials: Credentials | undefined,
+  { reusePort = false } = {},
+): Site {
+  const { host, port, ca, clientAuth = ca ? "required" : "none" } = settings;
+  const socket = tcp(host, port, { reusePort });
+  const trusted = settings.trustedProxies.length > 0
+    ? settings.trustedProxies
+    : undefined;
+  const plain = settings.proxyProtocol
+    ? proxyProtocol(socket, { trusted })
+    : socket;
+  if (credentials === undefined) return { endpoint: plain, renew: ignore };
+  const endpoint = tls(plain, { ...credentials, clientAuth });
+  return { endpoint, renew: (renewed) => endpoint.update(renewed) };
 }
 
 /** Loads the module and starts to serve it. */
 export async function startServer(
   settings: Settings,
-  reusePort: boolean,
+  { endpoint }: Site,
 ): Promise<Server> {
-  const endpoint = endpointFor(settings, reusePort);
   const { handler, onListen } = await loadApplication(settings.module);
-  const limits = { shutdownTimeout: settings.shutdownTimeout };
+  const limits = Object.fromEntries(
+    LIMITS.filter((name) => name in settings)
+      .map((name) => [name, settings[name]]),
+  );
   // `serve` would print, and call back for each address rather than once.
   const server = await serve({ endpoint, limits, onListen: ignore }, handler);
   onListen(server.addr as NetAddr);
@@ -43,11 +66,13 @@ export async function startServer(
 
 /** Serves in this process until a signal stops it. */
 export async function serveAlone(settings: Settings): Promise<void> {
-  const server = await startServer(settings, false);
+  const site = createSite(settings, readCredentials(settings));
+  renewOnSignal(settings, site.renew);
+  const server = await startServer(settings, site);
   let signals = 0;
   onStopSignal(() => {
     if (++signals === 1) server.shutdown();
-    else Deno.exit(1);
+    else exit(1);
   });
   announce(server.addr as NetAddr, settings.cert !== undefined);
   await server.finished;

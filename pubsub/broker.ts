@@ -14,7 +14,7 @@ export interface Broker {
 export interface BrokerListener {
   /**
    * Takes a message of a subscribed topic, also one that this connection
-   * published. The hub keeps `payload`, so it must not change afterwards.
+   * published. `payload` is needed only during the call.
    */
   onMessage(topic: string, payload: Uint8Array): void;
   /**

@@ -1,6 +1,10 @@
-import { dirname } from "node:path";
-import { isSpecifier } from "./_application.ts";
-import type { Settings } from "./_arguments.ts";
+import { nodePath } from "../../_runtime/builtins.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
+import { isGranted, runtimeFlags } from "../../_runtime/process.ts";
+import { isSpecifier } from "../_application.ts";
+import type { Settings } from "../_arguments.ts";
+import { CONFIG_FLAG } from "../_config/adopt.ts";
+import { findConfig } from "../_config/config_file.ts";
 
 const NAMES = [
   "net",
@@ -13,12 +17,28 @@ const NAMES = [
   "import",
 ] as const;
 
+/** The flags for each worker's runtime. */
+export function workerFlags(settings: Settings): string[] {
+  const own = settings.workerFlags;
+  if (!IS_DENO) return [...runtimeFlags()!, ...own];
+  const config = own.some((flag) => CONFIG_FLAG.test(flag))
+    ? undefined
+    : findConfig(settings.module);
+  return [
+    "--unstable-net",
+    "--no-prompt",
+    ...config === undefined ? [] : [`--config=${config.path}`],
+    ...permissionFlags(settings),
+    ...own,
+  ];
+}
+
 /**
  * Flags that give a worker this process's permissions, and never more. Deno
  * cannot list a permission that is limited to some hosts or paths, so of those
  * a worker gets what serving needs, and the rest by `--worker-flag`.
  */
-export function permissionFlags(settings: Settings): string[] {
+function permissionFlags(settings: Settings): string[] {
   const { workerFlags, port, module, cert, key } = settings;
   if (
     workerFlags.some((flag) =>
@@ -33,7 +53,9 @@ export function permissionFlags(settings: Settings): string[] {
   if (whole.length === NAMES.length && !ownFlags) return ["--allow-all"];
 
   const host = settings.host.replace(/^[^[].*:.*|^:.*/, "[$&]");
-  const paths = isSpecifier(module) ? ["."] : [".", dirname(module), module];
+  const paths = isSpecifier(module)
+    ? ["."]
+    : [".", nodePath().dirname(module), module];
   const scopes = {
     net: [host, `${host}:${port}`].filter((host) =>
       isGranted({ name: "net", host })
@@ -50,10 +72,4 @@ export function permissionFlags(settings: Settings): string[] {
       `--allow-${name}=${scope.replaceAll(",", ",,")}`
     );
   });
-}
-
-function isGranted(descriptor: Deno.PermissionDescriptor): boolean {
-  const { state, partial } = Deno.permissions.querySync(descriptor);
-  // Partial means that a --deny flag cuts into it, and we cannot tell where.
-  return state === "granted" && !partial;
 }
