@@ -8,7 +8,7 @@ export { ClientExchangeState, type ClientWire } from "./_exchange/client.ts";
 export {
   type ClientFault,
   clientFault,
-  markRequestBody,
+  noteCopy,
 } from "./_message/client_fault.ts";
 export { urlCredentials } from "./_credentials.ts";
 export { dateField } from "./_date.ts";

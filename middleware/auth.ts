@@ -1,4 +1,5 @@
-import { decodeLatin1 } from "../_internal/bytes.ts";
+import { checkOptions, type Guards } from "./_common/options.ts";
+import { decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { define } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
@@ -25,7 +26,7 @@ export interface AuthOptions<Credential> extends PathOptions {
 export interface ApiKeyOptions extends AuthOptions<string> {
   /** The keys that may pass. One that is empty or `undefined` is an error. */
   keys?: readonly (string | undefined)[];
-  /** Default `x-api-key`. */
+  /** The header that carries the key. Default `x-api-key`. */
   header?: string;
 }
 
@@ -49,8 +50,16 @@ export interface BasicAuthOptions extends AuthOptions<Login> {
   users?: Readonly<Record<string, string | undefined>>;
 }
 
-/** Answers 401 to a request without a good key in its `x-api-key`. */
+/**
+ * Answers 401 to a request without a valid key in its `x-api-key`.
+ *
+ * @throws {TypeError} Unless it gets either `keys`, none of them empty, or `verify`.
+ */
 export function apiKey(options: ApiKeyOptions): Middleware {
+  checkAuthOptions(options, "apiKey", {
+    keys: ["apiKeys", "secrets", "tokens"],
+    header: ["headerName"],
+  });
   const header = checkHeaderName(options.header ?? "x-api-key");
   const keys = checkTokens(options.keys, "an API key");
   const challenge = `ApiKey ${realm(options)}, header="${header}"`;
@@ -60,8 +69,15 @@ export function apiKey(options: ApiKeyOptions): Middleware {
   });
 }
 
-/** Answers 401 to a request without a good bearer token (RFC 6750). */
+/**
+ * Answers 401 to a request without a valid bearer token (RFC 6750).
+ *
+ * @throws {TypeError} Unless it gets either `tokens`, none of them empty, or `verify`.
+ */
 export function bearerAuth(options: BearerAuthOptions): Middleware {
+  checkAuthOptions(options, "bearerAuth", {
+    tokens: ["bearer", "keys", "secrets"],
+  });
   const tokens = checkTokens(options.tokens, "a bearer token");
   const challenge = `Bearer ${realm(options)}`;
   return guard(options, verifier(options, tokens, "tokens", String), {
@@ -71,8 +87,15 @@ export function bearerAuth(options: BearerAuthOptions): Middleware {
   });
 }
 
-/** Answers 401 to a request without a good name and password (RFC 7617). */
+/**
+ * Answers 401 to a request without a valid name and password (RFC 7617).
+ *
+ * @throws {TypeError} Unless it gets either `users`, none of them empty, or `verify`.
+ */
 export function basicAuth(options: BasicAuthOptions): Middleware {
+  checkAuthOptions(options, "basicAuth", {
+    users: ["accounts", "credentials", "name", "pass", "password", "username"],
+  });
   const { users } = options;
   if (
     users !== undefined && (typeof users !== "object" || Array.isArray(users))
@@ -89,6 +112,29 @@ export function basicAuth(options: BasicAuthOptions): Middleware {
   });
 }
 
+const VERIFY = [
+  "auth",
+  "authenticate",
+  "authorize",
+  "authorizer",
+  "check",
+  "validate",
+  "validator",
+  "verifier",
+  "verifyKey",
+  "verifyToken",
+  "verifyUser",
+];
+
+function checkAuthOptions(
+  options: unknown,
+  name: string,
+  guards: Guards,
+): void {
+  // With no options at all, `false` gets the message that shows how to give them.
+  checkOptions(options ?? false, name, { ...guards, verify: VERIFY });
+}
+
 interface Scheme<Credential> {
   read(headers: Headers): Credential | undefined;
   challenge(tried: boolean): string;
@@ -99,13 +145,17 @@ function guard<Credential>(
   verify: Verifier<Credential>,
   scheme: Scheme<Credential>,
 ): Middleware {
-  return define(options, async (request, info, next) => {
+  return define(options, (request, info, next) => {
     const credential = scheme.read(request.headers);
     const tried = credential !== undefined;
-    if (tried && await verify(credential, request, info) === true) {
-      return await next(request, info);
-    }
-    return plain(401, { "www-authenticate": scheme.challenge(tried) });
+    const decide = (verdict: boolean) =>
+      verdict === true
+        ? next(request, info)
+        : plain(401, { "www-authenticate": scheme.challenge(tried) });
+    const verdict = tried && verify(credential, request, info);
+    return typeof verdict === "boolean"
+      ? decide(verdict)
+      : Promise.resolve(verdict).then(decide);
   });
 }
 
@@ -153,7 +203,7 @@ function decodeLogin(base64: string | undefined): Login | undefined {
   let bytes: Uint8Array | undefined;
   let text: string;
   try {
-    text = UTF8.decode(bytes = Uint8Array.fromBase64(base64)).normalize();
+    text = UTF8.decode(bytes = encodeLatin1(atob(base64))).normalize();
   } catch {
     if (bytes === undefined) return undefined;
     // RFC 7617 appendix B.2: some clients still send ISO 8859-1.

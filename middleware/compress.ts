@@ -1,15 +1,18 @@
+import { checkOptions } from "./_common/options.ts";
 import { splitTokens } from "../http/fields.ts";
 import { checkCount } from "../_internal/checks.ts";
 import { bodyAtHand } from "./_common/bodies.ts";
 import { cacheControl } from "./_cache/control.ts";
-import { define } from "./_common/define.ts";
+import { after, type Answer, define } from "./_common/define.ts";
 import {
   type ContentEncoding,
   encodeBytes,
   encodeStream,
 } from "./_common/encoders.ts";
+import { isFramedCall } from "./_common/grpc_status.ts";
 import {
   addVary,
+  bodyOf,
   declaredLength,
   editHeaders,
   mediaType,
@@ -33,13 +36,19 @@ export interface CompressOptions extends PathOptions {
 const ENCODINGS: readonly ContentEncoding[] = ["br", "gzip", "deflate"];
 const COMPRESSIBLE =
   /^text\/|[/+](?:json|xml|yaml)$|\/(?:(?:x-)?(?:javascript|ndjson)|jsonl|wasm|toml|ttf|otf)$/;
-/** Headers that are true only of the bytes as they are. */
+/** Headers that would be false of the compressed bytes. */
 const PINNED = ["content-range", "content-digest", "repr-digest", "digest"];
 /** How much of a stream is gathered, if it is at hand, to give it a length. */
 const GATHER_SIZE = 64 * 1024;
 
-/** Compresses responses in the coding that the client likes best. */
+/**
+ * Compresses responses in the coding that the client prefers.
+ *
+ * @throws {TypeError} If an encoding is unknown.
+ * @throws {RangeError} If `minSize` is no whole number of bytes.
+ */
 export function compress(options: CompressOptions = {}): Middleware {
+  checkOptions(options, "compress", { encodings: [], filter: [] });
   const { encodings = ENCODINGS, filter = isCompressible } = options;
   const minSize = checkCount(options.minSize ?? 1024, "minSize");
   for (const encoding of encodings) {
@@ -48,8 +57,8 @@ export function compress(options: CompressOptions = {}): Middleware {
       `Cannot compress with "${encoding}": use "br", "gzip" or "deflate"`,
     );
   }
-  return define(options, async (request, info, next) => {
-    const original = await next(request, info);
+
+  function consider(original: Response, request: Request): Answer {
     if (original.status === 304) return notModified(original, request);
     if (!isTransformable(original) || !filter(mediaType(original.headers))) {
       return original;
@@ -65,11 +74,23 @@ export function compress(options: CompressOptions = {}): Middleware {
       (length ?? Infinity) < minSize
     ) return response;
 
-    if (response.body === null) {
+    const whole = bodyOf(response);
+    if (whole === null) {
       const tellsOfBody = request.method === "HEAD" && length !== undefined;
       return tellsOfBody ? markEncoded(response, encoding) : response;
     }
-    const body = await bodyAtHand(response.body, GATHER_SIZE);
+    // A character takes at most three bytes for each unit of a string's length.
+    if (typeof whole === "string" && whole.length * 3 < minSize) {
+      return response;
+    }
+    return encode(response, encoding);
+  }
+
+  async function encode(
+    response: Response,
+    encoding: ContentEncoding,
+  ): Promise<Response> {
+    const body = await bodyAtHand(response, GATHER_SIZE);
     if (body instanceof ReadableStream) {
       const stream = encodeStream(encoding, body);
       return markEncoded(rebuild(response, stream), encoding);
@@ -79,12 +100,18 @@ export function compress(options: CompressOptions = {}): Middleware {
     const encoded = markEncoded(rebuild(response, bytes), encoding);
     encoded.headers.set("content-length", String(bytes.length));
     return encoded;
-  });
+  }
+
+  return define(
+    options,
+    (request, info, next) =>
+      after(next(request, info), (response) => consider(response, request)),
+  );
 }
 
 function isCompressible(type: string): boolean {
-  // gRPC compresses each message itself, and has types such as `grpc+json`.
-  return COMPRESSIBLE.test(type) && !type.startsWith("application/grpc");
+  // gRPC and Connect compress each message, and have types such as `grpc+json`.
+  return COMPRESSIBLE.test(type) && !isFramedCall(type);
 }
 
 function isTransformable({ status, headers }: Response): boolean {

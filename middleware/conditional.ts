@@ -1,8 +1,9 @@
-import { createHash } from "node:crypto";
+import { checkOptions } from "./_common/options.ts";
+import { nodeCrypto } from "../_runtime/builtins.ts";
 import { bodyAtHand } from "./_common/bodies.ts";
 import { cacheControl } from "./_cache/control.ts";
 import { define } from "./_common/define.ts";
-import { discard, rebuild } from "./_common/messages.ts";
+import { bodyOf, discard, rebuild } from "./_common/messages.ts";
 import { checkPreconditions } from "./_common/preconditions.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
@@ -21,8 +22,11 @@ const GATHER_SIZE = 1024 * 1024;
 /**
  * Answers a conditional GET or HEAD with 304 or 412, by the `etag` and
  * `last-modified` of the response.
+ *
+ * @throws {TypeError} If the options are no object.
  */
 export function conditional(options: ConditionalOptions = {}): Middleware {
+  checkOptions(options, "conditional", { etag: [] });
   const { etag = true } = options;
   return define(options, async (request, info, next) => {
     const { method } = request;
@@ -33,9 +37,9 @@ export function conditional(options: ConditionalOptions = {}): Middleware {
     if (status !== 200 && status !== 206) return response;
     if (
       etag && status === 200 && !headers.has("etag") &&
-      !cacheControl(headers).has("no-store") && response.body !== null
+      !cacheControl(headers).has("no-store") && bodyOf(response) !== null
     ) {
-      const body = await bodyAtHand(response.body, GATHER_SIZE);
+      const body = await bodyAtHand(response, GATHER_SIZE);
       response = rebuild(response, body);
       if (body instanceof Uint8Array) response.headers.set("etag", tag(body));
     }
@@ -47,6 +51,8 @@ export function conditional(options: ConditionalOptions = {}): Middleware {
 }
 
 function tag(bytes: Uint8Array): string {
-  const digest = createHash("sha256").update(bytes).digest("base64url");
+  const digest = nodeCrypto().createHash("sha256").update(bytes).digest(
+    "base64url",
+  );
   return `"${digest.slice(0, 27)}"`;
 }

@@ -1,23 +1,25 @@
+import { checkFlag, checkList, checkOptions } from "./_common/options.ts";
 import { isToken, splitTokens } from "../http/fields.ts";
 import { checkDuration } from "../_internal/checks.ts";
-import { define } from "./_common/define.ts";
-import { addVary, editHeaders, mediaType } from "./_common/messages.ts";
+import { after, type Answer, define } from "./_common/define.ts";
+import { addVary, editHeaders } from "./_common/messages.ts";
 import { checkHeaderName } from "./_common/names.ts";
 import { checkOrigin } from "./_common/origin.ts";
+import type { Handler, HandlerInfo } from "../http/handler.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode cors}. */
 export interface CorsOptions extends PathOptions {
-  /** Whose pages may read responses. Default `"*"`, everyone's. */
+  /** The origins whose pages may read responses. Default `"*"`, for all. */
   origins?:
     | "*"
     | readonly string[]
     | ((origin: string, request: Request) => boolean | Promise<boolean>);
-  /** Default GET, HEAD, POST, PUT, PATCH and DELETE. */
+  /** Methods that pages may use. Default GET, HEAD, POST, PUT, PATCH and DELETE. */
   methods?: readonly string[];
   /** Request headers that pages may send. By default, any. */
   headers?: readonly string[];
-  /** Response headers that pages may read, besides the standard ones. */
+  /** Response headers that pages may read, besides the standard ones. Default none. */
   exposeHeaders?: readonly string[];
   /** Lets pages send cookies. It needs `origins`. Default `false`. */
   credentials?: boolean;
@@ -25,7 +27,28 @@ export interface CorsOptions extends PathOptions {
   maxAge?: number;
 }
 
+const GUARDS = {
+  origins: [
+    "accessControlAllowOrigin",
+    "allow",
+    "allowedDomains",
+    "allowedHosts",
+    "allowedOrigins",
+    "allowlist",
+    "allowOrigin",
+    "allowOriginRegex",
+    "domains",
+    "hosts",
+    "trustedOrigins",
+    "whitelist",
+  ],
+  methods: ["allowedMethods", "allowMethods"],
+  headers: ["allowedHeaders", "allowHeaders"],
+  exposeHeaders: [],
+  credentials: ["allowCredentials", "supportsCredentials", "withCredentials"],
+};
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+const GRPC_WEB = /^application\/grpc-web/i;
 const GRPC_REQUEST = [
   "content-type",
   "x-grpc-web",
@@ -44,9 +67,16 @@ const GRPC_RESPONSE = [
 /**
  * Lets pages of other origins call, gRPC-Web included. It answers preflights
  * itself, so it goes before authentication.
+ *
+ * @throws {TypeError} If an origin or name is malformed, an option is spelt as
+ * in another library, or `credentials` is set without `origins`.
  */
 export function cors(options: CorsOptions = {}): Middleware {
-  const { credentials = false, methods = METHODS } = options;
+  // As Hono and Express spell the default.
+  const everyone = [true, "*"].includes(Object(options).origin);
+  checkOptions(options, "cors", GUARDS, everyone ? { origin: true } : {});
+  const credentials = checkFlag(options.credentials, "credentials") ?? false;
+  const methods = checkList(options.methods, "methods") ?? METHODS;
   const allows = originTest(options.origins ?? "*");
   if (credentials && allows === undefined) {
     throw new TypeError(
@@ -57,16 +87,21 @@ export function cors(options: CorsOptions = {}): Middleware {
     throw new TypeError("Cannot allow the methods: one is not a token");
   }
   const allowedMethods = methods.join(", ").toUpperCase();
-  const allowedHeaders = options.headers?.map(checkHeaderName);
-  const exposed = options.exposeHeaders?.map(checkHeaderName) ?? [];
+  const allowedHeaders = checkList(options.headers, "headers")?.map(
+    checkHeaderName,
+  );
+  const exposed =
+    checkList(options.exposeHeaders, "exposeHeaders")?.map(checkHeaderName) ??
+      [];
   const maxAge = checkDuration(options.maxAge ?? 600_000, "maxAge");
 
   function grant(headers: Headers, origin: string | undefined): void {
     if (allows !== undefined) addVary(headers, "origin");
     // What an upstream server allowed is not ours to pass on.
-    headers.delete("access-control-allow-origin");
     headers.delete("access-control-allow-credentials");
-    if (origin === undefined) return;
+    if (origin === undefined) {
+      return headers.delete("access-control-allow-origin");
+    }
     headers.set("access-control-allow-origin", origin);
     if (credentials) headers.set("access-control-allow-credentials", "true");
   }
@@ -88,24 +123,40 @@ export function cors(options: CorsOptions = {}): Middleware {
     return new Response(null, { status: 204, headers });
   }
 
-  return define(options, async (request, info, next) => {
-    const from = request.headers.get("origin");
-    const origin = allows === undefined
-      ? "*"
-      : from !== null && await allows(from, request) === true
-      ? from
-      : undefined;
+  /** `origin` is what to allow, if anything. */
+  function respond(
+    request: Request,
+    info: HandlerInfo,
+    next: Handler,
+    origin: string | undefined,
+  ): Answer {
+    const { method, headers } = request;
     if (
-      request.method === "OPTIONS" && from !== null &&
-      request.headers.has("access-control-request-method")
+      method === "OPTIONS" && headers.has("origin") &&
+      headers.has("access-control-request-method")
     ) return preflight(request, origin);
-    const grpc = mediaType(request.headers).startsWith("application/grpc-web");
-    return editHeaders(await next(request, info), (headers) => {
-      grant(headers, origin);
-      if (origin === undefined) return;
-      const names = grpc ? exposed.concat(GRPC_RESPONSE) : exposed;
-      appendList(headers, "access-control-expose-headers", names);
-    });
+    const grpc = GRPC_WEB.test(headers.get("content-type") ?? "");
+    return after(
+      next(request, info),
+      (response) =>
+        editHeaders(response, (headers) => {
+          grant(headers, origin);
+          if (origin === undefined) return;
+          const names = grpc ? exposed.concat(GRPC_RESPONSE) : exposed;
+          appendList(headers, "access-control-expose-headers", names);
+        }),
+    );
+  }
+
+  return define(options, (request, info, next) => {
+    if (allows === undefined) return respond(request, info, next, "*");
+    const from = request.headers.get("origin") ?? undefined;
+    const verdict = from !== undefined && allows(from, request);
+    const decide = (allowed: boolean) =>
+      respond(request, info, next, allowed === true ? from : undefined);
+    return typeof verdict === "boolean"
+      ? decide(verdict)
+      : Promise.resolve(verdict).then(decide);
   });
 }
 

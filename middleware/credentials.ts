@@ -1,3 +1,5 @@
+import { Buffer } from "node:buffer";
+import { checkNames } from "./_common/options.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import { escapeByte } from "../url/internal.ts";
 import { define } from "./_common/define.ts";
@@ -25,7 +27,7 @@ export interface CredentialsOptions {
   basic?: { username: string; password: string | undefined };
   /** An API key. */
   apiKey?: Secret;
-  /** Default `x-api-key` for a key, and otherwise `authorization`. */
+  /** The header to send. Default `x-api-key` for a key, and otherwise `authorization`. */
   header?: string;
 }
 
@@ -44,8 +46,17 @@ const OF_BODY = [
  * Adds credentials to the requests for one origin, unless they have their own.
  * It follows that origin's redirects itself, because `fetch` would carry a
  * header such as `x-api-key` to wherever they lead.
+ *
+ * @throws {TypeError} Unless it gets an `origin` and exactly one kind of secret.
  */
 export function credentials(options: CredentialsOptions): Middleware {
+  checkNames(options ?? false, "credentials", {
+    origin: ["baseUrl", "host", "hostname", "url"],
+    bearer: ["accessToken", "bearerToken", "token"],
+    basic: ["auth", "basicAuth", "password", "user", "username"],
+    apiKey: ["key"],
+    header: ["headerName"],
+  }, { paths: "stack().use(credentials(...), { paths })" });
   const origin = checkOrigin(options.origin);
   const value = headerValue(options);
   const header = checkHeaderName(
@@ -71,7 +82,7 @@ export function credentials(options: CredentialsOptions): Middleware {
     }
     let body = await takeRepeatableBody(request);
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      // Having left, it does not add them again: the way back is another's choice.
+      // Once a redirect leaves the origin, `next` follows the rest without them.
       const left = originOf(request.url) !== origin;
       if (left) {
         for (const name of [header, ...OF_ORIGIN]) {
@@ -106,7 +117,7 @@ function headerValue(
   }
   if (basic !== undefined) {
     const login = checkLogin(basic.username, basic.password);
-    const value = `Basic ${new TextEncoder().encode(login).toBase64()}`;
+    const value = `Basic ${Buffer.from(login).toString("base64")}`;
     return () => value;
   }
   const secret = bearer ?? apiKey;

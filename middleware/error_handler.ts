@@ -1,3 +1,4 @@
+import { checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { clientFault, reasonPhrase } from "../http/internal.ts";
 import { UrlError } from "../url/errors.ts";
@@ -21,7 +22,11 @@ export class HttpError extends Error {
   /** Headers for the response. */
   readonly headers: Headers;
 
-  /** The client is shown the message, which by default names the status. */
+  /**
+   * The client is shown the message, which by default names the status.
+   *
+   * @throws {RangeError} If the status is not from 400 to 599.
+   */
   constructor(status: number, message?: string, options?: HttpErrorOptions) {
     super(message ?? reasonPhrase(status), options);
     this.status = checkErrorStatus(status);
@@ -52,27 +57,42 @@ export interface ErrorHandlerOptions extends PathOptions {
  * see. An {@linkcode HttpError} gives its status. A client's fault, such as a
  * malformed query or a form past its limits, gives a 4xx with the reason. Any
  * other error is reported, and gives a 500 without details.
+ *
+ * @throws {TypeError} If `respond` is misspelt, or given in place of the options.
  */
 export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
-  return define(options, async (request, info, next) => {
+  checkOptions(options, "errorHandler", { respond: ["handler", "onError"] });
+
+  async function recover(
+    error: unknown,
+    request: Request,
+    info: HandlerInfo,
+  ): Promise<Response> {
+    const response = await options.respond?.(error, request, info);
+    if (response instanceof Response) return response;
+    if (error instanceof HttpError) {
+      return plain(error.status, error.headers, error.message);
+    }
+    const fault = clientFault(error, request);
+    if (fault) return plain(fault.status, undefined, fault.message);
+    // Text that a handler decodes nearly always comes from its client, by
+    // routes that cannot be traced, such as a field of a JSON body.
+    if (error instanceof UrlError && !isUpstreams(error)) {
+      const status = error.kind === "media-type" ? 415 : 400;
+      return plain(status, undefined, error.message);
+    }
+    if (!isDeparture(error, request, info)) report(info, error);
+    return plain(500);
+  }
+
+  return define(options, (request, info, next) => {
     try {
-      return await next(request, info);
+      const answer = next(request, info);
+      return answer instanceof Response
+        ? answer
+        : answer.catch((error) => recover(error, request, info));
     } catch (error) {
-      const response = await options.respond?.(error, request, info);
-      if (response instanceof Response) return response;
-      if (error instanceof HttpError) {
-        return plain(error.status, error.headers, error.message);
-      }
-      const fault = clientFault(error, request);
-      if (fault) return plain(fault.status, undefined, fault.message);
-      // Text that a handler decodes nearly always comes from its client, by
-      // routes that cannot be traced, such as a field of a JSON body.
-      if (error instanceof UrlError && !isUpstreams(error)) {
-        const status = error.kind === "media-type" ? 415 : 400;
-        return plain(status, undefined, error.message);
-      }
-      if (!isDeparture(error, request)) report(info, error);
-      return plain(500);
+      return recover(error, request, info);
     }
   });
 }
@@ -82,7 +102,15 @@ function isUpstreams(error: UrlError): boolean {
 }
 
 /** Whether the error only says that the client left, which is not logged. */
-function isDeparture(error: unknown, { signal }: Request): boolean {
+function isDeparture(
+  error: unknown,
+  request: Request,
+  info: HandlerInfo,
+): boolean {
+  // Checked first: `Deno.serve` prints a notice when the signal is first read.
+  const builtIn = info.connection === undefined && "completed" in info;
+  if (builtIn && !(error instanceof DOMException)) return false;
+  const { signal } = request;
   return signal.aborted &&
     (error === signal.reason || error === signal.reason?.cause);
 }

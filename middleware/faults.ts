@@ -1,3 +1,4 @@
+import { checkOptions } from "./_common/options.ts";
 import { sleep } from "../_internal/async.ts";
 import { InterruptedError } from "../http/errors.ts";
 import { checkCount, checkDuration } from "../_internal/checks.ts";
@@ -16,7 +17,7 @@ import type { Middleware, PathOptions } from "./types.ts";
 export interface FaultOptions extends PathOptions {
   /** The same seed gives the nth request the same faults. Default 0. */
   seed?: number;
-  /** Milliseconds to hold a request back, or the least and the most. */
+  /** Milliseconds to hold a request back, or the least and the most. Default 0. */
   latency?: number | readonly [number, number];
   /** How often `latency` applies. Default 1. */
   latencyRate?: number;
@@ -24,7 +25,7 @@ export interface FaultOptions extends PathOptions {
   errorRate?: number;
   /** How often to answer with `status` in place of going on. */
   statusRate?: number;
-  /** Default 503. */
+  /** The status for `statusRate`. Default 503. */
   status?: number;
   /** How often a body fails part of the way through. */
   cutRate?: number;
@@ -46,8 +47,13 @@ interface Damage {
   within: number | undefined;
 }
 
-/** Makes requests slow or fail on purpose, on a server or a client. */
+/**
+ * Makes requests slow or fail on purpose, on a server or a client.
+ *
+ * @throws {RangeError} If a rate, latency, status or seed is out of range.
+ */
 export function faults(options: FaultOptions = {}): Middleware {
+  checkOptions(options, "faults", {});
   const { latency = 0, body: side = "response" } = options;
   const [least, most = least] = [latency].flat()
     .map((value) => checkDuration(value, "a latency"));
@@ -63,7 +69,7 @@ export function faults(options: FaultOptions = {}): Middleware {
   const random = seeded(options.seed ?? 0);
 
   return define(options, async (request, info, next) => {
-    // All drawn on arrival, so that neither timing nor another rate moves them.
+    // All are drawn now, so that neither timing nor another rate changes them.
     const [slow, error, refuse, cut, mangle] = rates.map((rate) => {
       const [chance, amount] = [random(), random()];
       return chance < rate ? amount : undefined;
@@ -82,7 +88,7 @@ export function faults(options: FaultOptions = {}): Middleware {
     }
     const response = await next(request, info);
     if (response.body === null) return response;
-    // Rebuilt first, for a length that is true of a body that `fetch` decoded.
+    // Rebuilding drops a `content-length` that `fetch` has made false by decoding.
     const intact = rebuild(response);
     return rebuild(intact, damaged(intact, damage));
   });
@@ -115,7 +121,7 @@ function damaged(
       return severed ? chunk.subarray(0, cutAt) : chunk;
     },
     end(error) {
-      // It was shorter than the place of its cut.
+      // The body ended before the place of its cut.
       if (error === undefined && cut !== undefined) fail();
     },
   });

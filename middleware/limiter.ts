@@ -1,3 +1,4 @@
+import { checkOptions } from "./_common/options.ts";
 import { ignore } from "../_internal/async.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import type { AcceptWrapper } from "../endpoint/endpoint.ts";
@@ -52,8 +53,45 @@ export interface Limiter extends Middleware {
 /**
  * Keeps the requests that compute few, while those that wait on I/O step aside
  * through `LongTask.current`.
+ *
+ * @throws {RangeError} If a count or duration is negative, or `maxActive` is 0.
+ * @throws {TypeError} If a limit is misspelt, or given in place of the options.
  */
 export function limiter(options: LimiterOptions = {}): Limiter {
+  const noRate = "maxActive; this limits requests at once, and not over time";
+  checkOptions(options, "limiter", {
+    maxActive: [
+      "active",
+      "concurrency",
+      "concurrent",
+      "limit",
+      "max",
+      "maxConcurrency",
+      "maxConcurrent",
+      "maxConnections",
+      "maxInFlight",
+      "maxRequests",
+    ],
+    maxLongTasks: [],
+    maxQueued: [
+      "backlog",
+      "highWater",
+      "maxPending",
+      "maxQueueSize",
+      "maxWaiting",
+      "queue",
+      "queueLimit",
+      "queueSize",
+    ],
+    queueTimeout: ["maxWait", "timeout"],
+  }, {
+    interval: noRate,
+    points: noRate,
+    rate: noRate,
+    timeWindow: noRate,
+    window: noRate,
+    windowMs: noRate,
+  });
   const limits = {
     maxActive: checkCount(options.maxActive ?? 1, "maxActive"),
     maxLongTasks: checkCount(options.maxLongTasks ?? 10, "maxLongTasks"),
@@ -69,7 +107,7 @@ export function limiter(options: LimiterOptions = {}): Limiter {
   const admission = new Admission(limits);
 
   const middleware = define(options, async (request, info, next) => {
-    // Under `Deno.serve`, to look at it is to answer for its rejection.
+    // Under `Deno.serve`, reading it makes its rejection ours to handle.
     info.completed?.catch(ignore);
     const outer = scopes.getStore();
     // A request that calls its own app would wait for the token that it holds.
@@ -78,7 +116,7 @@ export function limiter(options: LimiterOptions = {}): Limiter {
     const shared = admission.holderOf(info);
     const holder = shared ?? await admission.admit(signal);
     if (holder === undefined) {
-      // A server has no one left to tell, and would log the error.
+      // On a server the client has gone, and throwing would only fill the log.
       if (info.completed === undefined) signal.throwIfAborted();
       return plain(503, busy);
     }
@@ -124,7 +162,7 @@ function isInside(
   return false;
 }
 
-/** Runs a request in its seat, and leaves that however the request ends. */
+/** Runs a request, and releases its seat however the request ends. */
 async function occupy(
   scope: Scope,
   holder: Holder,
@@ -140,8 +178,8 @@ async function occupy(
     if (!perConnection) holder.close();
     seat.end();
   };
-  // On a server, a turn later, when this turn's bytes are out: a queue of requests
-  // that never wait would otherwise all compute before the first was answered.
+  // A server releases the token a turn later, once this response is written.
+  // Otherwise all queued requests would compute before the first was answered.
   const finish = completed === undefined
     ? leave
     : () => void nextTurn().then(nextTurn).then(leave);
@@ -153,15 +191,15 @@ async function occupy(
     if (!holder.ready) await seat.stop();
     const response = await scopes.run(scope, next, request, info);
     if (response.status < 200) {
-      // An open WebSocket is no request, and would hold the token for hours.
+      // An open WebSocket would otherwise hold the token for hours.
       holder.upgraded = true;
       leave();
       return response;
     }
-    let body: ReadableStream<Uint8Array> | null = response.body;
+    let body: ReadableStream<Uint8Array> | undefined;
     const streams = !isFixed(response);
     if (streams) {
-      body = tapBody(body!, {
+      body = tapBody(response.body!, {
         // So that the code which makes the body has `LongTask.current` too.
         read: (read) => scopes.run(scope, read),
         end: finish,

@@ -1,3 +1,4 @@
+import { checkFlag, checkNames } from "./_common/options.ts";
 import { ignore } from "../_internal/async.ts";
 import type { Handler } from "../http/handler.ts";
 import { carryTrailers } from "../http/trailers.ts";
@@ -28,6 +29,8 @@ const MAX_REQUESTS = 1000;
  * after a method and before query parameters that must be there. The first that
  * matches answers. Of a list of replies, each is used once and the last again.
  *
+ * @throws {TypeError} If a route is malformed or has no reply.
+ *
  * ```ts
  * import { assertEquals } from "@std/assert";
  * import { mock, retry, stack } from "@tercel/net/middleware";
@@ -43,8 +46,10 @@ const MAX_REQUESTS = 1000;
  */
 export function mock(
   routes: Readonly<Record<string, MockReply | readonly MockReply[]>>,
-  { passThrough = false }: MockOptions = {},
+  options: MockOptions = {},
 ): MockMiddleware {
+  checkNames(options, "mock", { passThrough: [] });
+  const passThrough = checkFlag(options.passThrough, "passThrough");
   const table = Object.entries(routes).map(([route, replies]) => {
     const handlers = [replies].flat().map(toHandler);
     if (handlers.length > 0) return { matches: toTest(route), handlers };

@@ -5,17 +5,22 @@
  *
  * @module
  */
+import { checkOptions } from "./_common/options.ts";
 import { context, ROOT_CONTEXT } from "npm:@opentelemetry/api@^1.9.0";
-import { ignore, toError } from "../_internal/async.ts";
-import { nextTurn } from "../_internal/turn.ts";
+import { toError } from "../_internal/async.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { isFixed } from "../http/internal.ts";
-import { readTrailers } from "../http/trailers.ts";
+import {
+  finalStatus,
+  isFramedCall,
+  servedStatus,
+  statusName,
+} from "./_common/grpc_status.ts";
 import { tapBody } from "./_common/bodies.ts";
 import {
   type Attributes,
   grpcOutcome,
-  grpcStatusName,
+  grpcStatusOfHttp,
   knownMethod,
   peerAttributes,
   protocolVersion,
@@ -61,9 +66,13 @@ const MAX_METHODS = 1000;
 /**
  * Records a span and a duration for each request. On a server it continues the
  * caller's trace, and around `fetch` it passes the active one on. Requests of
- * gRPC are recorded as calls, with the status from their trailers.
+ * gRPC are recorded as calls, with their status. Those of gRPC-Web and Connect
+ * are recorded as HTTP, to which a server adds the call's status.
+ *
+ * @throws {TypeError} If the options are no object.
  */
 export function telemetry(options: TelemetryOptions = {}): Middleware {
+  checkOptions(options, "telemetry", {});
   const recorder = new Recorder(options);
   const methods = new Set<string>();
   return define(options, async (request, info, next) => {
@@ -72,7 +81,7 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
     const { conclude, ...opening } = grpc
       ? describeGrpc(request, info, methods)
       : describeHttp(request, info, options);
-    // A request off a socket owes nothing to the span that was active at `serve`.
+    // A request from a socket is no child of the span that was active at `serve`.
     const parent = outgoing ? context.active() : recorder.extract(
       info.connection ? ROOT_CONTEXT : context.active(),
       request.headers,
@@ -147,8 +156,10 @@ export function channelTelemetry(
       operation.end(grpcOutcome("OK", true));
     } catch (thrown) {
       const error: Error & { code?: number } = toError(thrown);
-      const code = error.name === "GrpcError" ? error.code! : null;
-      operation.end(grpcOutcome(grpcStatusName(code), true), error);
+      const status = error.name === "GrpcError"
+        ? statusName(error.code!)
+        : "UNKNOWN";
+      operation.end(grpcOutcome(status, true), error);
       throw thrown;
     }
   };
@@ -163,7 +174,8 @@ function describeHttp(
   const url = URL.parse(request.url);
   const method = knownMethod(request.method);
   const route = outgoing ? undefined : options.route?.(request);
-  // On a server the host is the client's word, and so of many values.
+  const framed = !outgoing && isFramedCall(request.headers.get("content-type"));
+  // A client can send any host, so a server keeps it out of the histogram.
   const server = serverAttributes(url);
   const shared: Attributes = outgoing ? server : {
     "url.scheme": request.url.split(":", 1)[0],
@@ -183,12 +195,18 @@ function describeHttp(
         : undefined,
       "user_agent.original": request.headers.get("user-agent") ?? undefined,
     },
-    conclude(operation, response, error) {
+    async conclude(operation, response, error) {
+      const call = framed
+        ? await finalStatus(info, response)
+        : servedStatus(info);
+      const outcome = call === undefined ? {} : grpcOutcome(call, outgoing);
       const status = response?.status;
       const failed = status !== undefined && status >= (outgoing ? 400 : 500);
       operation.end({
+        ...outcome,
         "http.response.status_code": status,
-        "error.type": error?.name ?? (failed ? String(status) : undefined),
+        "error.type": error?.name ?? outcome["error.type"] ??
+          (failed ? String(status) : undefined),
       }, error);
     },
   };
@@ -218,15 +236,15 @@ function describeGrpc(
     },
     details: { ...server, ...peerAttributes(info) },
     async conclude(operation, response, error) {
-      const code = response ? await grpcStatus(response) : null;
-      const status = code !== null || error === undefined
-        ? grpcStatusName(code, response?.status)
+      const given = await finalStatus(info, response);
+      const status = given !== undefined || error === undefined
+        ? given ?? grpcStatusOfHttp(response?.status)
         : performance.now() >= deadline
         ? "DEADLINE_EXCEEDED"
         : /^(?:Abort|Interrupted)(?:Error)?$/.test(error.name)
         ? "CANCELLED"
         : "UNKNOWN";
-      const answered = code !== null || response?.status === 200;
+      const answered = given !== undefined || response?.status === 200;
       if (answered && status !== "UNIMPLEMENTED" && known.size < MAX_METHODS) {
         known.add(method);
       }
@@ -241,15 +259,6 @@ function describeGrpc(
       }, error);
     },
   };
-}
-
-/** The body has ended by now, so trailers that are not here will never come. */
-async function grpcStatus(response: Response): Promise<string | null> {
-  const early = response.headers.get("grpc-status");
-  if (early !== null) return early;
-  const trailers = readTrailers(response).catch(ignore);
-  return (await Promise.race([trailers, nextTurn()]))?.get("grpc-status") ??
-    null;
 }
 
 const UNITS = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };

@@ -1,5 +1,7 @@
+import { checkFlag, checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
-import { define, isOutgoing } from "./_common/define.ts";
+import { after, define, isServed } from "./_common/define.ts";
+import { hidden } from "./_common/hidden.ts";
 import {
   editHeaders,
   editRequest,
@@ -10,7 +12,7 @@ import type { Middleware, PathOptions } from "./types.ts";
 
 /** Options of {@linkcode requestId}. */
 export interface RequestIdOptions extends PathOptions {
-  /** Default `x-request-id`. */
+  /** The header that carries the id. Default `x-request-id`. */
   header?: string;
   /**
    * Keeps an id that came with the request, if it is at most 128 letters,
@@ -22,27 +24,35 @@ export interface RequestIdOptions extends PathOptions {
 }
 
 const SAFE_ID = /^[\w\-.:=+/@]{1,128}$/;
-const ids = new WeakMap<HandlerInfo, string>();
+const ids = hidden<string>();
 
-/** Gives each request an id, in a header of the request and of its response. */
+/**
+ * Gives each request an id, in a header of the request and of its response.
+ *
+ * @throws {TypeError} If `header` is no token, or `trust` is misspelt.
+ */
 export function requestId(options: RequestIdOptions = {}): Middleware {
-  const { trust = true, generate = () => crypto.randomUUID() } = options;
+  checkOptions(options, "requestId", {
+    trust: ["trusted", "trustHeader", "trustIncoming", "trustProxy"],
+  });
+  const trust = checkFlag(options.trust, "trust") ?? true;
+  const { generate = () => crypto.randomUUID() } = options;
   const header = checkHeaderName(options.header ?? "x-request-id");
-  return define(options, async (request, info, next) => {
+  return define(options, (request, info, next) => {
     const given = request.headers.get(header);
     const id = trust && given !== null && SAFE_ID.test(given)
       ? given
       : generate(request);
     ids.set(info, id);
-    if (id !== given && !isNativeUpgrade(request)) {
-      // A request from `serve` is no one else's, which saves the copy.
-      if (info.connection === undefined || isOutgoing(info)) {
-        request = editRequest(request);
-      }
+    // A request from `serve` is changed in place, which saves a copy.
+    if (id !== given && (isServed(info) || !isNativeUpgrade(request))) {
+      if (!isServed(info)) request = editRequest(request);
       request.headers.set(header, id);
     }
-    const response = await next(request, info);
-    return editHeaders(response, (headers) => headers.set(header, id));
+    return after(
+      next(request, info),
+      (response) => editHeaders(response, (headers) => headers.set(header, id)),
+    );
   });
 }
 

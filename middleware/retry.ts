@@ -1,3 +1,4 @@
+import { checkList, checkOptions } from "./_common/options.ts";
 import { sleep } from "../_internal/async.ts";
 import { backoffAfter, HALF_JITTER } from "../_internal/backoff.ts";
 import { InterruptedError } from "../http/errors.ts";
@@ -36,28 +37,55 @@ export interface RetryOptions extends PathOptions {
    */
   initialBackoff?: number;
   /**
-   * The longest wait. A response whose `retry-after` asks for more is returned.
+   * The longest wait, in milliseconds. A response whose `retry-after` asks for more is returned.
    * Default 30,000.
    */
   maxBackoff?: number;
-  /** Default 408, 429, 500, 502, 503 and 504. */
+  /** The statuses to retry. Default 408, 429, 500, 502, 503 and 504. */
   statuses?: readonly number[];
   /**
-   * Default GET, HEAD, OPTIONS, PUT, DELETE and QUERY. Any other is retried only
+   * The methods to retry. Default GET, HEAD, OPTIONS, PUT, DELETE and QUERY. Any other is retried only
    * with an `idempotency-key`, or if the server says that it never saw it.
    */
   methods?: readonly string[];
-  /** Hears of each retry before its wait. */
+  /** Called for each retry before its wait. */
   onRetry?(event: RetryEvent): void;
 }
 
 const STATUSES = [408, 429, 500, 502, 503, 504];
 
 /**
- * Sends a request again after an error or a passing failure, and gives the last
+ * Sends a request again after an error or a temporary failure, and gives the last
  * outcome. A request whose body is a stream is sent only once.
+ *
+ * @throws {RangeError} If a count or duration is negative.
+ * @throws {TypeError} If an option is misspelt, or a list is a single value.
  */
 export function retry(options: RetryOptions = {}): Middleware {
+  checkOptions(options, "retry", {
+    retries: [
+      "attempts",
+      "count",
+      "limit",
+      "max",
+      "maxAttempts",
+      "maxRetries",
+      "maxRetry",
+      "retry",
+      "times",
+      "tries",
+    ],
+    methods: ["allowedMethods", "httpMethodsToRetry", "retryMethods"],
+    statuses: ["retryOn", "retryStatusCodes", "status", "statusCodes"],
+    initialBackoff: [
+      "backoff",
+      "delay",
+      "initialDelay",
+      "minTimeout",
+      "retryDelay",
+    ],
+    maxBackoff: ["backoffLimit", "maxDelay", "maxTimeout"],
+  });
   const retries = checkCount(options.retries ?? 2, "retries");
   const initialBackoff = checkDuration(
     options.initialBackoff ?? 200,
@@ -65,10 +93,10 @@ export function retry(options: RetryOptions = {}): Middleware {
   );
   const maxBackoff = checkDuration(options.maxBackoff ?? 30_000, "maxBackoff");
   const backoff = { initialBackoff, backoffMultiplier: 2, maxBackoff };
-  const { statuses = STATUSES, onRetry } = options;
-  const methods = (options.methods ?? IDEMPOTENT_METHODS).map((m) =>
-    m.toUpperCase()
-  );
+  const statuses = checkList(options.statuses, "statuses") ?? STATUSES;
+  const { onRetry } = options;
+  const methods = (checkList(options.methods, "methods") ?? IDEMPOTENT_METHODS)
+    .map((m) => m.toUpperCase());
 
   return define(options, async (request, info, next) => {
     const body = await takeRepeatableBody(request);

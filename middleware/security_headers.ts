@@ -1,5 +1,6 @@
+import { checkOptions } from "./_common/options.ts";
 import { toFields } from "../http/fields.ts";
-import { define } from "./_common/define.ts";
+import { after, define } from "./_common/define.ts";
 import { editHeaders } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
@@ -18,27 +19,70 @@ const DEFAULTS = {
   "x-frame-options": "SAMEORIGIN",
 };
 
-/** Adds headers that turn on browsers' defences, unless a response has its own. */
+/** The options of Helmet and Hono, which are given here as headers. */
+const POLICIES = [
+  "contentSecurityPolicy",
+  "contentSecurityPolicyReportOnly",
+  "crossOriginEmbedderPolicy",
+  "crossOriginOpenerPolicy",
+  "crossOriginResourcePolicy",
+  "csp",
+  "frameguard",
+  "frameOptions",
+  "hsts",
+  "permissionsPolicy",
+  "referrerPolicy",
+  "strictTransportSecurity",
+  "xContentTypeOptions",
+  "xFrameOptions",
+];
+
+/**
+ * Adds headers that turn on browsers' defences, unless a response has its own.
+ *
+ * @throws {TypeError} If a header is malformed, or is given as an option of its
+ * own, as Helmet and Hono take it.
+ */
 export function securityHeaders(
   options: SecurityHeadersOptions = {},
 ): Middleware {
+  const advice =
+    'a header, as in { headers: { "content-security-policy": "..." } }';
+  checkOptions(
+    options,
+    "securityHeaders",
+    { headers: [] },
+    Object.fromEntries(POLICIES.map((name) => [name, advice])),
+  );
   const configure = (defaults: Record<string, string>) => {
     const headers = new Headers(defaults);
     for (const [name, value] of Object.entries(options.headers ?? {})) {
+      if (
+        POLICIES.includes(name) ||
+        !/^(?:string|number|boolean)$/.test(typeof value)
+      ) {
+        throw new TypeError(
+          `Cannot send "${name}" as it is given: use ${advice}`,
+        );
+      }
       if (value === false) headers.delete(name);
       else headers.set(name, value);
     }
     return toFields(headers);
   };
-  // RFC 6797 §7.2: only over TLS. Behind a proxy that ends it, give the header.
+  // RFC 6797 §7.2: only over TLS. Behind a proxy that ends TLS, set it in `headers`.
   const cleartext = configure(DEFAULTS);
   const secure = configure({ ...DEFAULTS, [HSTS]: "max-age=31536000" });
-  return define(options, async (request, info, next) => {
+  return define(options, (request, info, next) => {
     const fields = request.url.startsWith("https:") ? secure : cleartext;
-    return editHeaders(await next(request, info), (headers) => {
-      for (const [name, value] of fields) {
-        if (!headers.has(name)) headers.set(name, value);
-      }
-    });
+    return after(
+      next(request, info),
+      (response) =>
+        editHeaders(response, (headers) => {
+          for (const [name, value] of fields) {
+            if (!headers.has(name)) headers.append(name, value);
+          }
+        }),
+    );
   });
 }

@@ -1,7 +1,22 @@
+import { ignore } from "../_internal/async.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
-import { define, outgoingInfo, outgoingOptions } from "./_common/define.ts";
-import { editRequest, isNativeUpgrade } from "./_common/messages.ts";
-import { checkPrefix, pathAfter } from "./_common/paths.ts";
+import {
+  checked,
+  define,
+  direct,
+  isMiddleware,
+  isServed,
+  outgoingInfo,
+  outgoingOptions,
+  promising,
+} from "./_common/define.ts";
+import {
+  editRequest,
+  editServedRequest,
+  isNativeUpgrade,
+} from "./_common/messages.ts";
+import { checkNames, checkOptions, markNext } from "./_common/options.ts";
+import { checkPrefix, pathAfter, slashlessMounts } from "./_common/paths.ts";
 import { notFound } from "./handlers.ts";
 import type {
   Closable,
@@ -37,18 +52,28 @@ export interface MountOptions {
 
 /** Middleware in order. The first is outermost. */
 export interface Stack {
-  /** Adds a middleware, inside those before it. Gives this stack. */
+  /**
+   * Adds a middleware, inside those before it. Gives this stack.
+   *
+   * @throws {TypeError} If it is no middleware, or `paths` is wrong.
+   */
   use(middleware: MiddlewareInit, options?: PathOptions): Stack;
   /**
    * Hands the requests under a prefix to a handler, which closes with the stack.
    * They pass only through the middleware that was added before.
+   *
+   * @throws {TypeError} If the prefix is no plain path, or the handler is none.
    */
   mount(
     prefix: string,
     handler: Handler & Closable,
     options?: MountOptions,
   ): Stack;
-  /** Puts the stack around an app, which closes with it. The default is 404. */
+  /**
+   * Puts the stack around an app, which closes with it. The default is 404.
+   *
+   * @throws {TypeError} If the app is no handler, or a middleware gives none.
+   */
   run<Info extends HandlerInfo = HandlerInfo>(
     app?: Handler<Info> & Closable,
   ): StackHandler<Info>;
@@ -88,7 +113,9 @@ export function stack(): Stack {
       builders.push(useBuilder(middleware, options));
       return self;
     },
-    mount(prefix, handler, { strip = false } = {}) {
+    mount(prefix, handler, options = {}) {
+      checkNames(options, "mount", { strip: ["stripPrefix"] });
+      const { strip = false } = options;
       builders.push(mountBuilder(checkPrefix(prefix), handler, strip));
       return self;
     },
@@ -97,13 +124,15 @@ export function stack(): Stack {
       const { handler, closer } = build(builders, app as Handler);
       // A new function, with none of the app's hooks: `serveExchange` would
       // let `serve` go around every layer.
-      const call = async (request: Request, info: HandlerInfo = {}) =>
-        await handler(request, info);
-      return Object.assign(call, closer);
+      return Object.assign(promising(handler), closer);
     },
     wrap<Init extends RequestInit>(
       target?: Sender<Init> | { fetch: Sender<Init> },
     ) {
+      if (typeof target === "object" && typeof target.fetch !== "function") {
+        const why = mistakenFor(target) ?? "it has no fetch()";
+        throw new TypeError(`Cannot wrap the client: ${why}`);
+      }
       const send: Sender<Init> = typeof target === "object"
         ? target.fetch.bind(target)
         : target ?? ((request, init) => fetch(request, init));
@@ -132,11 +161,8 @@ function build(
   const owned: Closable[] = [app];
   let handler: Handler = app;
   for (const builder of builders.toReversed()) {
-    const inner = handler;
-    // Bare, so that no layer can copy the hooks of the next, or close it again.
-    const [outer, ...closables] = builder((request, info = {}) =>
-      inner(request, info)
-    );
+    // A new function, so that no layer can copy the next one's hooks or close it.
+    const [outer, ...closables] = builder(markNext(checked(handler)));
     handler = outer;
     owned.unshift(...closables);
   }
@@ -161,20 +187,27 @@ async function closeAll(owned: Iterable<Closable>): Promise<void> {
 
 function useBuilder(middleware: MiddlewareInit, options: PathOptions): Builder {
   if (typeof middleware !== "function" && !isLayer(middleware)) {
+    const why = typeof middleware === "string"
+      ? "it is a string; write use(middleware, { paths: [prefix] }) or mount()"
+      : mistakenFor(middleware) ?? "it is no function, and has no handle()";
+    throw new TypeError(`Cannot use the middleware: ${why}`);
+  }
+  if (typeof options === "function" || isLayer(options)) {
     throw new TypeError(
-      "Cannot use the middleware: it is no function, and has no handle()",
+      "Cannot use two middleware at once: call use() for each",
     );
   }
-  // Now, so that a bad prefix is reported where it was written.
+  checkOptions(options, "use", {}, { prefix: "paths" });
+  // Checked now, so that a bad prefix is reported where it was written.
   define(options, notFound);
   return (next) => {
     const made = instantiate(middleware, next);
     const inside: Handler = isLayer(made)
       ? (request, info) => made.handle(request, info, next)
-      : checkHandler(made, "use what the middleware gave");
+      : checkMade(made, middleware);
     const handler = options.paths === undefined
       ? inside
-      : define(options, (request, info) => inside(request, info))(next);
+      : define(options, direct(inside))(next);
     const maker = middleware as Closable;
     return maker.close === made.close
       ? [handler, maker]
@@ -204,10 +237,14 @@ function mountBuilder(
     if (!strip) return handler(request, info);
     const url = new URL(request.url);
     url.pathname = rest;
+    if (rest === "" && prefix !== "") slashlessMounts.set(info, prefix);
+    if (isServed(info)) {
+      return handler(editServedRequest(request, { url: url.href }), info);
+    }
     if (!isNativeUpgrade(request)) {
       return handler(editRequest(request, { url }), info);
     }
-    // Only this very request can be upgraded, so it has to show the URL itself.
+    // `Deno.upgradeWebSocket` takes no copy, so the original gets the new URL.
     Object.defineProperty(request, "url", {
       value: url.href,
       configurable: true,
@@ -222,8 +259,33 @@ function isLayer(value: unknown): value is Layer {
 }
 
 function checkHandler<T>(handler: T, action: string): T {
-  if (typeof handler === "function") return handler;
-  throw new TypeError(`Cannot ${action}: it is not a function`);
+  if (typeof handler === "function" && !isMiddleware(handler)) return handler;
+  const why = isMiddleware(handler)
+    ? "it is a middleware; give it to use(), with paths or its own prefix"
+    : mistakenFor(handler) ?? "it is not a function";
+  throw new TypeError(`Cannot ${action}: ${why}`);
+}
+
+/** Checks what a middleware returned when it was given the next handler. */
+function checkMade(made: Handler, middleware: MiddlewareInit): Handler {
+  if (typeof made === "function" && !isMiddleware(made)) return made;
+  // A middleware of another shape has been called, and may be about to reject.
+  Promise.resolve(made).catch(ignore);
+  const why = isMiddleware(made)
+    ? "it is another middleware; call the factory, as in use(factory())"
+    : typeof middleware === "function" && middleware.length > 1
+    ? "it is not a function; Hono's and Express's middleware go in their own app"
+    : "it is not a function; write (next) => (request, info) => response";
+  throw new TypeError(`Cannot use what the middleware gave: ${why}`);
+}
+
+/** The cause, for the objects that are commonly given in place of a function. */
+function mistakenFor(value: unknown): string | undefined {
+  const { then, fetch, run, wrap } = Object(value);
+  if (then) return "it is a promise, not a function; await it first";
+  if (run && wrap) return "it is a stack, not a function; call its run()";
+  if (fetch) return "it is an app, not a function; mount or run its fetch";
+  return undefined;
 }
 
 async function toRequest(
@@ -233,7 +295,7 @@ async function toRequest(
   const request = input instanceof Request
     ? editRequest(input, init)
     : new Request(input, init);
-  // In a request these look like any stream, with no length and no second try.
+  // Inside a request these look like streams, which have no length or retry.
   return init?.body instanceof Blob || init?.body instanceof FormData
     ? editRequest(request, { body: await request.bytes() })
     : request;

@@ -1,5 +1,8 @@
-import { extname, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { checkFlag, checkNames } from "./_common/options.ts";
+import { nodePath, nodeUrl } from "../_runtime/builtins.ts";
+import { files } from "../_runtime/files.ts";
+import type { HandlerInfo } from "../http/handler.ts";
+import { explain } from "../_internal/async.ts";
 import { CONTENT_TYPES } from "./_static/content_types.ts";
 import { define } from "./_common/define.ts";
 import {
@@ -11,7 +14,7 @@ import {
   toName,
 } from "./_static/files.ts";
 import { plain } from "./_common/messages.ts";
-import { checkPrefix, pathAfter } from "./_common/paths.ts";
+import { checkPrefix, pathAfter, slashlessMounts } from "./_common/paths.ts";
 import { checkPreconditions } from "./_common/preconditions.ts";
 import { selectRange } from "./_common/ranges.ts";
 import type { Middleware } from "./types.ts";
@@ -32,7 +35,7 @@ export interface StaticFilesOptions {
    * `false`.
    */
   followLinks?: boolean;
-  /** Default `"no-cache"`, with which browsers ask before using their copy. */
+  /** The `cache-control` to send. Default `"no-cache"`, with which browsers ask before using their copy. */
   cacheControl?: string;
   /** More content types, by extension. */
   contentTypes?: Readonly<Record<string, string>>;
@@ -41,10 +44,27 @@ export interface StaticFilesOptions {
 /**
  * Answers GET and HEAD from a directory, with validators and ranges. What it
  * has no file for goes on to the next handler.
+ *
+ * @throws {TypeError} If `root` is no directory, or an option is misspelt.
+ * @throws {Error} The system's, if `root` does not exist or cannot be read.
  */
 export function staticFiles(options: StaticFilesOptions): Middleware {
-  const { index = "index.html", dotfiles = false, followLinks = false } =
-    options;
+  checkNames(options ?? false, "staticFiles", {
+    root: ["dir", "directory", "folder", "fsRoot", "rootDir"],
+    prefix: ["base", "basePath", "mount", "mountPath", "route", "urlRoot"],
+    index: [],
+    dotfiles: ["hidden", "serveDotFiles", "showDotfiles"],
+    followLinks: ["followSymlinks", "symlinks"],
+    cacheControl: [],
+  }, { paths: "root for the directory, and prefix for its place in the URL" });
+  const { index = "index.html" } = options;
+  if (typeof index !== "string" && index !== false) {
+    throw new TypeError("Cannot use index: give one file's name, or false");
+  }
+  // Express spells `true` so. Its "deny" and "ignore" are refused.
+  const dotfiles = (options.dotfiles as unknown) === "allow" ||
+    (checkFlag(options.dotfiles, "dotfiles") ?? false);
+  const followLinks = checkFlag(options.followLinks, "followLinks") ?? false;
   const policy: FilePolicy = {
     root: checkRoot(options.root),
     dotfiles,
@@ -60,40 +80,55 @@ export function staticFiles(options: StaticFilesOptions): Middleware {
     "cache-control": options.cacheControl ?? "no-cache",
   });
 
-  async function answer(request: Request): Promise<Response | undefined> {
-    const path = pathAfter(prefix, request.url);
-    let name = path === undefined ? undefined : toName(path, policy);
+  async function answer(
+    request: Request,
+    info: HandlerInfo,
+    path: string,
+  ): Promise<Response | undefined> {
+    let name = toName(path, policy);
     if (name === undefined) return undefined;
     let found = await find(name, policy);
     if (found?.stat.isDirectory && index !== false) {
       found = await find(name += `/${index}`, policy);
-      if (found?.stat.isFile && !path!.endsWith("/")) return addSlash(request);
+      // Without its slash, the page's relative links would leave the directory.
+      const slashless = path.endsWith("/")
+        ? slashlessMounts.get(info)
+        : new URL(request.url).pathname;
+      if (found?.stat.isFile && slashless) return addSlash(slashless, request);
     }
-    // Nor a pipe or a device, whose reader would wait for ever.
+    // Only regular files: reading a pipe or a device could wait for ever.
     if (!found?.stat.isFile || name.endsWith("/")) return undefined;
     const headers = new Headers(common);
-    const type = types.get(extname(name).toLowerCase());
+    const type = types.get(nodePath().extname(name).toLowerCase());
     headers.set("content-type", type ?? "application/octet-stream");
     return await sendFile(request, found, headers);
   }
 
-  return define({}, async (request, info, next) => {
+  return define({}, (request, info, next) => {
     const reads = request.method === "GET" || request.method === "HEAD";
-    return (reads && await answer(request)) || await next(request, info);
+    const path = reads ? pathAfter(prefix, request.url) : undefined;
+    if (path === undefined) return next(request, info);
+    return answer(request, info, path).then((found) =>
+      found ?? next(request, info)
+    );
   });
 }
 
 function checkRoot(root: string | URL): string {
   if (!root) throw new TypeError("Cannot serve files: the root is missing");
   const isUrl = root instanceof URL || root.startsWith("file:");
-  const path = resolve(isUrl ? fileURLToPath(root) : root);
-  if (Deno.statSync(path).isDirectory) return path;
+  const path = nodePath().resolve(isUrl ? nodeUrl().fileURLToPath(root) : root);
+  try {
+    if (files.statSync(path).isDirectory) return path;
+  } catch (error) {
+    throw explain(error, `Cannot serve files from ${path}`);
+  }
   throw new TypeError(`Cannot serve files from ${path}: it is no directory`);
 }
 
-/** Relative, so that it is right behind a proxy and can name no other host. */
-function addSlash(request: Request): Response {
-  const { pathname, search } = new URL(request.url);
+/** The redirect is relative, so that it is right behind a proxy and can name no other host. */
+function addSlash(pathname: string, request: Request): Response {
+  const { search } = new URL(request.url);
   const last = pathname.slice(pathname.lastIndexOf("/") + 1);
   return plain(301, { location: `./${last}/${search}` });
 }

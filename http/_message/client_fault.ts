@@ -6,6 +6,7 @@
  * @module
  */
 import { type Input, inputFault } from "../../url/internal.ts";
+import { BodySizeError } from "../_exchange/body_size_error.ts";
 import { InterruptedError, ProtocolError } from "../errors.ts";
 
 /** The answer to a client's fault. */
@@ -19,16 +20,19 @@ export interface ClientFault {
 /** How far down a chain of `cause`s to look. A chain may be a circle. */
 const MAX_CAUSES = 4;
 
-const replacedBodies = new WeakSet<object>();
+const copies = new WeakMap<Request, Request>();
 
-/** Notes that middleware has given a request this body in place of its own. */
-export function markRequestBody(body: ReadableStream<Uint8Array>): void {
-  replacedBodies.add(body);
+/**
+ * Notes that middleware passed on a copy in place of a request. That also keeps
+ * the copy alive: a signal holds those that follow it only weakly.
+ */
+export function noteCopy(request: Request, copy: Request): void {
+  copies.set(request, copy);
 }
 
 /**
  * The answer to an error that `request` caused: a malformed or oversized query,
- * path or form, or a body that broke off. Any other error gives `undefined`.
+ * path or form, or a body that is too long or broke off. Any other error gives `undefined`.
  */
 export function clientFault(
   error: unknown,
@@ -36,7 +40,7 @@ export function clientFault(
 ): ClientFault | undefined {
   const fault = inputFault(error);
   try {
-    if (fault === undefined) return brokenBody(error, request.signal);
+    if (fault === undefined) return brokenBody(error, request);
     if (!cameFrom(request, fault.input)) return undefined;
     return { status: fault.status, message: (error as Error).message };
   } catch {
@@ -47,9 +51,9 @@ export function clientFault(
 
 function cameFrom(request: Request, input: Input): boolean {
   if (input instanceof Request) return true;
-  if (typeof input !== "string") {
-    return input === request.body || replacedBodies.has(input);
-  }
+  const copy = copies.get(request);
+  if (copy !== undefined && cameFrom(copy, input)) return true;
+  if (typeof input !== "string") return input === request.body;
   // `URL` escapes some characters that the client may have sent bare.
   const { url, headers } = request;
   if (url.includes(input) || URL.parse(url)?.href.includes(input)) return true;
@@ -59,26 +63,26 @@ function cameFrom(request: Request, input: Input): boolean {
 }
 
 /** `serve` aborts the signal with the exchange's error as the reason's cause. */
-function brokenBody(
-  error: unknown,
-  signal: AbortSignal,
-): ClientFault | undefined {
-  const cause: unknown = signal.reason?.cause;
-  if (cause === undefined || !isCausedBy(error, cause)) return undefined;
-  const { message } = cause as Error;
-  if (cause instanceof ProtocolError) {
-    return { status: cause.status < 500 ? cause.status : 400, message };
-  }
-  if (cause instanceof InterruptedError && cause.kind !== "closed") {
-    return { status: cause.kind === "timeout" ? 408 : 400, message };
+function brokenBody(error: unknown, request: Request): ClientFault | undefined {
+  // A proxy's `fetch` wraps the failure of the body that it was forwarding.
+  for (let depth = 0; depth <= MAX_CAUSES && error instanceof Error; depth++) {
+    if (error instanceof BodySizeError) {
+      return { status: 413, message: error.message };
+    }
+    const status = statusOf(error);
+    // The signal comes last: `Deno.serve` prints a notice when it is first read.
+    if (status !== undefined && error === request.signal.reason?.cause) {
+      return { status, message: error.message };
+    }
+    error = error.cause;
   }
   return undefined;
 }
 
-/** A proxy's `fetch` wraps the failure of the body that it was forwarding. */
-function isCausedBy(error: unknown, cause: unknown): boolean {
-  for (let depth = 0; depth < MAX_CAUSES && error !== cause; depth++) {
-    error = (error as Error | undefined)?.cause;
+function statusOf(error: Error): number | undefined {
+  if (error instanceof ProtocolError) {
+    return error.status < 500 ? error.status : 400;
   }
-  return error === cause;
+  if (!(error instanceof InterruptedError) || error.kind === "closed") return;
+  return error.kind === "timeout" ? 408 : 400;
 }

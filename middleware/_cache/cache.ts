@@ -226,7 +226,9 @@ export class Cache {
       flight.end("failed");
       return answer(stale!, asked);
     }
-    if (status < 500) this.#store.forget(url, asked);
+    // During a refresh, the stale entry keeps answering until its successor is whole.
+    const refreshing = lookup.background && status === 200;
+    if (status < 500 && !refreshing) this.#store.forget(url, asked);
     if (validation && status === 304) {
       discard(response);
       return confirms(response, stale)
@@ -273,13 +275,18 @@ export class Cache {
     const { maxEntrySize } = this.#settings;
     const { status, statusText } = response;
     const head = { status, headers: response.headers, born };
+    const giveUp = (): void => {
+      if (background) this.#store.forget(url, asked);
+      flight.end("unshareable");
+    };
     if (
       // What came from another URL is not stored under this one.
       response.redirected || !rules.isStorable(asked, head, this.#settings) ||
       (declaredLength(head.headers) ?? 0) > maxEntrySize
     ) {
       const passing = status === 206 || status === 304 || status >= 500;
-      flight.end(passing ? "failed" : "unshareable");
+      if (passing) flight.end("failed");
+      else giveUp();
       return response;
     }
     if (!this.#isShareable(head)) flight.end("unshareable");
@@ -296,7 +303,7 @@ export class Cache {
     const recording = response.body && record(response.body, maxEntrySize, {
       complete: (body) =>
         readTrailers(response).then((trailers) => put(body, trailers)),
-      tooLong: () => flight.end("unshareable"),
+      tooLong: giveUp,
       broken: () => flight.end("failed"),
     });
     const passed = rebuild(response, recording?.body ?? null);

@@ -1,24 +1,25 @@
 /**
- * Looks at bodies on their way, with no read ahead of the consumer's.
+ * Observes bodies as they stream, without reading ahead of their consumer.
  *
  * @module
  */
 import { ignore, toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
 import { nextTurn } from "../../_internal/turn.ts";
+import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { checkChunk } from "../../http/body.ts";
 import { InterruptedError } from "../../http/errors.ts";
-import { isFixed } from "../../http/internal.ts";
+import { isFixed, messages } from "../../http/internal.ts";
 
 type Read = Promise<ReadableStreamReadResult<Uint8Array>>;
 
-/** What {@linkcode tapBody} tells, and asks. */
+/** The callbacks of {@linkcode tapBody}. */
 export interface Tap {
-  /** Stands around each read of the source. */
+  /** Wraps each read of the source. */
   read?(read: () => Read): Read;
   /** Gives the chunk to pass on, or throws to fail the body. */
   chunk?(chunk: Uint8Array): Uint8Array;
-  /** Called once: at the end, or with why there will be none. */
+  /** Called once: at the end, or with the error if it fails or is cancelled. */
   end?(error?: Error): void | Promise<void>;
 }
 
@@ -63,15 +64,19 @@ export function tapBody(
 const MAX_READS = 256;
 
 /**
- * The whole of a body if it is at hand, or else a stream of the whole. Like
- * `serve`, it reads no longer than this turn of the event loop, and it stops
- * once a stream has given more than `maxSize` bytes.
+ * A response's body as bytes, which must not be changed, if all of it is ready.
+ * Otherwise a stream of all of it. Like `serve`, it reads no longer than this
+ * turn of the event loop, and stops once a stream has given over `maxSize` bytes.
  */
 export async function bodyAtHand(
-  body: ReadableStream<Uint8Array>,
+  response: Response,
   maxSize: number,
 ): Promise<Uint8Array | ReadableStream<Uint8Array>> {
-  const message = new Response(body);
+  const whole = messages.peekBody(response);
+  if (whole !== undefined && whole !== null) {
+    return typeof whole === "string" ? encodeUtf8(whole) : whole;
+  }
+  const message = new Response(response.body);
   if (isFixed(message)) return await message.bytes();
   const reader = message.body!.getReader();
   const turn = nextTurn();

@@ -1,21 +1,106 @@
+/**
+ * The shape that all of our middleware shares.
+ *
+ * A step answers at once when it can, so a request can cross a row of our own
+ * middleware without a promise for each. Anyone else's code is given a handler
+ * that always returns a promise, and what it returns in turn is checked.
+ *
+ * @module
+ */
 import type { Handler, HandlerInfo } from "../../http/handler.ts";
+import { tryShortCut } from "../../http/internal.ts";
 import { coverage } from "./paths.ts";
 import type { Middleware, PathOptions } from "../types.ts";
 
-/** What a middleware does with one request. */
+/** A response, now or later. */
+export type Answer = Response | Promise<Response>;
+
+/** What a middleware does with one request. It and `next` may throw at once. */
 export type Step = (
   request: Request,
   info: HandlerInfo,
   next: Handler,
-) => Response | Promise<Response>;
+) => Answer;
+
+const middlewares = new WeakSet<object>();
+/** For each handler made here, the one that our own steps can call in its place. */
+const directs = new WeakMap<Handler, Handler>();
 
 /** Makes a middleware that obeys `paths`, and can be called without an info. */
 export function define({ paths }: PathOptions, step: Step): Middleware {
   const covers = paths === undefined ? undefined : coverage(paths);
-  return (next) => (request, info = {}) =>
-    covers === undefined || covers(request.url)
-      ? step(request, info, next)
-      : next(request, info);
+  tryShortCut();
+  const middleware: Middleware = (given) => {
+    const next = direct(given);
+    return promising((request, info) =>
+      covers === undefined || covers(request.url)
+        ? step(request, info, next)
+        : next(request, info)
+    );
+  };
+  middlewares.add(middleware);
+  return middleware;
+}
+
+/** A handler in the form that a step can call. */
+export function direct(handler: Handler): Handler {
+  return directs.get(handler) ?? checked(handler);
+}
+
+/** Whether this is one of our middleware, which is no handler. */
+export function isMiddleware(value: unknown): boolean {
+  return middlewares.has(value as object);
+}
+
+/** A new function for a handler, without its properties, that gives a promise. */
+export function promising(
+  handler: Handler,
+): (request: Request, info?: HandlerInfo) => Promise<Response> {
+  const inner = directs.get(handler) ?? handler;
+  const call = (request: Request, info: HandlerInfo = {}) => {
+    try {
+      return Promise.resolve(inner(request, info));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+  directs.set(call, inner);
+  return call;
+}
+
+/** A function for a handler, without its properties, that checks its answer. */
+export function checked(handler: Handler): Handler {
+  if (directs.has(handler)) return promising(handler);
+  const call: Handler = (request, info = {}) => {
+    const answer = handler(request, info);
+    return answer instanceof Response
+      ? answer
+      : Promise.resolve(answer).then(checkResponse);
+  };
+  directs.set(call, call);
+  return call;
+}
+
+/** Any object passes, since a wrapped `fetch` may have a `Response` class of its own. */
+function checkResponse(response: Response): Response {
+  const given: unknown = response;
+  if (typeof given === "object" && given !== null) return response;
+  const hint = typeof given === "function"
+    ? "a middleware's factory must be called, as in use(factory())"
+    : "is a return missing?";
+  throw new TypeError(
+    `Cannot respond: a handler or middleware gave ${
+      given === null ? null : typeof given
+    }, no Response; ${hint}`,
+  );
+}
+
+/** `await` for an answer, without the promise if the answer is already there. */
+export function after(
+  answer: Answer,
+  go: (response: Response) => Answer,
+): Answer {
+  return answer instanceof Response ? go(answer) : answer.then(go);
 }
 
 const OUTGOING = Symbol("outgoing");
@@ -41,7 +126,12 @@ export function isOutgoing(info: HandlerInfo): boolean {
   return OUTGOING in info;
 }
 
-/** For a failure that no response can tell of. */
+/** Whether Tercel's `serve` made the request, so that no caller shares it. */
+export function isServed(info: HandlerInfo): boolean {
+  return info.connection !== undefined && !isOutgoing(info);
+}
+
+/** Reports a failure that no response can carry. */
 export function report(info: HandlerInfo, error: unknown): void {
   if (info.reportError) info.reportError(error);
   else console.error(error);

@@ -4,31 +4,37 @@
  * @module
  */
 import type { Transform } from "node:stream";
-import { promisify } from "node:util";
-import zlib from "node:zlib";
 import { ignore } from "../../_internal/async.ts";
 import { concat, EMPTY } from "../../_internal/bytes.ts";
+import { nodeZlib } from "../../_runtime/builtins.ts";
 import { checkChunk } from "../../http/body.ts";
 
 /** A content coding that `compress` can apply. */
 export type ContentEncoding = "br" | "gzip" | "deflate";
 
-const { constants } = zlib;
-// The defaults are made for compressing ahead of time: quality 11 is too slow
-// for a request, and a window of 4 MiB too much for each open stream.
-const params = {
-  [constants.BROTLI_PARAM_QUALITY]: 4,
-  [constants.BROTLI_PARAM_LGWIN]: 18,
-};
+/**
+ * Brotli's defaults are made for compressing ahead of time: quality 11 is too
+ * slow for a request, and a window of 4 MiB too much for each open stream.
+ */
+function brotliParams(): Record<number, number> {
+  const { constants } = nodeZlib();
+  return {
+    [constants.BROTLI_PARAM_QUALITY]: 4,
+    [constants.BROTLI_PARAM_LGWIN]: 18,
+  };
+}
 
 /** Compresses a whole body. */
 export function encodeBytes(
   encoding: ContentEncoding,
   bytes: Uint8Array,
 ): Promise<Uint8Array> {
-  return encoding === "br"
-    ? promisify(zlib.brotliCompress)(bytes, { params })
-    : promisify(zlib[encoding])(bytes);
+  return new Promise((resolve, reject) => {
+    const done = (error: Error | null, encoded: Uint8Array) =>
+      error ? reject(error) : resolve(encoded);
+    if (encoding !== "br") nodeZlib()[encoding](bytes, done);
+    else nodeZlib().brotliCompress(bytes, { params: brotliParams() }, done);
+  });
 }
 
 /** Compresses a stream so that each chunk can be decoded as soon as it is sent. */
@@ -63,8 +69,8 @@ export function encodeStream(
   return new ReadableStream({
     async pull(controller) {
       try {
-        // The coding's own header goes first, so that the head of a quiet
-        // stream is not held back for want of a byte.
+        // The coding's own header goes first, since a server may hold back
+        // the response's head until the body's first byte.
         if (encoder === undefined) await feed(EMPTY);
         let done = false;
         if (output.length === 0 && !cancelled) {
@@ -87,9 +93,11 @@ export function encodeStream(
 }
 
 function createEncoder(encoding: ContentEncoding): Transform {
+  const zlib = nodeZlib();
+  const { constants } = zlib;
   if (encoding === "br") {
     const flush = constants.BROTLI_OPERATION_FLUSH;
-    return zlib.createBrotliCompress({ params, flush });
+    return zlib.createBrotliCompress({ params: brotliParams(), flush });
   }
   const create = encoding === "gzip" ? zlib.createGzip : zlib.createDeflate;
   return create({ flush: constants.Z_SYNC_FLUSH });

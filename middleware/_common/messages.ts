@@ -5,27 +5,27 @@
  * @module
  */
 import { ignore } from "../../_internal/async.ts";
-import { splitTokens } from "../../http/fields.ts";
+import { splitTokens, toFields } from "../../http/fields.ts";
 import {
   correctCoding,
   getTrailerSource,
   isFetched,
   isFixed,
   messages,
+  noteCopy,
   reasonPhrase,
   responseFields,
   type WholeBody,
 } from "../../http/internal.ts";
 import { canTakeOver, copyRequest } from "../../http/take_over.ts";
 import { carryTrailers } from "../../http/trailers.ts";
+import { hidden } from "./hidden.ts";
 
 /** A body, with `Uint8Array`s of any backing. */
 type Body = ReadableStream<Uint8Array> | WholeBody;
 
 /** Responses made here, which no other request can be sharing. */
-const ours = new WeakSet<Response>();
-/** A signal refers to those that follow it only weakly, so copies are held. */
-const copies = new WeakMap<Request, Request>();
+const ours = hidden<true>();
 
 /**
  * A copy whose headers can change. Return one of these once `body` has been
@@ -46,19 +46,19 @@ export function rebuild(response: Response, replacement?: Body): Response {
   if (isFetched(response)) fields = correctCoding(response, fields);
   const copy = messages.makeResponse({ status, reason, fields }, body);
   if (url !== "") setSource(copy, url, response.redirected);
-  ours.add(copy);
+  ours.set(copy, true);
   return body === null || trailers === undefined
     ? copy
     : carryTrailers(response, copy);
 }
 
-/** A message's body as it lies, with no stream made for one that is at hand. */
+/** A message's body, with no stream made for one that is already in memory. */
 export function bodyOf(message: Request | Response): Body {
   const whole = messages.peekBody(message);
   return whole === undefined ? message.body : whole;
 }
 
-/** Says where a response came from, which its constructor cannot. */
+/** Sets `url` and `redirected`, which the constructor of `Response` cannot. */
 export function setSource(
   response: Response,
   url: string,
@@ -80,7 +80,7 @@ export function editHeaders(
     if (isMutable(response.headers)) edit(response.headers);
     return response;
   }
-  const copy = ours.has(response) ? response : rebuild(response);
+  const copy = ours.get(response) ? response : rebuild(response);
   edit(copy.headers);
   return copy;
 }
@@ -96,7 +96,9 @@ function isMutable(headers: Headers): boolean {
 
 /** Adds a name to `vary`, unless it is covered. */
 export function addVary(headers: Headers, name: string): void {
-  const names = splitTokens(headers.get("vary"));
+  const vary = headers.get("vary");
+  if (vary === null) return headers.append("vary", name);
+  const names = splitTokens(vary);
   if (!names.includes(name) && !names.includes("*")) {
     headers.append("vary", name);
   }
@@ -109,13 +111,14 @@ export function plain(
   text: string = reasonPhrase(status),
 ): Response {
   const response = new Response(`${text}\n`, { status, headers });
-  ours.add(response);
+  ours.set(response, true);
   return response;
 }
 
 /** Lets go of a response that will not be sent on. */
 export function discard(response: Response, reason?: unknown): void {
-  response.body?.cancel(reason).catch(ignore);
+  const body = bodyOf(response);
+  if (body instanceof ReadableStream) body.cancel(reason).catch(ignore);
 }
 
 /**
@@ -133,8 +136,37 @@ export function editRequest(
   init?: RequestInit & { url?: string | URL },
 ): Request {
   const copy = copyRequest(request, init);
-  copies.set(request, copy);
+  noteCopy(request, copy);
   return copy;
+}
+
+/**
+ * A copy of a request from Tercel's `serve`, with another URL or a second reason
+ * to abort. The common GET is copied lazily, and makes no signal until asked.
+ */
+export function editServedRequest(
+  request: Request,
+  { url, signal }: { url?: string; signal?: () => AbortSignal },
+): Request {
+  const signals = () => signal ? [request.signal, signal()] : [request.signal];
+  const { method, headers } = request;
+  if (method !== "GET" || canTakeOver(request)) {
+    const init = signal && { signal: AbortSignal.any(signals()) };
+    return editRequest(request, { url, ...init });
+  }
+  return messages.makeRequest({
+    method,
+    url: () => url ?? request.url,
+    fields: () => toFields(headers) as [string, string][],
+    field: (name) => headers.get(name),
+    body: () => null,
+    watch(abort) {
+      for (const source of signals()) {
+        if (source.aborted) abort(source.reason);
+        else source.addEventListener("abort", () => abort(source.reason));
+      }
+    },
+  });
 }
 
 /**

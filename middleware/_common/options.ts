@@ -9,7 +9,7 @@ import { inspect } from "../../_runtime/host.ts";
 /** Each option that guards something, with other libraries' names for it. */
 export type Guards = Readonly<Record<string, readonly string[]>>;
 
-const PATHS = ["only", "include", "match", "prefix", "prefixes", "routes"];
+const PATHS = ["only", "include", "match", "pathPrefix", "routes"];
 
 /**
  * Checks the options of the middleware called `name`, which takes `paths`.
@@ -46,26 +46,34 @@ export function checkNames(
       `Cannot use ${name} as a middleware: call it first, as in use(${name}())`,
     );
   }
-  const aliases: Record<string, string> = {};
-  for (const [right, wrong] of Object.entries(guards)) {
-    for (const alias of wrong) aliases[alias] = right;
-  }
+  const wrong = new Map<string, string>();
   const right: string[] = [];
+  for (const [guard, names] of Object.entries(guards)) {
+    for (const name of names) wrong.set(fold(name), guard);
+  }
   for (const [key, advice] of Object.entries(others)) {
     if (advice === true) right.push(key);
-    else aliases[key] = advice;
+    else wrong.set(fold(key), advice);
   }
+  const aliases = Object.keys(Object(options))
+    .filter((key) => wrong.has(fold(key)))
+    .map((key) => [key, wrong.get(fold(key))]);
   checkGuardedOptions(options, {
     owner: `${name}()`,
     guards: Object.keys(guards),
-    aliases,
+    aliases: Object.fromEntries(aliases),
     others: right,
   });
 }
 
+/** So that `allow_origins` and `allowOrigin` count as one name. */
+function fold(name: string): string {
+  return name.toLowerCase().replace(/[-_]|s$/g, "");
+}
+
 const nexts = new WeakSet<object>();
 
-/** Marks the handler that a stack gives a middleware, to know it if misplaced. */
+/** Marks the handler that a stack passes on, which an uncalled factory gets as options. */
 export function markNext<Next extends object>(next: Next): Next {
   nexts.add(next);
   return next;
@@ -91,10 +99,7 @@ export function checkFlag<T extends boolean | undefined>(
 }
 
 /** Refuses a single value in place of a list. */
-export function checkList<T extends readonly unknown[] | undefined>(
-  value: T,
-  name: string,
-): T {
+export function checkList<T>(value: T, name: string): T {
   if (value === undefined || value === null || Array.isArray(value)) {
     return value;
   }

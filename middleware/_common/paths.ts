@@ -5,6 +5,7 @@
  *
  * @module
  */
+import { Buffer } from "node:buffer";
 import { normalizePath } from "../../url/path.ts";
 
 /** A URL whose path has only one reading, apart from case. */
@@ -14,6 +15,12 @@ const ESCAPES = /(?:%[0-9a-f]{2})+/gi;
 /** A path that is escaped more often than this counts as covered. */
 const MAX_DECODINGS = 4;
 const UTF8 = new TextDecoder();
+
+/**
+ * The prefix of a stripping mount that a request named without its last slash,
+ * by the request's info. Its handler sees `/` with or without that slash.
+ */
+export const slashlessMounts: WeakMap<object, string> = new WeakMap();
 
 /** Gives a prefix normalised, without its last slash: the root is `""`. */
 export function checkPrefix(prefix: string): string {
@@ -46,7 +53,7 @@ export function pathAfter(prefix: string, url: string): string | undefined {
 export function coverage(paths: readonly string[]): (url: string) => boolean {
   if (!Array.isArray(paths) || paths.length === 0) {
     throw new TypeError(
-      "Cannot limit to paths: give a list of one or more, or leave it out",
+      'Cannot limit to paths: give a list of one or more, such as ["/api"], or leave it out',
     );
   }
   const prefixes = paths.map((path) => read(checkPrefix(path))?.segments ?? []);
@@ -79,11 +86,11 @@ export function rawPath(url: string): string {
 
 interface Reading {
   readonly segments: string[];
-  /** Whether readers differ on which of the segments remain. */
+  /** Whether routers disagree on which segments remain, as after `..`. */
   readonly ambiguous: boolean;
 }
 
-/** Cuts a path as finely, and folds it as far, as any reader would. */
+/** Splits and case-folds a path as far as any router or file system would. */
 function read(path: string): Reading | undefined {
   let text = path;
   for (let round = 0;; round++) {
@@ -112,7 +119,7 @@ function read(path: string): Reading | undefined {
 
 /** Never throws, unlike `unescape`: bad bytes must not hide the good ones. */
 function decode(escapes: string): string {
-  return UTF8.decode(Uint8Array.fromHex(escapes.replaceAll("%", "")));
+  return UTF8.decode(Buffer.from(escapes.replaceAll("%", ""), "hex"));
 }
 
 /** Drops what URL parsers and Windows ignore in a name. */
@@ -132,7 +139,7 @@ function startsWith(segments: string[], prefix: string[]): boolean {
   return prefix.every((segment, index) => segment === segments[index]);
 }
 
-/** Whichever segments a reader removes, the rest keep their order. */
+/** Whether removing some segments could leave the prefix at the start. */
 function hasInOrder(segments: string[], prefix: string[]): boolean {
   let found = 0;
   for (const segment of segments) if (segment === prefix[found]) found++;

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from "node:crypto";
+import { nodeCrypto } from "../../_runtime/builtins.ts";
 
 /**
  * A key or token as it goes in a header. The white space and byte-order mark
@@ -27,17 +27,21 @@ export function checkLogin(user: string, password: string | undefined): string {
 
 function checkPresent(secret: string | undefined, what: string): string {
   if (typeof secret === "string" && secret.trim() !== "") return secret;
-  throw new TypeError(`Cannot use ${what}: it is empty or missing`);
+  const why = (secret as unknown) instanceof Promise
+    ? "it is a promise; await it first"
+    : "it is empty or missing";
+  throw new TypeError(`Cannot use ${what}: ${why}`);
 }
 
 /**
- * Makes a test for the secrets whose time tells neither which one is near nor
- * how long it is: it compares digests, and always all of them.
+ * Makes a test for the secrets that takes constant time. It compares digests,
+ * always all of them, so its time reveals no secret's content or length.
  */
 export function matcher(secrets: string[]): (given: string) => boolean {
   const digests = secrets.map(digest);
   return (given) => {
     const candidate = digest(given);
+    const { timingSafeEqual } = nodeCrypto();
     let matches = 0;
     for (const known of digests) matches += +timingSafeEqual(known, candidate);
     return matches > 0;
@@ -45,5 +49,5 @@ export function matcher(secrets: string[]): (given: string) => boolean {
 }
 
 function digest(text: string): Uint8Array {
-  return createHash("sha256").update(text).digest();
+  return nodeCrypto().createHash("sha256").update(text).digest();
 }

@@ -14,26 +14,6 @@ const METHODS = new Set(
 const SIGNATURES =
   /(?<=[?&](?:AWSAccessKeyId|Signature|sig|X-Goog-Signature|X-Amz-(?:Signature|Credential|Security-Token))=)[^&]*/g;
 
-/** The names of gRPC's status codes, by number. */
-const GRPC_STATUSES = [
-  "OK",
-  "CANCELLED",
-  "UNKNOWN",
-  "INVALID_ARGUMENT",
-  "DEADLINE_EXCEEDED",
-  "NOT_FOUND",
-  "ALREADY_EXISTS",
-  "PERMISSION_DENIED",
-  "RESOURCE_EXHAUSTED",
-  "FAILED_PRECONDITION",
-  "ABORTED",
-  "OUT_OF_RANGE",
-  "UNIMPLEMENTED",
-  "INTERNAL",
-  "UNAVAILABLE",
-  "DATA_LOSS",
-  "UNAUTHENTICATED",
-];
 /** What a gRPC client makes of an HTTP status that has no `grpc-status`. */
 const GRPC_OF_HTTP: Record<number, string> = {
   400: "INTERNAL",
@@ -45,7 +25,7 @@ const GRPC_OF_HTTP: Record<number, string> = {
   503: "UNAVAILABLE",
   504: "UNAVAILABLE",
 };
-/** The others tell of the caller's fault, and are no error of a server's. */
+/** The statuses that fail a server's span. The others are the caller's fault. */
 const GRPC_SERVER_ERRORS = [
   "UNKNOWN",
   "DEADLINE_EXCEEDED",
@@ -66,13 +46,9 @@ export function knownMethod(method: string): string {
   return METHODS.has(method) ? method : "_OTHER";
 }
 
-/** The name of a `grpc-status`, or of what stands in for one. */
-export function grpcStatusName(
-  code: string | number | null,
-  httpStatus = 200,
-): string {
-  if (code === null) return GRPC_OF_HTTP[httpStatus] ?? "UNKNOWN";
-  return GRPC_STATUSES[parseInt(String(code))] ?? "UNKNOWN";
+/** The status of a call whose response has no `grpc-status`. */
+export function grpcStatusOfHttp(httpStatus = 200): string {
+  return GRPC_OF_HTTP[httpStatus] ?? "UNKNOWN";
 }
 
 /** How a call ended, by the name of its status. */

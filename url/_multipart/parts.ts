@@ -11,7 +11,7 @@
 import { ignore } from "../../_internal/async.ts";
 import { checkLimit } from "../../_internal/checks.ts";
 import { quote } from "../../_internal/quote.ts";
-import { nextTurn } from "../../_internal/turn.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "../_body.ts";
 import { MULTIPART_LIMITS } from "../_defaults.ts";
 import { blame, limitError } from "../_faults.ts";
@@ -82,7 +82,7 @@ export class Parts {
       if (lines === undefined) return undefined;
       const { maxParts } = this.#limits;
       if (++this.#parts > maxParts) throw over(`it has`, maxParts, "parts");
-      if (this.#parts % PARTS_PER_TURN === 0) await nextTurn();
+      if (this.#parts % PARTS_PER_TURN === 0) await socketsPolled();
       const head = this.#current = parseHead(lines, this.#decoder);
       this.#fileSize = 0;
       if (head.path) this.#countFile();
