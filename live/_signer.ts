@@ -5,6 +5,7 @@
  * @module
  */
 import { Buffer } from "node:buffer";
+import { workerGroup } from "../pubsub/internal.ts";
 import { LiveError } from "./errors.ts";
 
 const VERSION = "v1";
@@ -24,7 +25,7 @@ export class Signer {
   constructor(secrets: readonly (string | Uint8Array)[]) {
     if (secrets.length === 0) throw badSecret();
     this.#keys = Promise.all(
-      secrets.map(toKeyBytes).map((bytes) =>
+      withFirstWorkers(secrets.map(toKeyBytes)).map((bytes) =>
         crypto.subtle.importKey("raw", bytes, HMAC, false, ["sign", "verify"])
       ),
     );
@@ -46,7 +47,7 @@ export class Signer {
     }
     const [, payload, encoded] = FORM.exec(signed) ?? [];
     const signature = Buffer.from(encoded ?? "", "base64url");
-    // The last character has bits to spare: only one spelling is ours.
+    // The last character has unused bits, so accept only the canonical spelling.
     if (signature.toString("base64url") === encoded) {
       const bytes = covered(`${VERSION}.${payload}`);
       for (const key of await this.#keys) {
@@ -58,6 +59,23 @@ export class Signer {
     const message = "Cannot resolve view: its signature is not valid";
     throw new LiveError("signature", message);
   }
+}
+
+/** How many signers this process has made. */
+let signers = 0;
+
+/**
+ * Each worker of the command loads the application anew, and so makes a random
+ * secret anew. A page's socket may reach any worker, so all take the secret that
+ * the first one signs with, in the signer that it made at the same point.
+ */
+function withFirstWorkers(
+  keys: Uint8Array<ArrayBuffer>[],
+): Uint8Array<ArrayBuffer>[] {
+  const own = Buffer.from(keys[0]).toString("base64url");
+  const first = workerGroup()?.firstValue(`live secret ${signers++}`, own) ??
+    own;
+  return first === own ? keys : [Buffer.from(first, "base64url"), ...keys];
 }
 
 function covered(text: string): Uint8Array<ArrayBuffer> {

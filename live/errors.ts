@@ -2,7 +2,7 @@
  * What went wrong on a live page:
  *
  * - `"message"`: a message was malformed, or named no bound view.
- * - `"limit"`: a message, a queue or the number of views passed its limit.
+ * - `"limit"`: a message, a queue, an upload or the number of views passed its limit.
  * - `"signature"`: a signed form was malformed, altered or made with another secret.
  * - `"version"`: a signed form has a version that this server does not read.
  * - `"unknown-view"`: the resolver does not allow the class.

@@ -1,9 +1,11 @@
+import { checkGuardedOptions } from "../_internal/guard_options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { notFound } from "../middleware/handlers.ts";
 import type { DeflateOptions } from "../websocket/deflate.ts";
 import { allowsOrigin, type OriginPolicy } from "../websocket/origin.ts";
 import { upgradeWebSocket } from "../websocket/upgrade.ts";
 import { resolveLimits } from "./_page/limits.ts";
+import { Usage, usages } from "./_page/usage.ts";
 import { PROTOCOL } from "./_protocol.ts";
 import { scriptServer } from "./_scripts.ts";
 import { Page, type PageOptions } from "./page.ts";
@@ -33,10 +35,23 @@ export interface LiveHandler<Context = unknown> extends AsyncDisposable {
 }
 
 /**
- * How far past `maxMessageSize` a message is still read, to be dropped alone.
- * Beyond that there is no way but to close the socket.
+ * A message of up to this many times `maxMessageSize` is read and dropped, and
+ * the page goes on. A larger one closes the socket.
  */
 const TOLERANCE = 16;
+
+const GUARDED = {
+  owner: "liveHandler()",
+  guards: ["origin", "context"],
+  aliases: {
+    allowedOrigins: "origin",
+    checkOrigin: "origin",
+    check_origin: "origin",
+    cors: "origin",
+    verifyClient: "origin, or middleware in front of the handler",
+    createContext: "context",
+  },
+};
 
 /**
  * A handler for `serve` or `Deno.serve`, to be given every request under one
@@ -54,22 +69,29 @@ const TOLERANCE = 16;
  * const response = await live(new Request("http://localhost/live/client.js"));
  * assertEquals(response.status, 200);
  * ```
+ *
+ * @throws {TypeError} For a missing resolver or idiomorph, or a misspelt guard.
+ * @throws {RangeError} For a limit that is not above 0.
  */
 export function liveHandler<Context = unknown>(
   options: LiveHandlerOptions<Context>,
 ): LiveHandler<Context> {
+  checkGuardedOptions(options, GUARDED);
   const { resolver, idiomorph, origin = "same-origin", compression } = options;
   if (!(resolver instanceof Resolver)) {
-    throw new TypeError("Cannot serve live views: resolver is no Resolver");
+    throw new TypeError(
+      "Cannot serve live views: pass a Resolver as the resolver option",
+    );
   }
   if (typeof idiomorph !== "string") {
     throw new TypeError(
       'Cannot serve live views: pass the idiomorph of "@tercel/net/live/idiomorph"',
     );
   }
-  const { maxMessageSize, maxBacklog } = resolveLimits(options);
+  const { maxMessageSize, maxBacklog } = resolveLimits(options, GUARDED.owner);
   const serveScript = scriptServer(idiomorph);
   const pages = new Set<Page<Context>>();
+  const connections = new WeakMap<object, Usage>();
   let closed = false;
 
   async function connect(request: Request, info: HandlerInfo) {
@@ -86,6 +108,11 @@ export function liveHandler<Context = unknown>(
       maxBufferedAmount: Math.max(maxBacklog, maxMessageSize * TOLERANCE),
     });
     if (socket.state === "closed") return response;
+    if (info.connection) {
+      const usage = connections.get(info.connection) ?? new Usage();
+      connections.set(info.connection, usage);
+      usages.set(socket, usage);
+    }
     const page = new Page(socket, { ...options, context });
     pages.add(page);
     page.run().catch(console.error)

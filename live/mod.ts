@@ -19,6 +19,7 @@ export {
   type Content,
   type DispatchOptions,
   type Html,
+  type TopicListener,
   View,
   type ViewOptions,
   type ViewPage,

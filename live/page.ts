@@ -9,7 +9,7 @@ import type { View, ViewPage } from "./view.ts";
 export interface PageOptions<Context = unknown> extends PageLimits {
   /** Builds the views. */
   resolver: Resolver;
-  /** What views find in `page.context`, such as the user or a database. */
+  /** What views find in `page.context`, such as the user. Default `undefined`. */
   context?: Context;
   /**
    * Gets each fault, which the browser also hears of. The default prints what
@@ -75,7 +75,7 @@ export class Page<Context = unknown> implements ViewPage<Context> {
   }
 }
 
-/** Not every fault, or one socket could fill the log. */
+/** Prints each kind of a peer's fault once, so that no socket fills the log. */
 function printer(): (error: LiveError) => void {
   const printed = new Set<LiveErrorKind>();
   return (error) => {

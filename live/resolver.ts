@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { checkPositive } from "../_internal/checks.ts";
+import { checkGuardedOptions } from "../_internal/guard_options.ts";
 import { escapeHtml } from "./_attributes.ts";
 import { toAttributes, toExactJson } from "./_data.ts";
 import { isRecord, isViewId } from "./_protocol.ts";
@@ -33,7 +34,7 @@ export interface Draft {
   readonly payloads: string[];
 }
 
-/** The two halves of `render`, for the rest of this module. */
+/** The two steps of `render`, rendering and signing, for use within `live/`. */
 export let draft: (resolver: Resolver, content: Content) => Draft;
 export let seal: (resolver: Resolver, draft: Draft) => Promise<string>;
 
@@ -56,8 +57,20 @@ export class Resolver {
    * Allows these views.
    *
    * @throws {TypeError} For a short secret, or a class that is no view.
+   * @throws {RangeError} For a `maxDataSize` that is not above 0.
    */
-  constructor({ secret, views, maxDataSize = 64 * 1024 }: ResolverOptions) {
+  constructor(options: ResolverOptions) {
+    checkGuardedOptions(options, {
+      owner: "new Resolver()",
+      guards: ["secret", "maxDataSize"],
+      aliases: { key: "secret", keys: "secret", secretKey: "secret" },
+    });
+    const { secret, views, maxDataSize = 64 * 1024 } = options;
+    if (typeof views !== "object" || views === null) {
+      throw new TypeError(
+        "Cannot use views: it must name the classes, such as { Counter }",
+      );
+    }
     this.#classes = new Map(Object.entries(views));
     for (const [name, type] of this.#classes) {
       if (!(type?.prototype instanceof View)) {
@@ -69,12 +82,17 @@ export class Resolver {
     this.#signer = new Signer([secret].flat());
   }
 
-  /** The markup of a view, or of a template with views in it. */
+  /**
+   * The markup of a view, or of a template with views in it.
+   *
+   * @throws {LiveError} If a view's class is not allowed, or its data too large.
+   * @throws {TypeError} If a view's data is not JSON, or its tag is no tag name.
+   */
   async render(content: Content): Promise<string> {
     return await this.#seal(this.#draft(content));
   }
 
-  /** The same as an HTML response, which by default no shared cache keeps. */
+  /** Like `render`, as an HTML response that by default no shared cache keeps. */
   async respond(content: Content, init?: ResponseInit): Promise<Response> {
     const headers = new Headers(init?.headers);
     if (!headers.has("content-type")) {
@@ -111,7 +129,7 @@ export class Resolver {
     }
   }
 
-  /** All at once, so that what is shown and what is signed are the same state. */
+  /** Synchronous, so that the markup and the signed data show the same state. */
   #draft(content: Content, into: Draft = { strings: [""], payloads: [] }) {
     const write = (text: string) =>
       into.strings.push(into.strings.pop() + text);

@@ -1,6 +1,8 @@
 import { inspect } from "../_runtime/host.ts";
 import { StateError } from "../http/errors.ts";
+import type { Hub } from "../pubsub/hub.ts";
 import type { Task } from "../task/task.ts";
+import { isScriptAddress } from "./_attributes.ts";
 import { type Action, type Edit, isViewId } from "./_protocol.ts";
 import type { LiveEvent } from "./event.ts";
 
@@ -38,11 +40,19 @@ export interface ViewPage<Context = unknown> extends AsyncDisposable {
   [Symbol.asyncDispose](): Promise<void>;
 }
 
+/**
+ * Gets each message of a topic, or `null` where some may have been missed, so
+ * that it can reload. The next call waits for a promise that it returns.
+ */
+export type TopicListener = (message: string | Uint8Array | null) => unknown;
+
 /** What a bound view reaches its page through. */
 export interface Tie {
   readonly page: ViewPage;
   readonly task: Task;
   update(): void;
+  keepForm(): void;
+  subscribe(hub: Hub, topic: string, listener: TopicListener): Promise<void>;
   edit(type: Edit, selector: string, content: Content): void;
   send(action: Action): void;
 }
@@ -103,7 +113,11 @@ export abstract class View<Data extends object = Record<string, unknown>> {
   /** The name of its element. */
   readonly tag: string = "div";
 
-  /** A subclass with a constructor of its own must pass both arguments on. */
+  /**
+   * A subclass with a constructor of its own must pass both arguments on.
+   *
+   * @throws {TypeError} For an id that is empty, too long or has white space.
+   */
   constructor(data: Data, options: ViewOptions = {}) {
     const { id = `live-${crypto.randomUUID()}` } = options;
     if (!isViewId(id)) {
@@ -143,16 +157,48 @@ export abstract class View<Data extends object = Record<string, unknown>> {
   /** Called with each event from the browser, one at a time. */
   handle(_event: LiveEvent): void | Promise<void> {}
 
+  /**
+   * Called, in turn with events, when the user goes back or forward within the
+   * page or follows a link that has `data-live-link`. The URL is user input.
+   */
+  handleUrl(_url: URL): void | Promise<void> {}
+
   /** Called once after `bind`, when the view is unbound and its task has ended. */
   close(): void | Promise<void> {}
 
   /**
-   * Changes `data`, if there are changes, and asks for a render. Requests become
-   * one until the turn ends and the browser is ready for more.
+   * Merges any changes into `data`, and asks for a render. All requests made
+   * before the turn ends, or while the browser is behind, become one render.
    */
   update(changes?: Partial<Data>): void {
     Object.assign(this.data, changes);
     ties.get(this)?.update();
+  }
+
+  /**
+   * Listens to a topic until the view is unbound. It resolves once later
+   * messages will be heard, or the broker is found to be away: then it keeps
+   * trying, and reports a gap when it succeeds. It never rejects. What goes
+   * wrong, in the listener too, is reported to the handler's `onError`.
+   *
+   * @throws {StateError} If the view is not bound.
+   * @throws {TypeError} If `hub` is no hub, or `listener` no function.
+   */
+  subscribe(hub: Hub, topic: string, listener: TopicListener): Promise<void> {
+    const tie = ties.get(this);
+    if (tie === undefined) {
+      throw new StateError(
+        "Cannot subscribe: the view is not bound, so do it in bind()",
+      );
+    }
+    if (
+      typeof hub?.subscribe !== "function" || typeof listener !== "function"
+    ) {
+      throw new TypeError(
+        "Cannot subscribe: pass a hub, a topic and a function",
+      );
+    }
+    return tie.subscribe(hub, topic, listener);
   }
 
   /** Morphs each element in the view that matches into this content. */
@@ -173,6 +219,52 @@ export abstract class View<Data extends object = Record<string, unknown>> {
   /** Removes each element in the view that matches. */
   remove(selector: string): void {
     ties.get(this)?.edit("remove", selector, null);
+  }
+
+  /**
+   * Drops what the user has entered in each element that matches, by default in
+   * the whole view. Its controls show their rendered values again.
+   */
+  resetForm(selector = ":scope"): void {
+    ties.get(this)?.send({ type: "reset", selector });
+  }
+
+  /**
+   * Leaves the user's entries in the form whose submission is being handled, as
+   * after a failed validation. Without this the next render clears them.
+   */
+  keepForm(): void {
+    ties.get(this)?.keepForm();
+  }
+
+  /**
+   * Shows another URL of the page's origin, as a new entry in the history,
+   * without a reload. It may be relative to the page's.
+   */
+  pushUrl(url: string | URL): void {
+    ties.get(this)?.send({ type: "pushUrl", url: String(url) });
+  }
+
+  /** The same as {@linkcode View.pushUrl}, in place of the current entry. */
+  replaceUrl(url: string | URL): void {
+    ties.get(this)?.send({ type: "replaceUrl", url: String(url) });
+  }
+
+  /**
+   * Loads another page, of any origin.
+   *
+   * @throws {TypeError} For a URL that would run as a script.
+   */
+  redirect(url: string | URL): void {
+    if (isScriptAddress(String(url))) {
+      throw new TypeError("Cannot redirect: the URL would run as a script");
+    }
+    ties.get(this)?.send({ type: "redirect", url: String(url) });
+  }
+
+  /** Sets the document's title. */
+  setTitle(title: string): void {
+    ties.get(this)?.send({ type: "title", title });
   }
 
   /** Dispatches a `CustomEvent` that bubbles. */

@@ -11,12 +11,38 @@
  */
 import { client } from "./client.js";
 import { commands } from "./commands.js";
-import { edits } from "./edits.js";
+import { counterparts } from "./counterparts.js";
+import { disclosures } from "./disclosures.js";
+import { dom } from "./dom.js";
+import { drafts } from "./drafts.js";
 import { events } from "./events.js";
+import { held } from "./held.js";
+import { markup } from "./markup.js";
 import { morph } from "./morph.js";
+import { outbox } from "./outbox.js";
+import { pacing } from "./pacing.js";
+import { pending } from "./pending.js";
+import { recovery } from "./recovery.js";
+import { rows } from "./rows.js";
 import { socket } from "./socket.js";
+import { subject } from "./subject.js";
+import { uploads } from "./uploads.js";
 
-const PARTS = [events, edits, morph, commands, socket, client];
+const PARTS = [
+  ...[dom, markup, rows, counterparts, subject, drafts, disclosures, held],
+  ...[
+    pending,
+    uploads,
+    morph,
+    pacing,
+    events,
+    recovery,
+    commands,
+    outbox,
+    socket,
+    client,
+  ],
+];
 
 /** The source of `client.js`. */
 export const clientSource = `import { Idiomorph } from "./_idiomorph.js";

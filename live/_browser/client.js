@@ -1,47 +1,48 @@
 /**
- * The browser's side of live views, served as `client.js`. It keeps the views
- * of the page bound, forwards their events and carries out their commands.
+ * The browser's side of live views. It keeps the views of the page bound,
+ * forwards their events and carries out their commands.
+ *
+ * The status is `connecting` at first. After the server's hello, each view in
+ * the page is bound, and told what its forms hold. Once every bind is answered
+ * the status is `connected`, and the events queued meanwhile are sent. When the
+ * socket closes it is `disconnected` until the same has happened on a new one.
  *
  * @module
  */
-export function client(
-  { perform, markSent, watchEdits, watchEvents, VIEW, LastingSocket, base },
-) {
-  const MAX_QUEUED = 256;
-
-  /** @typedef {"connecting" | "connected" | "disconnected"} Status */
-  /** @typedef {Occurrence} Occurrence */
+export function client(parts) {
+  const { VIEW, base, LastingSocket, Outbox, perform, recover, flush } = parts;
+  const { keepSubmitted, continueUpload, isChanged, holdDraft } = parts;
 
   /**
    * The views that the server was asked to bind on this socket, by id.
-   * @type {Map<string, { element: Element, name: string | null }>}
+   * @type {Map<string, { element: Element, name: string, doubtful?: object[] }>}
    */
   const views = new Map();
-  /**
-   * The id of each bind that has no answer yet. Answers come in order.
-   * @type {string[]}
-   */
+  /** What the server said of each element's view when it was last bound. */
+  const known = new WeakMap();
+  /** The id of each bind that has no answer yet. Answers come in order. */
   let unanswered = [];
-  /** @type {{ source: Element, type: string, text: string }[]} */
-  const queued = [];
-  /** Known once the server has said hello on this socket. */
   let greeted = false;
-  let maxMessageSize = Infinity;
-  let lastSerial = 0;
-  /** @type {Status | undefined} */
+  /** @type {"connecting" | "connected" | "disconnected" | undefined} */
   let status;
 
   const address = new URL("socket", base);
   address.protocol = address.protocol.replace("http", "ws");
   const socket = new LastingSocket(address, {
-    onCommand: receive,
+    onBatch(commands) {
+      // A render in this batch must not clear a form that is to be kept.
+      for (const { keep, serial } of commands) if (keep) keepSubmitted(serial);
+      commands.forEach(receive);
+    },
     onClose() {
       greeted = false;
       views.clear();
       unanswered = [];
+      outbox.close();
       setStatus("disconnected");
     },
   });
+  const outbox = new Outbox(socket, report);
 
   /**
    * Sends an event of type `"custom"` to the view that holds an element.
@@ -55,49 +56,24 @@ export function client(
     if (!element?.closest?.(VIEW)) {
       throw new TypeError("Cannot forward event: the element is in no view");
     }
-    return send(element, { event: { type: "custom", name, detail } });
+    flush();
+    return send({ source: element, event: { type: "custom", name, detail } });
   }
 
-  /**
-   * @param {Element} source
-   * @param {Occurrence} occurrence
-   */
-  function send(source, { event, controls = [] }) {
-    const id = source.closest(VIEW)?.getAttribute("id");
-    if (!id) return false;
-    const serial = ++lastSerial;
-    const text = JSON.stringify({ type: "event", id, serial, event });
-    const refuse = (/** @type {string} */ why) => {
-      report({ id, kind: "limit", message: `Cannot send event: ${why}` });
-      return false;
-    };
-    if (!fits(text)) return refuse(`it is larger than ${maxMessageSize} bytes`);
-    if (status === "connected") {
-      // The view may have entered the page within this very turn.
-      if (observer.takeRecords().length > 0) bindViews();
-      if (socket.congested) return refuse("the connection is too slow");
+  function send(occurrence) {
+    // The view may have entered the page within this very turn.
+    if (observer.takeRecords().length > 0) bindViews();
+    return outbox.send(occurrence);
+  }
+
+  function tellUrl() {
+    flush();
+    for (const source of document.querySelectorAll(VIEW)) {
+      if (known.get(source)?.hearsUrl) send({ source, url: location.href });
     }
-    if (status !== "connected" || !socket.send(text)) {
-      // Each keystroke carries the whole text, so the last of a run is enough.
-      const last = queued.at(-1);
-      const { type } = event;
-      if (type === "input" && last?.type === type && last.source === source) {
-        queued.pop();
-      }
-      if (queued.length >= MAX_QUEUED) return refuse("too many are waiting");
-      queued.push({ source, type, text });
-    }
-    markSent(controls, serial, event.type === "submit");
-    return true;
   }
 
-  /** @param {string} text */
-  function fits(text) {
-    return text.length * 3 <= maxMessageSize ||
-      new TextEncoder().encode(text).length <= maxMessageSize;
-  }
-
-  /** Brings the server's views into line with those in the page. */
+  /** Binds the views that have entered the page, and unbinds those that left. */
   function bindViews() {
     if (!greeted) return;
     for (const [id, { element, name }] of views) {
@@ -105,6 +81,7 @@ export function client(
         element.getAttribute("data-live-view") === name;
       if (stays) continue;
       views.delete(id);
+      outbox.abandon(element);
       socket.send(JSON.stringify({ type: "unbind", id }));
     }
     for (const element of document.querySelectorAll(VIEW)) {
@@ -113,7 +90,7 @@ export function client(
       views.set(id, { element, name: element.getAttribute("data-live-view") });
       const signed = element.getAttribute("data-live-signed") ?? "";
       const text = JSON.stringify({ type: "bind", id, signed });
-      if (fits(text)) {
+      if (outbox.fits(text)) {
         unanswered.push(id);
         socket.send(text);
       } else {
@@ -123,40 +100,61 @@ export function client(
     }
   }
 
-  /** @param {Command} command */
+  function onBound(view, { hearsUrl }) {
+    const { element } = view;
+    element.removeAttribute("data-live-error");
+    const isFirst = !known.has(element);
+    known.set(element, { hearsUrl });
+    const { now, doubtful } = recover(element, isFirst, outbox.queuedEdits);
+    for (const occurrence of now) outbox.send(occurrence);
+    // These keep what they show through the first render.
+    for (const { source } of doubtful) holdDraft(source).sent = Infinity;
+    view.doubtful = doubtful;
+    if (hearsUrl && isFirst && status !== "connected" && hasNavigated) {
+      send({ source: element, url: location.href });
+    }
+  }
+
+  function onRendered(view) {
+    for (const occurrence of view.doubtful?.splice(0) ?? []) {
+      const { source } = occurrence;
+      Object.assign(holdDraft(source), { sent: 0, sentState: undefined });
+      if (source.isConnected && isChanged(source)) outbox.send(occurrence);
+    }
+  }
+
   function receive(command) {
     const { type, id } = command;
+    if (type === "done") return outbox.finish(command);
+    if (type === "upload") return void continueUpload(command);
     if (type === "hello") {
       greeted = true;
-      maxMessageSize = command.maxMessageSize;
+      outbox.server = command;
       bindViews();
     } else if (type === "bound" || type === "refused") unanswered.shift();
 
-    // Anything else is from a view that had this id before.
-    const element = unanswered.includes(id)
-      ? undefined
-      : views.get(id)?.element;
+    // While a bind is unanswered, commands for its id come from an earlier view.
+    const view = unanswered.includes(id) ? undefined : views.get(id);
     if (type === "error") report(command);
-    else if (element === undefined) return checkConnected();
+    else if (view === undefined) return checkConnected();
     else if (type === "refused" || type === "failed") fail(command);
-    else if (type === "bound") element.removeAttribute("data-live-error");
+    else if (type === "bound") onBound(view, command);
     else {
-      perform(command, element).catch((error) =>
+      perform(command, view.element).catch((error) =>
         report({ id, kind: "browser", message: `Cannot ${type}: ${error}` })
       );
       if (observer.takeRecords().length > 0) bindViews();
+      if (type === "render") onRendered(view);
     }
     checkConnected();
   }
 
-  /** Once every view is bound again, what happened meanwhile can be sent. */
   function checkConnected() {
     if (status === "connected" || !greeted || unanswered.length > 0) return;
-    while (queued.length > 0 && socket.send(queued[0].text)) queued.shift();
+    outbox.open();
     setStatus("connected");
   }
 
-  /** @param {Status} next */
   function setStatus(next) {
     if (status === next) return;
     status = next;
@@ -164,16 +162,14 @@ export function client(
     document.dispatchEvent(new CustomEvent("live:status", { detail: next }));
   }
 
-  /** @typedef {{ id?: string, kind: string, message: string }} Fault */
-
-  /** @param {Fault} fault */
+  /** @param {{ id: string, kind: string, message: string }} fault */
   function fail(fault) {
-    const { id = "", kind } = fault;
-    views.get(id)?.element.setAttribute("data-live-error", kind);
+    const element = views.get(fault.id)?.element;
+    element?.setAttribute("data-live-error", fault.kind);
+    outbox.abandon(element);
     report(fault);
   }
 
-  /** @param {Fault} fault */
   function report({ id, kind, message }) {
     const event = new CustomEvent("live:error", {
       detail: { id, kind, message },
@@ -190,8 +186,18 @@ export function client(
     childList: true,
     attributeFilter: ["id", "data-live-view"],
   });
-  watchEdits();
-  watchEvents(send);
+  /** Whether the URL has changed since the server rendered the page. */
+  let hasNavigated = false;
+  parts.watchDrafts();
+  parts.watchScrolling();
+  parts.watchRecovery();
+  parts.watchPacing();
+  parts.watchUploads((data) => socket.send(data));
+  parts.watchEvents(send);
+  parts.watchUrl(() => {
+    hasNavigated = true;
+    tellUrl();
+  });
   setStatus("connecting");
 
   return { forward };

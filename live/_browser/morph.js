@@ -1,132 +1,187 @@
 /**
- * Morphs elements into the server's markup with idiomorph, around what is the
- * user's or another view's.
+ * Changes the page to the server's markup, around what belongs to the user or
+ * to another view.
+ *
+ * Before idiomorph runs, each element that holds state gets a temporary id, as
+ * does its counterpart in the render, so that idiomorph keeps that very element.
+ * Idiomorph is not allowed to touch values or `open`: those are settled
+ * afterwards, when the new surroundings of each control are known.
  *
  * @module
  */
-export function morph({ isCheckable, keepsEntry, Idiomorph }) {
-  const VIEW = "[data-live-view]";
+export function morph(parts) {
+  const { Idiomorph, VIEW, EDITABLE, DISCLOSURE, isControl, within } = parts;
+  const { parse, counterpartFinder, isReached, subjectOf, isSameSubject } =
+    parts;
+  const { draftsIn, answersFor, settle, dropDraft, renderedMarkup } = parts;
+  const { noteHeld, settleDisclosures, showUploads } = parts;
+  const { hidePending, showPending, pendingElements } = parts;
+  const FIELD = "input, textarea, option";
+  const STATE = ["value", "checked", "selected"];
+  let changing = false;
 
-  const same = (/** @type {string} */ text) => text;
-  const rules = { createHTML: same, createScript: same };
-  /** @type {typeof rules | undefined} */
-  let policy;
-
-  /** Marks the server's text as trusted, for pages that require Trusted Types. */
-  function trust() {
-    try {
-      policy ??= Reflect.get(globalThis, "trustedTypes")
-        .createPolicy("tercel-live", rules);
-    } catch {
-      // The browser has none, or the page allows no such policy.
+  function copyAttribute(element, name, value) {
+    if (value === null) element.removeAttribute(name);
+    else if (element.getAttribute(name) !== value) {
+      element.setAttribute(name, value);
     }
-    return policy ??= rules;
   }
 
-  /**
-   * @param {Element} target
-   * @param {string} html
-   * @param {Element} view The view whose command this is.
-   * @param {number} handled The last event that it had handled.
-   */
-  function morph(target, html, view, handled) {
-    const nodes = parse(html, target.parentElement);
-    const scope = target.parentElement?.closest("[id]")?.getAttribute("id") ??
-      "";
-    nameControls([target], scope);
-    nameControls(nodes, scope);
-    /** @type {Map<Node, string[]>} With the values that a select has chosen. */
-    const kept = new Map();
+  /** Whether both are the same element, and have the same mark. */
+  function agree(old, next, mark) {
+    return old.hasAttribute(mark) &&
+      [mark, "id"].every((n) => old.getAttribute(n) === next.getAttribute(n));
+  }
+
+  /** Gives how each element was matched, and a function that restores the ids. */
+  function pin(target, nodes, bound, loose) {
+    const roots = nodes.filter((node) => node instanceof Element);
+    const find = counterpartFinder(target, roots);
+    const matches = new Map();
+    for (const element of new Set([...bound, ...loose])) {
+      if (element.matches(VIEW) || !target.contains(element)) continue;
+      if (isReached(element, target)) matches.set(element, find(element));
+    }
+    const ids = new Map();
+    const taken = new Set();
+    for (const [element, match] of matches) {
+      const next = taken.has(match?.element) ? undefined : match?.element;
+      // A bound element without a counterpart gets an id that nothing matches.
+      if (!next && (match === undefined || !bound.includes(element))) continue;
+      const id = `live-held-${ids.size}`;
+      // A new id on a kept element asks for a new element.
+      const isKept = next?.hasAttribute("data-live-keep");
+      if (isKept && !agree(element, next, "data-live-keep")) continue;
+      ids.set(element, next?.getAttribute("id") ?? null);
+      taken.add(next ?? element);
+      element.setAttribute("id", id);
+      next?.setAttribute("id", id);
+    }
+    const unpin = () => ids.forEach((id, it) => copyAttribute(it, "id", id));
+    return { matches, unpin };
+  }
+
+  /** Runs idiomorph, and notes in `seen` what it has left to be settled. */
+  function runIdiomorph(target, nodes, view, states, seen) {
+    function beforeNodeMorphed(old, next) {
+      if (!(old instanceof Element && next instanceof Element)) return true;
+      if (old !== view && agree(old, next, "data-live-view")) return false;
+      if (agree(old, next, "data-live-keep")) return false;
+      if (old.matches(DISCLOSURE)) {
+        seen.open.set(old, next.hasAttribute("open"));
+      }
+      if (isControl(next)) seen.controls.add(old);
+      if (old.matches(FIELD)) {
+        // The type first, since it decides what setting the value does.
+        for (const name of ["type", ...STATE]) {
+          copyAttribute(old, name, next.getAttribute(name));
+        }
+      } else if (next.matches(EDITABLE)) {
+        renderedMarkup.set(old, next.innerHTML);
+        if (!states.has(old)) return true;
+        const names = [...old.getAttributeNames(), ...next.getAttributeNames()];
+        for (const name of names) {
+          copyAttribute(old, name, next.getAttribute(name));
+        }
+        return false;
+      }
+      return true;
+    }
+
+    function beforeAttributeUpdated(name, element, change) {
+      if (name === "open") return !element.matches(DISCLOSURE);
+      // Resizing a text area sets its style.
+      if (name === "style" && change === "remove") {
+        return !(element.matches("textarea") && element.style.height);
+      }
+      return !(STATE.includes(name) && element.matches(FIELD));
+    }
 
     Idiomorph.morph(target, nodes, {
-      callbacks: {
-        beforeNodeMorphed(/** @type {Node} */ old, /** @type {Node} */ next) {
-          if (!(old instanceof Element && next instanceof Element)) return true;
-          if (old !== view && agree(old, next, "data-live-view")) return false;
-          if (agree(old, next, "data-live-keep")) return false;
-          if (keepsEntry(old, next, handled)) {
-            const chosen = old instanceof HTMLSelectElement
-              ? Array.from(old.selectedOptions, ({ value }) => value)
-              : [];
-            kept.set(old, chosen);
-          }
-          return true;
-        },
-        beforeAttributeUpdated(
-          /** @type {string} */ name,
-          /** @type {Element} */ element,
-        ) {
-          return !kept.has(element) ||
-            name !== (isCheckable(element) ? "checked" : "value");
-        },
-        afterNodeMorphed(/** @type {Node} */ node) {
-          const chosen = kept.get(node);
-          if (chosen === undefined || !(node instanceof HTMLSelectElement)) {
-            return;
-          }
-          for (const option of node.options) {
-            option.selected = chosen.includes(option.value);
-          }
-        },
-      },
+      restoreFocus: false,
+      callbacks: { beforeNodeMorphed, beforeAttributeUpdated },
     });
   }
 
   /**
-   * Whether both are the same element, and have the same mark.
-   * @param {Element} old
-   * @param {Element} next
-   * @param {string} mark
-   */
-  function agree(old, next, mark) {
-    return old.hasAttribute(mark) &&
-      [mark, "id"].every((name) =>
-        old.getAttribute(name) === next.getAttribute(name)
-      );
-  }
-
-  /**
-   * A template takes any HTML, table rows too, and runs no script.
-   * @param {string} html
-   * @param {Element | null} parent
-   */
-  function parse(html, parent) {
-    const template = document.createElement("template");
-    const inSvg = parent instanceof SVGElement &&
-      !(parent instanceof SVGForeignObjectElement);
-    template.innerHTML = trust().createHTML(
-      inSvg ? `<svg>${html}</svg>` : html,
-    );
-    const { content } = template;
-    return Array.from((inSvg ? content.children[0] : content).childNodes);
-  }
-
-  /**
-   * Idiomorph follows an element only by its id. Without one, a message that
-   * appears above a field could take the field's place, and its text and focus.
+   * Runs an edit of a view's part of the page, and settles what it affects.
    *
-   * @param {Node[]} roots
-   * @param {string} outerScope The id of the nearest element above them.
+   * @param {Element} view
+   * @param {number} handled The last event that the view had handled.
+   * @param {(states: Map<Element, string>, seen: object) => void} edit
    */
-  function nameControls(roots, outerScope) {
-    const selector = ":is(input, textarea, select)[name]";
-    /** @type {Map<string, number>} */
-    const counts = new Map();
-    for (const root of roots) {
-      if (!(root instanceof Element)) continue;
-      for (const control of root.querySelectorAll(selector)) {
-        const scope = control.parentElement?.closest("[id]")?.getAttribute(
-          "id",
-        );
-        const key = encodeURI(
-          `${scope ?? outerScope}:${control.getAttribute("name")}`,
-        );
-        const count = counts.get(key) ?? 0;
-        counts.set(key, count + 1);
-        if (!control.hasAttribute("id")) control.id = `${key}:${count}`;
+  function change(view, handled, edit) {
+    const states = draftsIn(view);
+    const subjects = new Map(
+      Array.from(states.keys(), (control) => [control, subjectOf(control)]),
+    );
+    const seen = { open: new Map(), controls: new Set(), matches: new Map() };
+    changing = true;
+    try {
+      const restore = edit(states, seen);
+      for (const [control, before] of subjects) {
+        const isSame = control.isConnected && control.closest(VIEW) &&
+          isSameSubject(
+            ...[before, subjectOf(control)],
+            ...[seen.matches.get(control), answersFor(control)],
+          );
+        if (!isSame && !control.closest("[data-live-keep]")) dropDraft(control);
       }
+      for (const control of seen.controls) {
+        settle(control, states.get(control), handled);
+      }
+      restore?.();
+      settleDisclosures(view, seen.open, handled);
+    } finally {
+      changing = false;
+      showPending();
+      showUploads();
     }
   }
 
-  return { VIEW, trust, morph };
+  /** Morphs an element of a view, or the view's own, into this markup. */
+  function morphInto(target, html, view, handled) {
+    change(view, handled, (states, seen) => {
+      const nodes = parse(html, target.parentElement);
+      const { bound, loose, restore } = noteHeld(target);
+      const busy = pendingElements();
+      const modals = within(target, "dialog[open]");
+      const opener = openers.get(modals.at(-1));
+      hidePending();
+      const { matches, unpin } = pin(
+        ...[target, nodes],
+        [...states.keys(), ...bound],
+        [...loose, ...busy, ...opener ? [opener] : []],
+      );
+      seen.matches = matches;
+      try {
+        runIdiomorph(target, nodes, view, states, seen);
+      } finally {
+        unpin();
+      }
+      return () => {
+        restore();
+        // A dialog that is removed does not give the focus back by itself.
+        const isLost = document.activeElement === document.body;
+        if (isLost && !modals.at(-1)?.isConnected) opener?.focus();
+      };
+    });
+  }
+
+  /** For each dialog, the element that had the focus before it. */
+  const openers = new WeakMap();
+  document.addEventListener("focusin", ({ target, relatedTarget }) => {
+    const dialog = target.closest?.("dialog");
+    if (dialog && relatedTarget && !dialog.contains(relatedTarget)) {
+      openers.set(dialog, relatedTarget);
+    }
+  });
+
+  return {
+    morphInto,
+    changeView: (view, handled, edit) =>
+      change(view, handled, () => void edit()),
+    /** Whether DOM events now come from a render rather than from the user. */
+    isChanging: () => changing,
+  };
 }

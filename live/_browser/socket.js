@@ -1,6 +1,6 @@
 /**
- * A socket that comes back: it reconnects with backoff, and notices when the
- * connection has died without a word.
+ * A WebSocket that reconnects with backoff, and pings to notice a connection
+ * that has died without closing.
  *
  * @module
  */
@@ -14,12 +14,6 @@ export function socket() {
   const SILENCE = 15_000;
   const MAX_BUFFERED = 4 * 1024 * 1024;
 
-  /**
-   * All that any command has. The server's `_protocol.ts` says which has what.
-   * @typedef {Record<"type" | "id" | "kind" | "message" | "html" | "selector" | "name" | "url" | "source", string>
-   *   & { handled: number, maxMessageSize: number, detail: unknown }} Command
-   */
-
   class LastingSocket {
     #url;
     #listener;
@@ -32,7 +26,7 @@ export function socket() {
 
     /**
      * @param {URL} url
-     * @param {{ onCommand(command: Command): void, onClose(): void }} listener
+     * @param {{ onBatch(commands: object[]): void, onClose(): void }} listener
      */
     constructor(url, listener) {
       this.#url = url;
@@ -51,12 +45,12 @@ export function socket() {
     }
 
     /**
-     * Tells whether the socket was open to take it.
-     * @param {string} text
+     * Gives whether the socket was open.
+     * @param {string | Uint8Array} data
      */
-    send(text) {
+    send(data) {
       if (this.#socket?.readyState !== WebSocket.OPEN) return false;
-      this.#socket.send(text);
+      this.#socket.send(data);
       return true;
     }
 
@@ -67,9 +61,7 @@ export function socket() {
       socket.onclose = () => this.#retry();
       socket.onmessage = ({ data }) => {
         this.#watch();
-        for (const command of JSON.parse(data)) {
-          this.#listener.onCommand(command);
-        }
+        this.#listener.onBatch(JSON.parse(data));
         this.send('{"type":"ack"}');
       };
       this.#watch();

@@ -1,53 +1,74 @@
 /**
- * The life of one view on one page: its task, its events and its commands.
+ * One view, bound to one page.
+ *
+ * The view's task calls `bind`, asks for the first render, and then takes its
+ * events from a queue, one at a time. For each it receives the files, calls
+ * `handle`, and answers `done`. Every render names the last event that was
+ * handled, which tells the browser whether the render knows of the user's latest
+ * edits. Unbinding stops the task and then calls `close`.
  *
  * @module
  */
 import { startTimer } from "../../_internal/async.ts";
 import { nextTurn } from "../../_internal/turn.ts";
+import type { Hub } from "../../pubsub/hub.ts";
 import { Condition } from "../../task/condition.ts";
 import { nodeOf, Task } from "../../task/task.ts";
-import type { CommandQueue } from "./command_queue.ts";
-import type { Action, Command, Edit } from "../_protocol.ts";
+import {
+  type Action,
+  type Command,
+  type Edit,
+  parseMessage,
+  type Refusal,
+  type ViewMessage,
+} from "../_protocol.ts";
 import { LiveError } from "../errors.ts";
-import type { LiveEvent } from "../event.ts";
 import { type Draft, draft, type Resolver, seal } from "../resolver.ts";
 import {
   type Content,
   type Tie,
   ties,
+  type TopicListener,
   type View,
   type ViewPage,
 } from "../view.ts";
+import { listen } from "./subscription.ts";
+import { Upload, type UploadHost } from "./upload.ts";
+import { OVERHEAD } from "./usage.ts";
 
 /** What the views of a page share. */
-export interface Host {
+export interface Host extends UploadHost {
   readonly page: ViewPage;
   readonly resolver: Resolver;
-  readonly commands: CommandQueue;
-  readonly closeTimeout: number;
-  /** The size of the events that wait, for all views. */
+  /** The uploads of events that are queued or being handled, by serial. */
+  readonly uploads: Map<number, Upload>;
+  /** The bytes of those events, for all views. */
   backlog: number;
   report(error: LiveError): void;
   /** The view could not start, and is to be unbound. */
   fail(binding: Binding, error: LiveError): void;
 }
 
-export interface Delivery {
-  readonly event: LiveEvent;
+interface Delivery {
+  /** As text if it has to wait, since parsed JSON can be 20 times as large. */
+  readonly message: ViewMessage | string;
   readonly serial: number;
   readonly size: number;
+  readonly upload: Upload | undefined;
 }
 
 export class Binding implements Tie {
   readonly view: View<object>;
   readonly task: Task;
   readonly #host: Host;
+  /** The first is being handled. */
   readonly #events: Delivery[] = [];
   readonly #arrived = new Condition();
   readonly #failed = Promise.withResolvers<LiveError>();
   #handled = 0;
-  /** Whether a render waits with no edit behind it, and so covers another. */
+  /** What the view has asked for since the current event began. */
+  #asked = { render: false, keep: false };
+  /** Whether a render is queued with no edit after it, so that none is needed. */
   #renderWaits = false;
   /** How many renders are in the command queue. */
   #renders = 0;
@@ -67,25 +88,49 @@ export class Binding implements Tie {
     return this.#host.page;
   }
 
-  /** Whether events are waiting for it. */
-  get behind(): boolean {
+  /** Whether it has an event that is queued or being handled. */
+  get busy(): boolean {
     return this.#events.length > 0;
   }
 
   start(): void {
     ties.set(this.view, this);
-    // From outside the task, which unbinding has to wait for.
+    // Outside the task, since unbinding waits for the task to end.
     this.#failed.promise.then((error) => this.#host.fail(this, error));
     this.task.run();
   }
 
-  deliver(delivery: Delivery): void {
-    this.#host.backlog += delivery.size;
-    this.#events.push(delivery);
+  deliver(message: ViewMessage, text: string, size: number): void {
+    const host = this.#host;
+    const { serial } = message;
+    const upload = message.type === "event" && message.files.length > 0
+      ? new Upload(serial, message.files, host)
+      : undefined;
+    if (upload) host.uploads.set(serial, upload);
+    size += OVERHEAD;
+    host.backlog += size;
+    host.usage.events += size;
+    const kept = this.busy ? text : message;
+    this.#events.push({ message: kept, serial, size, upload });
     this.#arrived.notify();
   }
 
+  subscribe(hub: Hub, topic: string, listener: TopicListener): Promise<void> {
+    if (this.#unbound) return Promise.resolve();
+    const { promise, resolve: onTried } = Promise.withResolvers<void>();
+    const onError = (error: unknown) =>
+      this.#host.report(this.#failure("a subscription", error));
+    const subscriber = { hub, topic, listener, onTried, onError };
+    this.task.spawn((task) => listen(task, subscriber));
+    return promise;
+  }
+
+  keepForm(): void {
+    this.#asked.keep = true;
+  }
+
   update(): void {
+    this.#asked.render = true;
     if (this.#renderWaits || this.#unbound) return;
     this.#renderWaits = true;
     // Edits may need the elements of the first render, and the last must come
@@ -115,11 +160,11 @@ export class Binding implements Tie {
   /** Stops the task and closes the view. It never rejects. */
   async unbind(): Promise<void> {
     this.#unbound = true;
-    // A click just before the tab closed still counts, unless it has to wait.
+    // Lets an idle view handle a click that came just before the tab closed.
     await nextTurn();
     this.task.stop();
-    for (const { size } of this.#events.splice(0)) this.#host.backlog -= size;
     await this.#settle("its task", () => this.task.wait({ signal: null }));
+    for (const delivery of this.#events.splice(0)) this.#release(delivery);
     await this.#settle("close()", () => this.view.close());
     ties.delete(this.view);
   }
@@ -133,19 +178,64 @@ export class Binding implements Tie {
     }
     this.update();
     while (true) {
-      while (!this.behind) await this.#arrived.wait();
-      const { event, serial, size } = this.#events.shift()!;
-      this.#host.backlog -= size;
-      try {
-        await this.view.handle(event);
-      } catch (error) {
-        if (this.#isStop(error)) return;
-        this.#host.report(this.#failure("handle()", error));
-        // Not as handled, or the browser would let go of what was typed.
-        continue;
+      while (!this.busy) await this.#arrived.wait();
+      const delivery = this.#events[0];
+      if (typeof delivery.message === "string") {
+        await this.#host.usage.pace(delivery.size);
+      }
+      if (this.task.signal.aborted) return;
+      await this.#handle(delivery);
+      if (this.#events.shift()) this.#release(delivery);
+    }
+  }
+
+  async #handle({ message: kept, serial, upload }: Delivery): Promise<void> {
+    const message = typeof kept === "string"
+      ? parseMessage(kept) as ViewMessage
+      : kept;
+    this.#asked = { render: false, keep: false };
+    const asked = this.#asked;
+    try {
+      if (message.type === "url") await this.view.handleUrl(message.url);
+      else {
+        const form = new FormData();
+        for (const [name, text] of message.event.form) form.append(name, text);
+        if (upload) await upload.receive(form);
+        if (upload?.refusal) return this.#refuse(message, upload.refusal);
+        await this.view.handle({ ...message.event, form });
       }
       this.#handled = serial;
+      // The browser settles a submitted or recovered form at the first render
+      // after this, and one that `handle` asked for may have gone out already.
+      const event = message.type === "event" ? message.event : undefined;
+      if (event?.recovered || event?.type === "submit" && asked.render) {
+        this.update();
+      }
+    } catch (error) {
+      if (this.#isStop(error)) return;
+      const what = message.type === "url" ? "handleUrl()" : "handle()";
+      this.#host.report(this.#failure(what, error));
+      asked.keep = true;
     }
+    if (!message.reply) return;
+    const keep = asked.keep || undefined;
+    this.#host.commands.send({ type: "done", serial, keep });
+  }
+
+  #refuse({ id, serial }: ViewMessage, refusal: Refusal): void {
+    this.#host.commands.send({ type: "done", serial, keep: true, refusal });
+    if (refusal.reason === "cancelled") return;
+    const kind = refusal.reason === "cut" ? "message" : "limit";
+    const message = `Cannot receive upload: ${refusal.message}`;
+    this.#host.report(new LiveError(kind, message, { viewId: id }));
+  }
+
+  #release({ serial, size, upload }: Delivery): void {
+    this.#host.backlog -= size;
+    this.#host.usage.events -= size;
+    if (upload === undefined) return;
+    upload.release();
+    this.#host.uploads.delete(serial);
   }
 
   #render(): Promise<string | undefined> | undefined {
@@ -176,7 +266,7 @@ export class Binding implements Tie {
   }
 
   async #settle(what: string, step: () => unknown): Promise<void> {
-    const { closeTimeout } = this.#host;
+    const { closeTimeout } = this.#host.limits;
     const late = Promise.withResolvers<never>();
     const timer = startTimer(() => {
       const message = `It did not end within ${closeTimeout} ms`;

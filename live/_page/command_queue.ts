@@ -1,6 +1,8 @@
 /**
- * What waits to go to one browser. A render waits as a request, and is made
- * only when it can be sent, which is what keeps a slow browser from a backlog.
+ * The commands that wait to go to one browser. At the end of a turn they go out
+ * as one batch, unless too many batches are unacknowledged. A render is queued
+ * as a function that runs when its batch is sent, so a slow browser gets the
+ * latest state instead of every state.
  *
  * @module
  */
@@ -9,6 +11,7 @@ import { nextTurn } from "../../_internal/turn.ts";
 import { CloseCode } from "../../websocket/close.ts";
 import type { WebSocketConnection } from "../../websocket/socket.ts";
 import type { Command } from "../_protocol.ts";
+import { OVERHEAD, PAGES_WORTH, type Usage } from "./usage.ts";
 
 /**
  * How many batches may be unacknowledged. The socket's own backpressure comes
@@ -16,17 +19,18 @@ import type { Command } from "../_protocol.ts";
  */
 export const WINDOW = 4;
 
-/** What an entry of a queue counts for besides its text. */
-export const OVERHEAD = 128;
+/** A page may always queue this many bytes, whatever its neighbours hold. */
+const OWN_SHARE = 64 * 1024;
 
-/** Gives a command as JSON, or nothing after all. It must not fail. */
+/** Gives a command as JSON, or nothing if none is needed now. It must not throw. */
 export type Producer = () => string | undefined | Promise<string | undefined>;
 
 export class CommandQueue {
   readonly #socket: WebSocketConnection;
   readonly #limit: number;
+  readonly #usage: Usage;
   readonly #onOverflow: () => void;
-  #queue: Producer[] = [];
+  readonly #queue: Producer[] = [];
   #size = 0;
   #unacknowledged = 0;
   #pumping: Promise<void> | undefined;
@@ -35,10 +39,12 @@ export class CommandQueue {
   constructor(
     socket: WebSocketConnection,
     limit: number,
+    usage: Usage,
     onOverflow: () => void,
   ) {
     this.#socket = socket;
     this.#limit = limit;
+    this.#usage = usage;
     this.#onOverflow = onOverflow;
   }
 
@@ -49,13 +55,15 @@ export class CommandQueue {
 
   add(producer: Producer, size: number): void {
     if (this.#closed) return;
-    if (this.#size > this.#limit) {
+    const isCrowded = this.#usage.commands > this.#limit * PAGES_WORTH;
+    if (this.#size > this.#limit || isCrowded && this.#size > OWN_SHARE) {
       this.close();
       // Commands cannot be skipped. A new socket starts from a full render.
       this.#socket.close(CloseCode.TRY_AGAIN_LATER, "Too far behind");
       return this.#onOverflow();
     }
     this.#size += size + OVERHEAD;
+    this.#usage.commands += size + OVERHEAD;
     this.#queue.push(producer);
     this.#wake();
   }
@@ -65,11 +73,17 @@ export class CommandQueue {
     this.#wake();
   }
 
-  /** Drops what waits, and resolves when nothing is under way. */
+  /** Drops the queue, and resolves once the batch being sent has gone. */
   close(): Promise<void> | undefined {
     this.#closed = true;
-    this.#queue = [];
+    this.#take();
     return this.#pumping;
+  }
+
+  #take(): Producer[] {
+    this.#usage.commands -= this.#size;
+    this.#size = 0;
+    return this.#queue.splice(0);
   }
 
   get #ready(): boolean {
@@ -83,9 +97,7 @@ export class CommandQueue {
   async #pump(): Promise<void> {
     do {
       await nextTurn();
-      const queue = this.#queue;
-      this.#queue = [];
-      this.#size = 0;
+      const queue = this.#take();
       const produced = await Promise.all(queue.map((produce) => produce()));
       const batch = produced.filter((text) => text !== undefined);
       if (batch.length === 0) continue;

@@ -1,16 +1,28 @@
+/**
+ * The server's side of one page's socket.
+ *
+ * It says hello, and then reads messages one at a time. A bind is awaited, so
+ * that no event overtakes it. Anything else is only passed on: an event to its
+ * view's queue, a chunk to its upload, an acknowledgement to the command queue.
+ * So no view's work holds up reading. A bad message is reported and skipped.
+ * When the socket ends, every view is unbound.
+ *
+ * @module
+ */
 import { Buffer } from "node:buffer";
 import { StateError } from "../../http/errors.ts";
 import { CloseCode } from "../../websocket/close.ts";
 import { WebSocketError } from "../../websocket/errors.ts";
 import type { Message } from "../../websocket/message.ts";
 import type { WebSocketConnection } from "../../websocket/socket.ts";
-import { Binding, type Delivery, type Host } from "./binding.ts";
+import { Binding, type Host } from "./binding.ts";
 import { type PageLimits, resolveLimits } from "./limits.ts";
-import { CommandQueue, OVERHEAD } from "./command_queue.ts";
-import { parseMessage } from "../_protocol.ts";
+import { CommandQueue } from "./command_queue.ts";
+import { PAGES_WORTH, Usage, usages } from "./usage.ts";
+import { parseMessage, REVISION, type ViewMessage } from "../_protocol.ts";
 import { LiveError, type LiveErrorKind } from "../errors.ts";
 import type { Resolver } from "../resolver.ts";
-import type { View, ViewPage } from "../view.ts";
+import { View, type ViewPage } from "../view.ts";
 
 export interface SessionOptions extends PageLimits {
   readonly resolver: Resolver;
@@ -19,7 +31,6 @@ export interface SessionOptions extends PageLimits {
 
 export class Session {
   readonly #socket: WebSocketConnection;
-  readonly #limits: Required<PageLimits>;
   readonly #onError: (error: LiveError) => unknown;
   readonly #host: Host;
   readonly #bindings = new Map<string, Binding>();
@@ -32,7 +43,9 @@ export class Session {
     options: SessionOptions,
   ) {
     const { resolver, onError } = options;
-    const { maxBacklog, closeTimeout } = this.#limits = resolveLimits(options);
+    const limits = resolveLimits(options, "new Page()");
+    const { maxBacklog } = limits;
+    const usage = usages.get(socket) ?? new Usage();
     this.#socket = socket;
     this.#onError = onError;
     const onOverflow = () => {
@@ -43,8 +56,10 @@ export class Session {
     this.#host = {
       page,
       resolver,
-      closeTimeout,
-      commands: new CommandQueue(socket, maxBacklog, onOverflow),
+      limits,
+      usage,
+      uploads: new Map(),
+      commands: new CommandQueue(socket, maxBacklog, usage, onOverflow),
       backlog: 0,
       report: (error) => this.#report(error),
       fail: (binding, error) => {
@@ -74,16 +89,18 @@ export class Session {
   }
 
   async #serve(signal: AbortSignal | undefined): Promise<void> {
-    const { commands } = this.#host;
-    // No browser sends more than a socket takes, and JSON has no Infinity.
-    const maxMessageSize = Math.min(this.#limits.maxMessageSize, 2 ** 31);
-    commands.send({ type: "hello", maxMessageSize });
+    const { commands, usage } = this.#host;
+    // JSON has no Infinity, and no socket takes a message as large as this.
+    const maxMessageSize = Math.min(this.#host.limits.maxMessageSize, 2 ** 31);
+    commands.send({ type: "hello", maxMessageSize, revision: REVISION });
     try {
       while (true) {
         const message = await this.#socket.receive({ signal });
         if (message === null) break;
+        const size = Buffer.byteLength(message);
+        await usage.pace(size);
         try {
-          await this.#receive(message);
+          await this.#receive(message, size);
         } catch (error) {
           if (!(error instanceof LiveError)) throw error;
           this.#report(error);
@@ -99,9 +116,8 @@ export class Session {
     }
   }
 
-  #receive(text: Message): void | Promise<void> {
-    const { maxMessageSize } = this.#limits;
-    const size = Buffer.byteLength(text);
+  #receive(text: Message, size: number): void | Promise<void> {
+    const { maxMessageSize } = this.#host.limits;
     if (size > maxMessageSize) {
       const why = `it is larger than ${maxMessageSize} bytes`;
       throw new LiveError("limit", `Cannot read message: ${why}`);
@@ -113,28 +129,36 @@ export class Session {
       case "ping":
         return this.#host.commands.send({ type: "pong" });
       case "bind":
-        // Reading waits for this, so that no event overtakes it.
         return this.#bind(message.id, message.signed);
       case "unbind":
         return this.#unbind(message.id);
       case "event":
-        return this.#deliver(message.id, { ...message, size: size + OVERHEAD });
+      case "url":
+        return this.#deliver(message, text as string, size);
+      // Either may arrive after its upload has ended, and is then dropped.
+      case "chunk":
+        return this.#host.uploads.get(message.serial)?.write(message.bytes);
+      case "cancel":
+        return this.#host.uploads.get(message.serial)?.cancel();
     }
   }
 
   async #bind(id: string, signed: string): Promise<void> {
-    const { maxViews } = this.#limits;
+    const { limits: { maxViews }, usage } = this.#host;
     const refusal = (kind: LiveErrorKind, why: string) =>
       new LiveError(kind, `Cannot bind view ${JSON.stringify(id)}: ${why}`);
     let view: View<object>;
     try {
       if (this.#bindings.has(id)) throw refusal("message", "it is bound");
-      // Those that the browser has just swapped for this one close in a turn.
+      // Views that the browser has just removed make room once they have closed.
       if (this.#bindings.size + this.#unbinding.size >= maxViews) {
         await Promise.all(this.#unbinding);
       }
       if (this.#bindings.size >= maxViews) {
         throw refusal("limit", `the page has ${maxViews} views`);
+      }
+      if (usage.views >= maxViews * PAGES_WORTH) {
+        throw refusal("limit", `its connection has ${usage.views} views`);
       }
       view = await this.#host.resolver.resolve(signed);
       if (view.id !== id) throw refusal("signature", "another id is signed");
@@ -146,7 +170,9 @@ export class Session {
     }
     const binding = new Binding(view, this.#host);
     this.#bindings.set(id, binding);
-    this.#host.commands.send({ type: "bound", id });
+    usage.views++;
+    const hearsUrl = view.handleUrl !== View.prototype.handleUrl || undefined;
+    this.#host.commands.send({ type: "bound", id, hearsUrl });
     binding.start();
   }
 
@@ -154,25 +180,33 @@ export class Session {
     const binding = this.#bindings.get(id);
     if (binding === undefined) return;
     this.#bindings.delete(id);
-    const done = binding.unbind().then(() => void this.#unbinding.delete(done));
+    const done = binding.unbind().then(() => {
+      this.#unbinding.delete(done);
+      this.#host.usage.views--;
+    });
     this.#unbinding.add(done);
   }
 
-  #deliver(viewId: string, delivery: Delivery): void {
-    const binding = this.#bindings.get(viewId);
-    const refusal = (kind: LiveErrorKind, why: string) => {
+  #deliver(message: ViewMessage, text: string, size: number): void {
+    const { id: viewId, serial, reply } = message;
+    const { backlog, limits: { maxBacklog }, usage, uploads } = this.#host;
+    const refuse = (kind: LiveErrorKind, why: string) => {
       const name = JSON.stringify(viewId);
       const message = `Cannot deliver event to view ${name}: ${why}`;
-      return new LiveError(kind, message, { viewId });
+      this.#report(new LiveError(kind, message, { viewId }));
+      if (reply) this.#host.commands.send({ type: "done", serial, keep: true });
     };
-    if (binding === undefined) throw refusal("message", "it is not bound");
-    if (binding.behind && this.#host.backlog > this.#limits.maxBacklog) {
-      throw refusal("limit", "too many are waiting");
-    }
-    binding.deliver(delivery);
+    const binding = this.#bindings.get(viewId);
+    if (binding === undefined) return refuse("message", "it is not bound");
+    if (uploads.has(serial)) return refuse("message", "its serial is in use");
+    if (
+      binding.busy && backlog > maxBacklog ||
+      usage.events > maxBacklog * PAGES_WORTH
+    ) return refuse("limit", "too many are waiting");
+    binding.deliver(message, text, size);
   }
 
-  /** A lost connection or a refused handshake is routine. */
+  /** A lost connection or a refused handshake is routine, and not reported. */
   #reportEnd(cause: WebSocketError): void {
     if (cause.kind !== "protocol" && cause.kind !== "overflow") return;
     const isLimit = cause.code === CloseCode.TOO_BIG ||
