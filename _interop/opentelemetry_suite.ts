@@ -303,3 +303,36 @@ Deno.test("a gRPC call has its status on both sides", async () => {
     );
   }
 });
+
+testHosts(
+  "a span of gRPC-Web or Connect has the call's status",
+  async (start) => {
+    using sdk = startSdk();
+    const { bytesCodec: request, bytesCodec: response } = grpc;
+    const rows = grpc.implement(
+      grpc.defineService("Rows", { Get: { kind: "unary", request, response } }),
+      {
+        Get: () => Promise.reject(new grpc.GrpcError(grpc.Status.INTERNAL, "")),
+      },
+    );
+    await using host = await start(
+      stack().use(telemetry()).use(grpc.grpcHandler([rows])).run(),
+    );
+    for (const type of ["application/grpc-web", "application/proto"]) {
+      await settle(host.fetch("/Rows/Get", {
+        method: "POST",
+        headers: { "content-type": type },
+        body: new Uint8Array(5),
+      }));
+      const [{ attributes, status }] = await sdk.take(1);
+      assertEquals(
+        [
+          attributes["rpc.response.status_code"],
+          attributes["error.type"],
+          status.code,
+        ],
+        ["INTERNAL", "INTERNAL", SpanStatusCode.ERROR],
+      );
+    }
+  },
+);

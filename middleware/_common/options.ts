@@ -9,7 +9,7 @@ import { inspect } from "../../_runtime/host.ts";
 /** Each option that guards something, with other libraries' names for it. */
 export type Guards = Readonly<Record<string, readonly string[]>>;
 
-const PATHS = ["only", "include", "match", "pathPrefix", "routes"];
+const PATHS = ["only", "include", "match", "pathPrefix"];
 
 /**
  * Checks the options of the middleware called `name`, which takes `paths`.
