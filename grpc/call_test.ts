@@ -1,4 +1,5 @@
 // Each behaviour of a call, on every way that one can travel.
+import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
@@ -23,6 +24,11 @@ const WAYS: Record<string, ProbeSetup> = {
   "web text behind middleware": {
     wrapped: true,
     channel: { web: "text", protocol: "http2", compression: "deflate" },
+  },
+  "Connect on HTTP/1.1": { channel: { connect: true } },
+  "Connect with gzip behind middleware": {
+    wrapped: true,
+    channel: { connect: true, protocol: "http2", compression: "gzip" },
   },
 };
 
@@ -146,6 +152,27 @@ for (const [way, base] of Object.entries(WAYS)) {
     }
   });
 
+  test("oversized metadata fails only its own call, and says why", async () => {
+    const limits = { maxHeaderSize: 4000 };
+    await using probe = await start({
+      serve: { ...base.serve, limits },
+      channel: { limits: { maxHeaderSize: 2000 } },
+    });
+    const words = pipe<string>();
+    const beside = probe.client.Join(words.source);
+    for (const size of [5000, 100_000]) {
+      const metadata = { "x-a": "x".repeat(size) };
+      const error = await failsWith(8, probe.client.Say("", { metadata }));
+      assert(error.message.includes("metadata"), error.message);
+    }
+    // The server sends this one back as a header.
+    const metadata = { "x-a": "x".repeat(3000) };
+    await failsWith(8, probe.client.Say("", { metadata }));
+    words.send("fine");
+    words.end();
+    assertEquals(await beside, "fine");
+  });
+
   test("a deadline reaches the handler and ends the call", async () => {
     await using probe = await start();
     assertEquals(await probe.client.Say("time"), "Infinity");
@@ -184,7 +211,7 @@ for (const [way, base] of Object.entries(WAYS)) {
 
   test("an endless stream waits for its reader, and ends when it leaves", async () => {
     const ended = Promise.withResolvers<void>();
-    const noise = crypto.getRandomValues(new Uint8Array(30_000)).toHex();
+    const noise = randomBytes(30_000).toString("hex");
     let made = 0;
     await using probe = await start({
       handlers: {
@@ -247,6 +274,24 @@ for (const [way, base] of Object.entries(WAYS)) {
     words.send("b");
     words.end();
     assertEquals((await both).map(({ value }) => value), ["B", undefined]);
+  });
+
+  test("a reader on either side may pause for as long as it likes", async () => {
+    const limits = { stallTimeout: 300 };
+    const noise = randomBytes(50_000).toString("hex");
+    const many = Array(60).fill(noise);
+    await using probe = await start({
+      serve: { ...base.serve, limits },
+      channel: { limits },
+      handlers: {
+        Count: () => many,
+        Join: async (words) =>
+          `${(await Array.fromAsync(await sleep(700, words))).length}`,
+      },
+    });
+    const paused = sleep(700, probe.client.Count("")).then(Array.fromAsync);
+    assertEquals(await probe.client.Join(many), "60");
+    assertEquals((await paused).length, 60);
   });
 
   test("an early answer stops the stream of requests", async () => {

@@ -1,46 +1,23 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
+import { rawPeer, readUntil } from "../_testing/client_peers.ts";
+import { backend, gate, QUICK } from "../_testing/grpc_backends.ts";
 import {
   failsWith,
-  LOCAL,
   pipe,
   Probe,
-  probeHandler,
   type ProbeHandlers,
   startProbe,
 } from "../_testing/grpc_probe.ts";
 import { Program } from "../_testing/program.ts";
-import { type Endpoint, memory, tcp } from "../endpoint/mod.ts";
-import { serve } from "../server/mod.ts";
-import { Channel, createClient, GrpcError, Status } from "./mod.ts";
-
-const QUICK = { reconnect: { initialBackoff: 2, maxBackoff: 10 } };
-
-/** An endpoint that a test can break, and whose attempts it can count. */
-function gate(port: number) {
-  const inner = tcp("127.0.0.1", port);
-  const state = { attempts: 0, mode: "open" as "open" | "refuse" | "hang" };
-  const endpoint: Endpoint = {
-    bind: () => inner.bind(),
-    connect(options) {
-      state.attempts++;
-      if (state.mode === "open") return inner.connect(options);
-      return new Promise((_, reject) => {
-        if (state.mode === "refuse") reject(new Error("The gate is shut"));
-        options!.signal!.onabort = () => reject(options!.signal!.reason);
-      });
-    },
-  };
-  return Object.assign(state, { endpoint });
-}
-
-async function named(name: string) {
-  const server = await serve(LOCAL, probeHandler({ Say: () => name }));
-  return Object.assign(gate(server.addr.port), {
-    server,
-    [Symbol.asyncDispose]: () => server.close(),
-  });
-}
+import { memory } from "../endpoint/mod.ts";
+import {
+  Channel,
+  type ChannelOptions,
+  createClient,
+  GrpcError,
+  Status,
+} from "./mod.ts";
 
 Deno.test("it connects at the first call, once, and again after a GOAWAY", async () => {
   await using probe = await startProbe({
@@ -66,7 +43,7 @@ Deno.test("an unused connection is closed", async () => {
 });
 
 Deno.test("calls fail fast during the backoff, unless they wait for ready", async () => {
-  await using a = await named("a");
+  await using a = await backend("a");
   a.mode = "refuse";
   await using slow = new Channel(a.endpoint, {
     reconnect: { initialBackoff: 100_000 },
@@ -95,9 +72,9 @@ Deno.test("a peer that never greets times out", async () => {
 });
 
 Deno.test("pick-first passes over what fails or hangs, and then stays", async () => {
-  await using a = await named("a");
-  await using b = await named("b");
-  await using c = await named("c");
+  await using a = await backend("a");
+  await using b = await backend("b");
+  await using c = await backend("c");
   a.mode = "refuse";
   b.mode = "hang";
   await using channel = new Channel([a, b, c].map((t) => t.endpoint), QUICK);
@@ -110,8 +87,8 @@ Deno.test("pick-first passes over what fails or hangs, and then stays", async ()
 });
 
 Deno.test("a call fails once all targets have, though backoffs are short", async () => {
-  await using a = await named("a");
-  await using b = await named("b");
+  await using a = await backend("a");
+  await using b = await backend("b");
   a.mode = "refuse";
   b.mode = "hang";
   await using channel = new Channel([a.endpoint, b.endpoint], {
@@ -123,9 +100,9 @@ Deno.test("a call fails once all targets have, though backoffs are short", async
 });
 
 Deno.test("round-robin takes turns among the targets that work", async () => {
-  await using a = await named("a");
-  await using b = await named("b");
-  await using c = await named("c");
+  await using a = await backend("a");
+  await using b = await backend("b");
+  await using c = await backend("c");
   c.mode = "refuse";
   await using channel = new Channel([a, b, c].map((t) => t.endpoint), {
     ...QUICK,
@@ -269,4 +246,43 @@ Deno.test("mistakes in a channel's options are caught at once", () => {
     () => new Channel(url).method("a.B.C"),
   ];
   for (const mistake of mistakes) assertThrows(mistake, Error, "Cannot ");
+});
+
+Deno.test("a proxy carries calls, and looks the name up itself", async () => {
+  await using a = await backend("a", { serve: certificates.server });
+  const tunnels: string[] = [];
+  await using proxy = await rawPeer(async (client) => {
+    tunnels.push((await readUntil(client, "\r\n\r\n")).split(" HTTP")[0]);
+    await using server = await a.endpoint.connect();
+    await client.write(new TextEncoder().encode("HTTP/1.1 200 OK\r\n\r\n"));
+    await Promise.race([
+      client.readable.pipeTo(server.writable),
+      server.readable.pipeTo(client.writable),
+    ].map((piping) => piping.catch(() => {})));
+  });
+  const say = async (target: string, options: ChannelOptions) => {
+    const tls = { ca: certificates.ca, serverName: "localhost" };
+    const lookup = () => [a.address];
+    await using channel = new Channel(target, { tls, lookup, ...options });
+    assertEquals(await createClient(Probe, channel).Say(""), "a");
+  };
+  await say("dns:///rows.test:1", { proxy: proxy.url });
+  assertEquals(tunnels, ["CONNECT rows.test:1"]);
+
+  const script = `
+    import { Channel } from "${new URL("mod.ts", import.meta.url)}";
+    const tls = { ca: ${
+    JSON.stringify(certificates.ca)
+  }, serverName: "localhost" };
+    const lookup = () => ["${a.address}"];
+    for (const [host, proxy] of [["b", "environment"], ["c", "environment"], ["d"]]) {
+      const channel = new Channel("https://" + host + ".test", { tls, lookup, proxy });
+      await channel.method("/test.Probe/Say")(new Uint8Array());
+    }
+  `;
+  await using program = new Program(Deno.execPath(), ["eval", script], {
+    env: { https_proxy: proxy.url, no_proxy: "c.test" },
+  });
+  assertEquals((await program.ended).code, 0, program.output);
+  assertEquals(tunnels.slice(1), ["CONNECT b.test:443"]);
 });

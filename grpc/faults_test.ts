@@ -1,4 +1,5 @@
 // The client against servers that misbehave, written on the bare HTTP/2 core.
+import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";
 import { concat } from "../_internal/bytes.ts";
 import { failsWith, pipe, Probe, text } from "../_testing/grpc_probe.ts";
@@ -6,7 +7,13 @@ import { tcp } from "../endpoint/mod.ts";
 import { type Fields, getField } from "../http/mod.ts";
 import { ErrorCode, Http2Connection } from "../http2/mod.ts";
 import { frame } from "./_wire/framing.ts";
-import { Channel, type ChannelOptions, createClient, Status } from "./mod.ts";
+import {
+  Channel,
+  type ChannelOptions,
+  createClient,
+  jsonCodec,
+  Status,
+} from "./mod.ts";
 
 const TYPE = ["content-type", "application/grpc"] as const;
 const HI = frame(0, text.serialize("hi"));
@@ -89,7 +96,7 @@ function refuse({ core, id }: Stream, code: number, ...more: Fields): void {
   core.sendResponse(id, { status: 200, fields }, { endStream: true });
 }
 
-Deno.test("a reset with NO_ERROR before trailers fails the call (field case 14)", async () => {
+Deno.test("a reset with NO_ERROR before trailers fails the call", async () => {
   let open: Stream | undefined;
   await using server = await fake((stream) => {
     if (stream.body.length > 5) {
@@ -142,7 +149,7 @@ Deno.test("each HTTP status has its code", async () => {
   }
 });
 
-Deno.test("a bare % in grpc-message is kept (field case 15)", async () => {
+Deno.test("a bare % in grpc-message is kept", async () => {
   await using server = await fake((stream) =>
     refuse(stream, 8, [
       "grpc-message",
@@ -168,6 +175,47 @@ Deno.test("an unprocessed call is sent again, once", async () => {
   assertEquals(server.seen[3].body.length, 12);
   await failsWith(Status.UNAVAILABLE, server.client.Say("a"));
   assertEquals(server.seen.length, 6);
+});
+
+Deno.test("an unprocessed hedge is sent again, once, without counting", async () => {
+  const hedgingPolicy = { maxAttempts: 2, hedgingDelay: "100000s" };
+  await using server = await fake((stream) => {
+    if (stream.number === 2) return succeed(stream);
+    stream.core.sendReset(stream.id, ErrorCode.REFUSED_STREAM);
+  }, { serviceConfig: { methodConfig: [{ name: [{}], hedgingPolicy }] } });
+  assertEquals(await server.client.Say("a"), "hi");
+  const { fields } = server.seen[1];
+  assertEquals(getField(fields, "grpc-previous-rpc-attempts"), undefined);
+  await failsWith(Status.UNAVAILABLE, server.client.Say("a"));
+  assertEquals(server.seen.length, 4);
+});
+
+Deno.test("a response may call any format proto, as those of grpc-js do", async () => {
+  await using server = await fake(({ core, id, body }) => {
+    const type = `application/grpc+${
+      JSON.parse(text.deserialize(body.subarray(5)))
+    }`;
+    core.sendResponse(id, { status: 200, fields: [["content-type", type]] });
+    core.sendData(id, body);
+    core.sendEnd(id, [["grpc-status", "0"]]);
+  });
+  const json = jsonCodec();
+  const method = { ...Probe.methods.Say, request: json, response: json };
+  const echo = server.channel.method(method);
+  assertEquals([await echo("proto"), await echo("json")], ["proto", "json"]);
+  await failsWith(Status.INTERNAL, echo("thrift"));
+});
+
+Deno.test("fields past our limit fail only their own call", async () => {
+  await using server = await fake((stream) => {
+    if (stream.number > 1) return succeed(stream);
+    const many = Array.from({ length: 300 }, () => ["x-a", "1"] as const);
+    refuse(stream, 5, ...many);
+  });
+  const { message } = await failsWith(8, server.client.Say(""));
+  assert(message.includes("metadata"), message);
+  assertEquals(await server.client.Say(""), "hi");
+  assert(server.seen[0].core === server.seen[1].core);
 });
 
 Deno.test("a call above a GOAWAY's last id goes to a new connection", async () => {
@@ -243,7 +291,64 @@ Deno.test("keepalive ends a connection that has gone deaf", async () => {
   await server.channel.ready();
 });
 
-Deno.test("too_many_pings doubles the keepalive interval (field case 17)", async () => {
+Deno.test("a short call after a long silence brings a ping", async () => {
+  let deaf = false;
+  let first: Uint8Array | undefined;
+  await using server = await fake(
+    succeed,
+    { keepalive: { interval: 100, timeout: 100 } },
+    (_, bytes) => {
+      if (deaf) first ??= bytes.slice();
+      return !deaf;
+    },
+  );
+  await server.client.Say("", { retry: {} });
+  await sleep(150);
+  deaf = true;
+  const controller = new AbortController();
+  const call = server.client.Say("", { signal: controller.signal });
+  controller.abort();
+  await failsWith(Status.CANCELLED, call);
+  assertEquals(await server.channel.stateChange("ready"), "idle");
+  assert(isPing(first!.subarray(0, 17)), "The ping did not go first");
+});
+
+Deno.test("any bytes count as life, though no ping is answered", async () => {
+  let pings = 0;
+  let open: Stream | undefined;
+  await using server = await fake(
+    (stream) => begin(open = stream),
+    { keepalive: { interval: 10, timeout: 600 } },
+    (core, bytes) => {
+      if (!open) return;
+      if (isPing(bytes)) pings++;
+      core.sendData(open.id, HI);
+      return false;
+    },
+  );
+  const stream = server.client.Count("");
+  // Each call makes the server write on the first one's stream.
+  for (const end = Date.now() + 900; Date.now() < end; await sleep(40)) {
+    await stream.next();
+    server.client.Say("").catch(() => {});
+  }
+  assertEquals(server.channel.state, "ready");
+  assert(pings <= 1, `${pings} pings`);
+});
+
+Deno.test("a connection without calls is not pinged", async () => {
+  let pings = 0;
+  await using server = await fake(
+    succeed,
+    { keepalive: { interval: 5 } },
+    (_, bytes) => void (isPing(bytes) && pings++),
+  );
+  await server.channel.ready();
+  await sleep(50);
+  assertEquals(pings, 0);
+});
+
+Deno.test("too_many_pings doubles the keepalive interval", async () => {
   let reason = "too_many_pings";
   await using server = await fake(
     succeed,

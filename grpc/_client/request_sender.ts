@@ -2,8 +2,10 @@ import { ignore } from "../../_internal/async.ts";
 import type { ClientExchange } from "../../http/exchange.ts";
 import type { Source } from "../_wire/source.ts";
 
-/** The bytes of heap that keeping a frame costs, beside the frame's own. */
-const OVERHEAD = 128;
+/** What each kept frame is charged beside its bytes, to bound their number. */
+const OVERHEAD = 64;
+/** How many frames are kept without a copy, which spares short streams. */
+const UNCOPIED = 4;
 
 /**
  * Sends a stream of requests as fast as the server takes them.
@@ -88,7 +90,10 @@ export class RequestSender {
   }
 
   #keep(frame: Uint8Array): void {
-    this.#kept!.push(frame);
+    const kept = this.#kept!;
+    // A small frame lies in a shared slab, all of which it would keep alive.
+    const shared = frame.length < frame.buffer.byteLength;
+    kept.push(shared && kept.length >= UNCOPIED ? frame.slice() : frame);
     if ((this.#room -= frame.length + OVERHEAD) >= 0) return;
     // With none open, a next attempt may be decided on already and needs it all.
     const oldest = this.#exchanges.find(isOpen);
