@@ -162,7 +162,9 @@ for (const [way, base] of Object.entries(WAYS)) {
     const beside = probe.client.Join(words.source);
     for (const size of [5000, 100_000]) {
       const metadata = { "x-a": "x".repeat(size) };
-      const error = await failsWith(8, probe.client.Say("", { metadata }));
+      // On HTTP/1.1 the server answers 431, which gRPC's table makes UNKNOWN.
+      const code = duplex ? 8 : 2;
+      const error = await failsWith(code, probe.client.Say("", { metadata }));
       assert(error.message.includes("metadata"), error.message);
     }
     // The server sends this one back as a header.

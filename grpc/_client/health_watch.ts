@@ -6,7 +6,7 @@
  */
 import { ignore, toError } from "../../_internal/async.ts";
 import { backoffAfter, GRPC_JITTER } from "../../_internal/backoff.ts";
-import { nextTurn } from "../../_internal/turn.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import type { Timer } from "../../_runtime/host.ts";
 import { MessageIterator } from "../_wire/message_iterator.ts";
 import { GrpcError } from "../errors.ts";
@@ -106,7 +106,7 @@ class HealthWatch {
         else this.#report(`says ${status}`);
       }
       last = status;
-      if (++reports % REPORTS_PER_TURN === 0) await nextTurn();
+      if (++reports % REPORTS_PER_TURN === 0) await socketsPolled();
     }
   }
 

@@ -122,7 +122,7 @@ Deno.test("a watch that fails is repeated with backoff and credentials", async (
 });
 
 Deno.test("calls do not wait for ever on a watch that never answers", async () => {
-  await using a = await watched(whenAborted);
+  await using a = await watched((call, next) => whenAborted(call).then(next));
   await using channel = new Channel(a.url, {
     ...checking(),
     ...QUICK,

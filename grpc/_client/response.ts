@@ -20,22 +20,16 @@ const FIELDS_TOO_LARGE = 431;
 
 /** The error for a response of another protocol, such as a proxy's own page. */
 export function foreignResponse({ status, fields }: ResponseHead): GrpcError {
-  if (status === FIELDS_TOO_LARGE) return metadataRefused();
   const type = getField(fields, "content-type");
-  return new GrpcError(
-    statusFromHttp(status),
-    `Cannot read response: it is HTTP ${status} of ${
+  // The code for a 431 must be UNKNOWN, so only the message can give the cause.
+  const message = status === FIELDS_TOO_LARGE
+    ? "Cannot start the call: HTTP 431 says that its metadata is too large"
+    : `Cannot read response: it is HTTP ${status} of ${
       type === undefined ? "no type" : quote(type)
-    }`,
-    { trailers: Metadata.fromFields(fields) },
-  );
-}
-
-function metadataRefused(): GrpcError {
-  return new GrpcError(
-    Status.RESOURCE_EXHAUSTED,
-    "Cannot start the call: the server says that its metadata is too large",
-  );
+    }`;
+  return new GrpcError(statusFromHttp(status), message, {
+    trailers: Metadata.fromFields(fields),
+  });
 }
 
 export function wrongFormat(found: string, wanted: string): GrpcError {
