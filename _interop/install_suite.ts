@@ -1,12 +1,18 @@
-import { assert, assertEquals } from "@std/assert";
-import { dirname } from "node:path";
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { pathToFileURL } from "node:url";
 import config from "../deno.json" with { type: "json" };
+import manifest from "../package.json" with { type: "json" };
 import { stack, staticFiles } from "../middleware/mod.ts";
 import { serve } from "../server/mod.ts";
-import { run } from "./tools.ts";
+import {
+  copyWorkingTree,
+  npmInstall,
+  pack,
+  ROOT as root,
+  succeed,
+} from "./runtimes/package.ts";
+import { freePort, startDaemon, TOOLS } from "./tools.ts";
 
-const root = dirname(import.meta.dirname!);
 const subpaths = Object.keys(config.exports)
   .map((path) => config.name + path.slice(1));
 
@@ -28,13 +34,6 @@ const page = await client.fetch("http://127.0.0.1:" + web.addr.port);
 const reply = await net.createClient(Echo, channel).Say(Uint8Array.of(1, 2, 3));
 console.log(await page.text(), reply.join());
 `;
-
-async function succeed(cwd: string, name: string, ...args: string[]) {
-  const program = name === "deno" ? Deno.execPath() : name;
-  const outcome = await run(program, args, { cwd, env: { NO_COLOR: "1" } });
-  assertEquals(outcome.code, 0, outcome.stderr);
-  return outcome;
-}
 
 /** A user's folder, outside the checkout. */
 async function project() {
@@ -78,21 +77,123 @@ Deno.test("an import by URL needs no import map and only the network", async () 
   );
 });
 
-Deno.test("the tarball installs with npm and runs with Deno", async () => {
+/** Runs the application from the package in this folder, on each runtime. */
+async function assertRunsEverywhere(app: string): Promise<void> {
+  await Deno.writeTextFile(`${app}/main.js`, application(config.name));
+  for (const [name, ...args] of [["node24"], ["bun"], ["deno", "run", "-N"]]) {
+    const { stdout } = await succeed(app, name, ...args, "main.js");
+    assertEquals(stdout, "h2 3,2,1\n", name);
+  }
+}
+
+const TYPED_APPLICATION = `
+import { Client, serve, upgradeWebSocket } from "@tercel/net";
+await using server = await serve({ port: 0 }, (request, info) =>
+  request.headers.has("upgrade")
+    ? upgradeWebSocket(request).response
+    : Response.json(info.remoteAddr));
+const port: number = server.addr.port;
+const response: Response = await new Client().fetch("http://localhost:" + port, {
+  method: "POST", headers: { a: "b" }, body: "text",
+});
+// @ts-expect-error The types are real ones, and not any.
+await serve({ port: "80" }, () => response);
+// @ts-expect-error The same for what a response holds.
+const status: string = (await new Client().fetch("http://localhost")).status;
+`;
+
+Deno.test("the tarball from npm pack works on every runtime", async (t) => {
   await using user = await project();
-  const tarball = `${user.path}/tercel.tgz`;
-  await succeed(root, "deno", "pack", "--allow-dirty", "--output", tarball);
-  await Deno.writeTextFile(`${user.path}/package.json`, '{"type":"module"}');
-  await succeed(
-    user.path,
-    "npm",
-    "install",
-    "--no-audit",
-    "--no-fund",
-    tarball,
+  const app = `${user.path}/app`;
+  const tarball = await pack(user.path);
+
+  await t.step("it needs no other package", async () => {
+    await npmInstall(app, tarball);
+    const folders = Array.from(Deno.readDirSync(`${app}/node_modules`))
+      .map(({ name }) => name).filter((name) => !name.startsWith("."));
+    assertEquals(folders, ["@tercel"]);
+    await assertRunsEverywhere(app);
+  });
+
+  await t.step("the command serves a module, with workers", async () => {
+    const module =
+      "export default { fetch: () => new Response(navigator.userAgent) };";
+    await Deno.writeTextFile(`${app}/app.js`, module);
+    const command = `${app}/node_modules/.bin/tercel`;
+    assertStringIncludes(
+      (await succeed(app, command, "--help")).stdout,
+      "--workers",
+    );
+    for (const [runtime, agent] of [["node24", "Node"], ["bun", "Bun"]]) {
+      const port = freePort();
+      const args = [
+        command,
+        "--host=127.0.0.1",
+        `--port=${port}`,
+        "--workers=2",
+        "app.js",
+      ];
+      await using _ = await startDaemon(runtime, args, port, { cwd: app });
+      const response = await fetch(`http://127.0.0.1:${port}`);
+      assertStringIncludes(await response.text(), agent);
+    }
+  });
+
+  const imports = subpaths.map((name, n) => `export * as m${n} from "${name}";`)
+    .join("\n");
+
+  await t.step("with the optional peers, every subpath loads", async () => {
+    const peers = Object.entries(manifest.peerDependencies).map((it) =>
+      it.join("@")
+    );
+    await npmInstall(app, tarball, ...peers);
+    await Deno.writeTextFile(`${app}/all.js`, imports);
+    for (
+      const [name, ...args] of [["node24"], ["bun"], ["deno", "run", "-E"]]
+    ) {
+      await succeed(app, name, ...args, "all.js");
+    }
+  });
+
+  await t.step(
+    "tsc checks a Node project, with and without DOM types",
+    async () => {
+      const tools = `${TOOLS}/node-peers/node_modules`;
+      Deno.symlinkSync(`${tools}/@types`, `${user.path}/types`);
+      await Deno.writeTextFile(`${app}/typed.ts`, imports + TYPED_APPLICATION);
+      for (const lib of ["es2024", "es2024,dom"]) {
+        await succeed(
+          app,
+          "node24",
+          ...[
+            `${tools}/typescript/bin/tsc`,
+            "typed.ts",
+            "--noEmit",
+            "--strict",
+          ],
+          ...["--module", "nodenext", "--target", "es2024", "--lib", lib],
+          ...["--typeRoots", `${user.path}/types`, "--types", "node"],
+        );
+      }
+    },
   );
-  await user.assertServes(config.name);
-  await user.assertImportsAll();
+});
+
+Deno.test("npm installs from a git URL", async () => {
+  await using user = await project();
+  const source = `${user.path}/source`;
+  await copyWorkingTree(source);
+  const author = ["-c", "user.name=Test", "-c", "user.email=test@example.com"];
+  for (const args of [["init"], ["add", "."], [...author, "commit", "-mAll"]]) {
+    await succeed(source, "git", ...args);
+  }
+  const app = `${user.path}/app`;
+  await npmInstall(app, `git+${pathToFileURL(source)}`);
+  await assertRunsEverywhere(app);
+  await succeed(app, `${app}/node_modules/.bin/tercel`, "--help");
+  assert(
+    Deno.statSync(`${app}/node_modules/${config.name}/dist/mod.d.ts`).isFile,
+  );
 });
 
 Deno.test("a clone from a git URL works as a linked package", async () => {
@@ -120,7 +221,14 @@ Deno.test("what is published holds no tests or tools", async () => {
   for (const entry of entries) assert(files.includes(entry), entry);
   const allowed = new Set([
     ...entries.map((entry) => entry.split("/")[0]),
-    ...["_internal", "deno.json", "deno.lock", "LICENSE", "README.md"],
+    ...[
+      "_internal",
+      "_runtime",
+      "deno.json",
+      "deno.lock",
+      "LICENSE",
+      "README.md",
+    ],
   ]);
   const strays = files.filter((file) =>
     !allowed.has(file.split("/")[0]) || /_(test|suite|bench)\./.test(file)

@@ -11,7 +11,7 @@
 import { execSync } from "node:child_process";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { expectedManifest, NPM_SPECIFIER, sourceFiles } from "./manifest.mjs";
@@ -32,6 +32,14 @@ const COMPILER_OPTIONS = {
   rootDir: "source",
   outDir: "dist",
 };
+
+/** Web types that Deno and the DOM have as globals, and `@types/node` has not. */
+const WEB_TYPES = [
+  'BodyInit = NonNullable<RequestInit["body"]>',
+  'HeadersInit = NonNullable<RequestInit["headers"]>',
+  "RequestInfo = Request | string",
+  'ReadableStreamReadResult<T> = Awaited<ReturnType<ReadableStreamDefaultReader<T>["read"]>>',
+];
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -75,11 +83,18 @@ function compile(work) {
   run("node node_modules/typescript/bin/tsc");
 }
 
-/** Makes a declaration file work in a project with any ordinary settings. */
-function finishDeclaration(text) {
+/** Makes a declaration file check in a Node project, with or without DOM types. */
+function finishDeclaration(text, path) {
   const imports = /((?:from |import ?\(?)"\.{1,2}\/[^"]+)\.ts"/g;
-  return '/// <reference lib="esnext.disposable" />\n' +
-    text.replace(imports, '$1.js"');
+  const names = WEB_TYPES.map((it) => /\w+/.exec(it)[0])
+    .filter((name) => new RegExp(`\\b${name}\\b`).test(text));
+  const up = "../".repeat(path.split(sep).length - 1) || "./";
+  return [
+    '/// <reference lib="esnext.disposable" />\n',
+    names.length > 0 ? `import type { ${names} } from "${up}_web.js";\n` : "",
+    // An import for its effect alone brings no type that we use.
+    text.replace(imports, '$1.js"').replace(/^import "[^"]+";$/gm, ""),
+  ].join("");
 }
 
 function build({ bin }) {
@@ -95,8 +110,11 @@ function build({ bin }) {
   const edit = (path, change) =>
     write(path, change(fs.readFileSync(path, "utf8")));
   for (const path of fs.readdirSync(dist, { recursive: true })) {
-    if (path.endsWith(".d.ts")) edit(join(dist, path), finishDeclaration);
+    if (!path.endsWith(".d.ts")) continue;
+    edit(join(dist, path), (text) => finishDeclaration(text, path));
   }
+  const types = WEB_TYPES.map((it) => `export type ${it};\n`);
+  write(join(dist, "_web.d.ts"), types.join(""));
   const command = join(root, bin.tercel);
   edit(command, (text) => `#!/usr/bin/env node\n${text}`);
   fs.chmodSync(command, 0o755);

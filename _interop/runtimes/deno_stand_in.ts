@@ -185,6 +185,13 @@ const members: Record<string, unknown> = {
   inspect,
   build: { os: OS },
   pid: process.pid,
+  args: process.argv.slice(2),
+  get stdin() {
+    return { readable: Readable.toWeb(process.stdin) };
+  },
+  get stdout() {
+    return { writable: Writable.toWeb(process.stdout) };
+  },
   cwd: process.cwd,
   kill: process.kill,
   memoryUsage: process.memoryUsage,

@@ -10,9 +10,7 @@ import { dirname, join } from "node:path";
 import { NPM_SPECIFIER } from "../../_npm/manifest.mjs";
 import config from "../../deno.json" with { type: "json" };
 import { run, tool, TOOLS } from "../tools.ts";
-
-/** The repository. */
-export const ROOT: string = dirname(dirname(import.meta.dirname!));
+import { ROOT, workingFiles } from "./package.ts";
 
 /** A runtime other than Deno, by the name of its program among the tools. */
 export type Runtime = "node24" | "bun";
@@ -72,7 +70,9 @@ export async function stage(dist?: string): Promise<Stage> {
           return target ? `"${locate(target)}"` : all;
         },
       );
-    if (!/_test\.ts$|^_testing\//.test(file)) return text;
+    if (!/_test\.ts$|^_testing\/|^_interop\/grpc\/runner_/.test(file)) {
+      return text;
+    }
     const names = ["Deno", "fetch", "Request"].filter((name) =>
       !new RegExp(`^(const|let|(export )?(async )?function) ${name}\\b`, "m")
         .test(text)
@@ -81,14 +81,11 @@ export async function stage(dist?: string): Promise<Stage> {
     return `import { ${names} } from "${standIn}"; ${text}`;
   }
 
-  const listing = await run("git", ["ls-files", "-co", "--exclude-standard"], {
-    cwd: ROOT,
-  });
-  for (const file of listing.stdout.trim().split("\n")) {
+  for (const file of await workingFiles()) {
     const [from, to] = [join(ROOT, file), join(path, file)];
-    if (built(file) !== undefined || !existsSync(from)) continue;
+    if (built(file) !== undefined) continue;
     Deno.mkdirSync(dirname(to), { recursive: true });
-    if (!file.endsWith(".ts")) Deno.copyFileSync(from, to);
+    if (!/\.(ts|mjs)$/.test(file)) Deno.copyFileSync(from, to);
     else Deno.writeTextFileSync(to, rewrite(file, Deno.readTextFileSync(from)));
   }
   Deno.symlinkSync(`${TOOLS}/node-tests/node_modules`, `${path}/node_modules`);

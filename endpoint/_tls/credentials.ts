@@ -222,5 +222,5 @@ function readCertificates(blocks: PemBlock[], option: string): Certificate[] {
 
 function lacking(option: string, what: string, blocks: PemBlock[]): TypeError {
   const labels = [...new Set(blocks.map(({ label }) => label))].join(", ");
-  return unusable(option, `it holds no ${what}, only ${labels}`);
+  return unusable(option, `it is not a ${what}: it holds only ${labels}`);
 }

@@ -1,0 +1,58 @@
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { MINIMUM_VERSIONS } from "../_runtime/version.ts";
+import { ROOT } from "./runtimes/package.ts";
+import { run, TOOLS } from "./tools.ts";
+
+function deno(which: "oldest" | "unsupported", ...args: string[]) {
+  return run(`${TOOLS}/deno-${which}/node_modules/deno/deno`, args, {
+    cwd: ROOT,
+    env: { NO_COLOR: "1" },
+    timeout: 600_000,
+  });
+}
+
+Deno.test("the oldest supported Deno passes the tests that lean on the runtime", async () => {
+  const { stdout: version } = await deno("oldest", "--version");
+  assertStringIncludes(version, `deno ${MINIMUM_VERSIONS.Deno} `);
+  const { code, stdout, stderr } = await deno(
+    "oldest",
+    ...[
+      "run",
+      "-A",
+      "--no-lock",
+      "_testing/run.ts",
+      "--no-lock",
+      "--reporter=dot",
+    ],
+    ...[
+      "_runtime",
+      "endpoint",
+      "http",
+      "server",
+      "client",
+      "websocket",
+      "register",
+    ],
+    ...[
+      "grpc/call_test.ts",
+      "live/page_test.ts",
+      "middleware/compress_test.ts",
+    ],
+  );
+  assertEquals(code, 0, (stdout + stderr).slice(-20_000));
+  console.log(`Deno ${MINIMUM_VERSIONS.Deno}: ${stdout.match(/\d+ passed/)}`);
+});
+
+Deno.test("an older Deno refuses the import, and names the minimum", async () => {
+  const { code, stderr } = await deno(
+    "unsupported",
+    "run",
+    "--no-config",
+    "mod.ts",
+  );
+  assert(code !== 0);
+  assertStringIncludes(
+    stderr,
+    `Tercel needs Deno ${MINIMUM_VERSIONS.Deno} or later`,
+  );
+});
