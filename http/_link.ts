@@ -1,7 +1,7 @@
-import { setImmediate } from "node:timers";
 import { ignore, startTimer, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
+import { socketsPolled } from "../_internal/poll.ts";
 import {
   startSweeping,
   stopSweeping,
@@ -14,8 +14,6 @@ import type { Limits } from "./limits.ts";
 
 /** Milliseconds that one connection may work before the others get a turn. */
 export const TIME_SLICE = 4;
-/** Writes that a fast peer may take in a row before the others get a turn. */
-const WRITES_PER_TURN = 8;
 
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
@@ -59,9 +57,10 @@ export class Link implements TurnJob, Swept {
   #reading: Promise<Uint8Array | null> | undefined;
   #receiving = false;
   #yielding = false;
-  /** When the first read since the last turn's end arrived, or 0. */
-  #sliceStart = 0;
-  #writesInTurn = 0;
+  /** When the present run of reads began, or 0. A turn's end ends a run. */
+  #readingSince = 0;
+  /** The same for writes. It is -1 during the first, to save reading the clock. */
+  #writingSince = 0;
   #peerEnded = false;
   #writeFailure: unknown;
   #scheduled = false;
@@ -123,9 +122,9 @@ export class Link implements TurnJob, Swept {
    */
   yieldTurn(resume?: () => void): void {
     this.#yielding = true;
-    setImmediate(() => {
+    socketsPolled().then(() => {
       this.#yielding = false;
-      this.#sliceStart = 0;
+      this.#readingSince = 0;
       try {
         if (this.#state === "open") resume?.();
         this.read();
@@ -216,7 +215,8 @@ export class Link implements TurnJob, Swept {
 
   onTurnEnd(): void {
     this.#scheduled = false;
-    this.#sliceStart = this.#writesInTurn = 0;
+    this.#readingSince = 0;
+    this.#writingSince = -1;
     if (!this.#writing) this.#write();
   }
 
@@ -271,13 +271,22 @@ export class Link implements TurnJob, Swept {
     else if (performance.now() < this.#patientUntil) this.#startLinger();
   }
 
+  #hasWrittenLong(): boolean {
+    const now = performance.now();
+    return now - (this.#writingSince ||= now) >= TIME_SLICE;
+  }
+
   #whyClosed(): Error {
     return this.#cause ?? closedEarly();
   }
 
   readonly #onWritten = (): void => {
+    if (this.#writingSince === -1) this.#writingSince = 0;
+    else if (this.#hasWrittenLong()) {
+      this.#writingSince = -1;
+      return void socketsPolled().then(this.#onWritten);
+    }
     this.#writing = false;
-    if (++this.#writesInTurn >= WRITES_PER_TURN) this.flush();
     if (!this.#scheduled) this.#write();
   };
 
@@ -291,13 +300,13 @@ export class Link implements TurnJob, Swept {
       this.#peerEnded = true;
     }
     const now = this.receivedAt = performance.now();
-    this.#sliceStart ||= now;
+    this.#readingSince ||= now;
     try {
       this.#receiving = true;
       if (this.#state === "open") this.#owner.receive(bytes);
       else this.#discardInput(bytes === null);
       this.#receiving = false;
-      if (now - this.#sliceStart < TIME_SLICE) this.read();
+      if (now - this.#readingSince < TIME_SLICE) this.read();
       else if (!this.#yielding) this.yieldTurn();
     } catch (error) {
       this.close(toError(error));

@@ -87,7 +87,8 @@ export interface Exchange {
 
 /**
  * An exchange as a server has it. It counts against `maxConcurrentStreams`,
- * even after a reset, until its response is ended or aborted: always do one.
+ * even after a reset, until its response is ended or aborted. So always do one
+ * of the two.
  */
 export interface ServerExchange extends Exchange {
   /** The head of the request. */

@@ -13,7 +13,11 @@ export {
 export { urlCredentials } from "./_credentials.ts";
 export { dateField } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
-export { memoryAccount, shareBudget } from "./_exchange/memory.ts";
+export {
+  memoryAccount,
+  peerHeaderLimit,
+  shareConnection,
+} from "./_exchange/shared_connection.ts";
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed } from "./_message/bodies.ts";

@@ -21,7 +21,11 @@ export interface Limits {
   readonly stallTimeout: number;
   /** Discarding an upload that was answered early, or a closing peer's silence. Default 5,000. */
   readonly drainTimeout: number;
-  /** HTTP/2 streams, with handlers that outlive a reset. Default 256. */
+  /**
+   * Open streams of an HTTP/2 connection. It also bounds handlers, which may
+   * outlive a reset: to this many for one path, and four times as many in all.
+   * Default 256.
+   */
   readonly maxConcurrentStreams: number;
   /** HTTP/2 frames in a burst that do no useful work. Default 1,000. */
   readonly frameBudget: number;
@@ -35,7 +39,10 @@ export interface Limits {
   readonly memoryBudget?: number;
   /** An HTTP/2 client's silence, before a server pings it. Default 2 hours. */
   readonly keepaliveInterval?: number;
-  /** Its silence after that ping, before it is closed. Default 20,000. */
+  /**
+   * Its silence after that ping, before it is closed. Default 20,000. What Node
+   * calls `keepAliveTimeout` is `idleTimeout`.
+   */
   readonly keepaliveTimeout?: number;
   /**
    * The age, give or take a tenth, at which a server asks an HTTP/2 client to
@@ -101,6 +108,11 @@ export function resolveLimits(
   }
   const limits = { ...DEFAULT_LIMITS, ...base };
   for (const [name, value] of Object.entries(given)) {
+    if (name === "keepAliveTimeout") {
+      throw new TypeError(
+        `Cannot set limit "${name}": use idleTimeout for idle connections, or keepaliveTimeout for HTTP/2 pings`,
+      );
+    }
     if (!Object.hasOwn(DEFAULT_LIMITS, name)) {
       const names = Object.keys(DEFAULT_LIMITS).join(", ");
       throw new TypeError(

@@ -9,7 +9,8 @@ import {
   type RequestHead,
 } from "../http/head.ts";
 import { ClientExchangeState, type ClientWire } from "../http/internal.ts";
-import { type Limits, resolveLimits } from "../http/limits.ts";
+import type { Limits } from "../http/limits.ts";
+import { limitsOf } from "./_connection/options.ts";
 import { Driver } from "./_session/driver.ts";
 import { openTunnel } from "./_session/tunnel.ts";
 import { Http2Connection, type Http2ConnectionOptions } from "./connection.ts";
@@ -37,9 +38,14 @@ export class Http2ClientSession implements ClientSession {
   /** Streams whose request asked for a tunnel, until their response. */
   readonly #tunnels = new WeakSet<ClientExchangeState>();
 
-  /** Sends the preface. How long to stay idle is the caller's to decide. */
+  /**
+   * Sends the preface, and starts reading.
+   *
+   * @throws {TypeError} For an unknown limit.
+   * @throws {RangeError} For a limit or setting that is out of range.
+   */
   constructor(stream: ByteStream, options?: Http2ConnectionOptions) {
-    const limits = this.#limits = resolveLimits(options?.limits);
+    const limits = this.#limits = limitsOf(options, "Http2ClientSession");
     const settings = { ...options?.settings, enablePush: false };
     this.#core = new Http2Connection("client", { limits, settings });
     const driver = this.#driver = new Driver<ClientExchangeState>(
@@ -116,7 +122,14 @@ export class Http2ClientSession implements ClientSession {
     return this.#driver.link.closed;
   }
 
-  /** Starts an exchange, as {@linkcode ClientSession.request} describes. */
+  /**
+   * Starts an exchange, as {@linkcode ClientSession.request} describes.
+   *
+   * @throws {StateError} If no stream is `available`.
+   * @throws {TypeError} For a head that cannot be sent.
+   * @throws {RangeError} For a head past the server's limit, or a body that
+   * differs from its `content-length`.
+   */
   request(head: RequestHead, body?: Uint8Array | null): ClientExchange {
     if (this.available <= 0) {
       throw new StateError("Cannot send a request: no stream is available");
@@ -145,7 +158,11 @@ export class Http2ClientSession implements ClientSession {
     return exchange;
   }
 
-  /** The round-trip time in milliseconds. It has no time limit of its own. */
+  /**
+   * Pings the server, and gives the round-trip time in milliseconds. It waits
+   * until `signal` aborts, and rejects if the connection closes first or 1,024
+   * pings are unanswered.
+   */
   async ping(options?: { signal?: AbortSignal }): Promise<number> {
     if (!this.#driver.link.open) throw closedEarly();
     const pong = Promise.withResolvers<number>();

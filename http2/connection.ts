@@ -2,9 +2,10 @@ import { StateError } from "../http/errors.ts";
 import type { Fields } from "../http/fields.ts";
 import type { RequestHead, ResponseHead } from "../http/head.ts";
 import { NO_FIELDS } from "../http/internal.ts";
-import { type Limits, resolveLimits } from "../http/limits.ts";
+import type { Limits } from "../http/limits.ts";
 import { FrameReceiver } from "./_connection/frame_receiver.ts";
 import { MessageSender } from "./_connection/message_sender.ts";
+import { limitsOf } from "./_connection/options.ts";
 import { URGENCIES } from "./_connection/priority.ts";
 import { ReceiveFlow } from "./_connection/receive_flow.ts";
 import { Scheduler } from "./_connection/scheduler.ts";
@@ -16,9 +17,12 @@ import { applyEntries, type Settings, toEntries } from "./settings.ts";
 
 /** Options of {@linkcode Http2Connection}. */
 export interface Http2ConnectionOptions {
-  /** Limits that differ from the defaults. Those on time are a driver's. */
+  /** Limits that differ from the defaults. Only sessions enforce timeouts. */
   limits?: Partial<Limits>;
-  /** Settings to announce in place of ours, such as `enablePush`. */
+  /**
+   * Settings to announce, such as `enablePush`. By default they follow `limits`,
+   * with a stream window of 128 KiB for a server and 1 MiB for a client.
+   */
   settings?: Partial<Settings>;
 }
 
@@ -30,6 +34,17 @@ const MAX_UNANSWERED_PINGS = 1024;
  * HTTP/2 (RFC 9113) in either role, without I/O: give it bytes with `receive`,
  * read events with `next`, and write what `takeOutput` gives. Sending and
  * `takeOutput` make events too.
+ *
+ * `next` parses one frame at a time. It answers pings and settings itself, and
+ * turns a fault on one stream into RST_STREAM and a `reset` event. Heads and
+ * control frames are encoded as soon as they are sent. Body bytes wait in their
+ * stream's queue until `takeOutput`, which frames as much as the peer's windows
+ * allow, most urgent first. The peer gets window back only through `consume`.
+ *
+ * The methods that send throw a `StateError` for a step that the stream's state
+ * does not allow, a `TypeError` for a field that cannot be sent, and a
+ * `RangeError` for fields past the peer's limit or a body that differs from its
+ * `content-length`. The connection is unchanged then.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
@@ -57,9 +72,14 @@ export class Http2Connection {
   #failed = false;
   #lastPing = 0;
 
-  /** Queues the preface and our settings. */
+  /**
+   * Queues the preface and our settings.
+   *
+   * @throws {TypeError} For an unknown limit.
+   * @throws {RangeError} For a limit or setting that is out of range.
+   */
   constructor(role: "client" | "server", options?: Http2ConnectionOptions) {
-    const limits = resolveLimits(options?.limits);
+    const limits = limitsOf(options, "Http2Connection");
     const shared = this.#shared = new Shared(role, limits);
     sharedStates.set(this, shared);
     this.role = role;
@@ -71,7 +91,7 @@ export class Http2Connection {
     this.sendSettings({
       maxConcurrentStreams: limits.maxConcurrentStreams,
       maxHeaderListSize: limits.maxHeaderSize,
-      // A server's memory is at the mercy of its clients, so it starts small.
+      // Clients decide how many streams a server holds, so its windows start small.
       ...role === "server"
         ? { initialWindowSize: 128 * 1024, enableConnectProtocol: true }
         : { initialWindowSize: 1024 * 1024, enablePush: false },
@@ -141,7 +161,7 @@ export class Http2Connection {
   sendProgress(streamId: number): number | undefined {
     const stream = this.#shared.streams.all.get(streamId);
     if (stream === undefined || stream.queued === 0) return undefined;
-    // Waiting behind more urgent streams is not the peer's fault.
+    // A stream with window waits for its turn, so any stream's frame is progress.
     return stream.sendWindow > 0
       ? this.#scheduler.framesSent
       : -1 - stream.framesSent;
@@ -269,7 +289,11 @@ export class Http2Connection {
     this.#flow.shiftWindows(local.initialWindowSize - before);
   }
 
-  /** Sends a ping, and gives the id that its `pong` event will have. */
+  /**
+   * Sends a ping, and gives the id that its `pong` event will have.
+   *
+   * @throws {StateError} If 1,024 pings are unanswered.
+   */
   sendPing(): number {
     const { pings, writer } = this.#shared;
     if (pings.size >= MAX_UNANSWERED_PINGS) {

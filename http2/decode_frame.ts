@@ -20,6 +20,7 @@ import { checkSetting } from "./settings.ts";
  * Decodes exactly one frame. Its byte fields are views of `bytes`.
  *
  * @throws {Http2Error} If it breaks a rule that needs no connection state.
+ * @throws {RangeError} If `bytes` is not exactly one frame.
  */
 export function decodeFrame(bytes: Uint8Array): Frame {
   const header = decodeFrameHeader(bytes);

@@ -32,7 +32,7 @@ function details(frame: Frame): string[] {
     case "PUSH_PROMISE":
       return [`promised=${frame.promisedId}`, `bytes=${frame.fragment.length}`];
     case "PING":
-      return [frame.data.toHex()];
+      return [Array.from(frame.data, hex).join("")];
     case "GOAWAY":
       return [
         `last=${frame.lastStreamId}`,
@@ -55,6 +55,10 @@ function details(frame: Frame): string[] {
         `bytes=${frame.payload.length}`,
       ];
   }
+}
+
+function hex(byte: number): string {
+  return byte.toString(16).padStart(2, "0");
 }
 
 function dependency(priority: StreamDependency | undefined): string[] {

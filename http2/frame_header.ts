@@ -41,7 +41,11 @@ export interface FrameHeader {
   readonly streamId: number;
 }
 
-/** Reads a frame header, ignoring the reserved bit. */
+/**
+ * Reads a frame header, ignoring the reserved bit.
+ *
+ * @throws {RangeError} If fewer than 9 bytes follow `offset`.
+ */
 export function decodeFrameHeader(bytes: Uint8Array, offset = 0): FrameHeader {
   if (bytes.length < offset + FRAME_HEADER_SIZE) {
     throw new RangeError("Cannot decode frame header: it needs 9 bytes");
@@ -54,7 +58,11 @@ export function decodeFrameHeader(bytes: Uint8Array, offset = 0): FrameHeader {
   };
 }
 
-/** Writes a frame header. */
+/**
+ * Writes a frame header.
+ *
+ * @throws {RangeError} If a value does not fit its field.
+ */
 export function encodeFrameHeader(header: FrameHeader): Uint8Array {
   const output = new OutputBuffer();
   writeFrameHeader(

@@ -6,9 +6,13 @@ import { encodeFrame } from "./encode_frame.ts";
 import type { Frame } from "./frame.ts";
 import { DEFAULT_SETTINGS } from "./settings.ts";
 
-/** Decodes bytes, from after any preface, into frames that are yours to keep. */
+/**
+ * Decodes bytes, from after any preface, into frames that are yours to keep. It
+ * fails with an `Http2Error` for a malformed frame, and an `InterruptedError` if
+ * the bytes end inside one.
+ */
 export class FrameDecoderStream extends TransformStream<Uint8Array, Frame> {
-  /** `maxFrameSize` is 16,384 unless given. */
+  /** `maxFrameSize` is the largest payload in bytes, 16,384 by default. */
   constructor(options?: { maxFrameSize?: number }) {
     const maxFrameSize = options?.maxFrameSize ?? DEFAULT_SETTINGS.maxFrameSize;
     const input = new InputBuffer();

@@ -3,12 +3,16 @@ import { ProtocolError } from "../http/errors.ts";
 import type { Field } from "../http/fields.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import { DynamicTable, fieldSize } from "./_hpack/table.ts";
-import { decodeHuffman } from "./_hpack/huffman.ts";
+import { decodeHuffman, prepareHuffman } from "./_hpack/huffman.ts";
 import { ErrorCode, Http2Error } from "./errors.ts";
 import { DEFAULT_SETTINGS } from "./settings.ts";
 
 /** The pseudo-header fields of a request, which `maxHeaderCount` leaves out. */
 const PSEUDO_FIELDS = 5;
+/** Fields past `maxHeaderCount` that are still decoded. Each costs time. */
+const MAX_EXCESS_FIELDS = 16_384;
+/** RFC 7541 §4.2 needs two at most. */
+const MAX_SIZE_UPDATES = 64;
 
 /** Decodes the field blocks of one direction of a connection (RFC 7541). */
 export class HpackDecoder {
@@ -21,6 +25,7 @@ export class HpackDecoder {
   /** Of the limits, `maxHeaderSize` and `maxHeaderCount` apply. */
   constructor(options?: { limits?: Partial<Limits> }) {
     this.#limits = resolveLimits(options?.limits);
+    prepareHuffman();
   }
 
   /** The present size of the dynamic table. */
@@ -37,7 +42,8 @@ export class HpackDecoder {
    * Decodes a whole block. The fields are shared with the table: do not change
    * them.
    *
-   * @throws {Http2Error} COMPRESSION_ERROR, after which the decoder is useless.
+   * @throws {Http2Error} For a malformed block, or one with over 16,384 fields
+   * too many. The decoder cannot be used afterwards.
    * @throws {ProtocolError} With status 431 for a block past the limits. The
    * table stays in step, so later blocks decode.
    */
@@ -54,6 +60,10 @@ export class HpackDecoder {
       size += fieldSize(field);
       if (fields.length >= PSEUDO_FIELDS || field[0][0] !== ":") count++;
       if (size <= maxHeaderSize && count <= maxHeaderCount) fields.push(field);
+      else if (count > maxHeaderCount + MAX_EXCESS_FIELDS) {
+        const message = `A field block has over ${count - 1} fields`;
+        throw new Http2Error(ErrorCode.ENHANCE_YOUR_CALM, message);
+      }
     }
     this.#block = EMPTY;
     if (size <= maxHeaderSize && count <= maxHeaderCount) return fields;
@@ -68,7 +78,11 @@ export class HpackDecoder {
   /** §4.2 and §6.3 */
   #readSizeUpdates(): void {
     const block = this.#block;
+    let count = 0;
     while (this.#at < block.length && (block[this.#at] & 0xe0) === 0x20) {
+      if (++count > MAX_SIZE_UPDATES) {
+        throw fault("it has too many size updates");
+      }
       const size = this.#readInteger(5);
       if (size > this.#maxTableSize) throw fault("the table size is too large");
       this.#table.resize(size);

@@ -31,7 +31,11 @@ export class HpackEncoder {
     this.#writer.setMaxTableSize(size);
   }
 
-  /** Encodes a block. Each character stands for one byte. */
+  /**
+   * Encodes a block. Each character stands for one byte.
+   *
+   * @throws {TypeError} For a character above 255.
+   */
   encode(fields: Fields): Uint8Array {
     for (const [name, value] of fields) {
       if (!ABOVE_BYTE.test(name + value)) continue;

@@ -3,8 +3,9 @@ import { InterruptedError } from "../http/errors.ts";
 import type { ServerExchange, Session } from "../http/exchange.ts";
 import { getField, splitTokens } from "../http/fields.ts";
 import { ServerExchangeState, type ServerWire } from "../http/internal.ts";
-import { type ResolvedLimits, resolveLimits } from "../http/limits.ts";
+import type { ResolvedLimits } from "../http/limits.ts";
 import type { ServerSessionOptions } from "../http/session_options.ts";
+import { limitsOf } from "./_connection/options.ts";
 import { Admission } from "./_session/admission.ts";
 import { Driver } from "./_session/driver.ts";
 import { Keepalive } from "./_session/keepalive.ts";
@@ -49,12 +50,22 @@ export class Http2ServerSession implements Session {
   #phase: "serving" | "warned" | "draining" = "serving";
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Sends our settings, and starts reading at the client's preface. */
+  /**
+   * Sends our settings, and starts reading at the client's preface.
+   *
+   * @throws {TypeError} For an unknown limit, or no `onExchange`.
+   * @throws {RangeError} For a limit or setting that is out of range.
+   */
   constructor(
     stream: ByteStream,
     options: ServerSessionOptions & Http2ConnectionOptions,
   ) {
-    const limits = this.#limits = resolveLimits(options.limits);
+    if (typeof options?.onExchange !== "function") {
+      throw new TypeError(
+        "Cannot serve HTTP/2: the options need a function, as in { onExchange }",
+      );
+    }
+    const limits = this.#limits = limitsOf(options, "Http2ServerSession");
     const { settings, initialBytes, onExchange } = options;
     this.#core = new Http2Connection("server", { limits, settings });
     this.#onExchange = onExchange;
@@ -123,7 +134,7 @@ export class Http2ServerSession implements Session {
       respond: (exchange, head, body) => {
         if (!driver.prepare(exchange)) return;
         const { id, request } = exchange;
-        // The field has no place on this wire, but its meaning has.
+        // HTTP/2 cannot send `connection: close`, so GOAWAY takes its place.
         if (
           splitTokens(getField(head.fields, "connection")).includes("close")
         ) {
@@ -175,7 +186,7 @@ export class Http2ServerSession implements Session {
         return false;
       }
       const exchange = arrived[i];
-      // A stream that was reset as soon as it was opened costs no handler.
+      // No handler starts for a stream that was reset in the same read.
       if (exchange.closed) continue;
       if (this.#admission.admit(exchange, this.#driver.exchanges)) {
         this.#onExchange(exchange);

@@ -13,8 +13,8 @@ export class BodyQueue {
   }
 
   /**
-   * Copies lent bytes in. Small pieces that queue up are gathered, or a peer
-   * could turn each byte of its window into an object of 200.
+   * Copies lent bytes in. Small chunks that queue up are merged, because each
+   * costs about 200 bytes of heap and a peer can send one byte at a time.
    */
   push(bytes: Uint8Array): void {
     if (this.#gathered + bytes.length > GATHER_SIZE) this.#endGathering();

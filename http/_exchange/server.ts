@@ -23,7 +23,7 @@ import {
   type ResponseHead,
 } from "../head.ts";
 
-/** How long a reader may pause, once the response is sent, and keep the body. */
+/** Milliseconds that a reader may pause after the response and keep the body. */
 const READER_PATIENCE = 250;
 
 /** What a server session does for its exchanges. */
@@ -146,7 +146,8 @@ export class ServerExchangeState extends ExchangeState
     if (chunk.length > this.#unwritten) throw bodyTooLong();
     this.#unwritten -= chunk.length;
     if (this.#unwritten > 0 || chunk.length === 0) return super.write(chunk);
-    // With all of its length, a body would look whole even if it then failed.
+    // Hold the last byte until `end`: a body with its full length would look
+    // complete to the peer even if its source then failed.
     this.#lastByte = chunk.subarray(-1);
     super.write(chunk.subarray(0, -1));
     return true;
@@ -194,7 +195,7 @@ export class ServerExchangeState extends ExchangeState
     this.close();
     if (this.received || this.discarding) return;
     this.readTimeout = Math.min(this.readTimeout, stallTimeout);
-    // A stream asks for its first chunk a moment after it is read.
+    // A ReadableStream pulls a few microtasks after `read()`, so look later.
     atTurnEnd({ onTurnEnd: () => this.#watchReader() });
   }
 
@@ -221,7 +222,7 @@ export class ServerExchangeState extends ExchangeState
       getField(fields, "content-length") === undefined
     ) {
       const length = body === null ? 0 : body.length;
-      // Nothing tells that a GET would have been empty too.
+      // An empty answer to HEAD does not show how long a GET's body would be.
       if (length > 0 || this.request.method !== "HEAD") {
         complete.push(["content-length", String(length)]);
       }

@@ -8,10 +8,16 @@ import type { HttpVersion } from "../head.ts";
 
 export const NO_FIELDS: Fields = Object.freeze([]);
 
+/** What the streams of one HTTP/2 connection have in common. */
+export interface SharedConnection {
+  readonly memory: MemoryBudget;
+  /** The largest head or trailers that may be sent to the peer. */
+  readonly peerHeaderLimit: number;
+}
+
 /** What a session does for its exchanges, whichever role it has. */
 export interface Wire {
-  /** The memory that the streams of an HTTP/2 connection share. */
-  readonly budget?: MemoryBudget;
+  readonly shared?: SharedConnection;
   /** Returns whether there is room for more. */
   write(exchange: ExchangeState, chunk: Uint8Array): boolean;
   end(exchange: ExchangeState, trailers: Fields): void;
@@ -25,8 +31,14 @@ export interface Wire {
 }
 
 /**
- * What an {@linkcode Exchange} is on every version and in both roles. The
- * application uses that interface, and a session the rest.
+ * The state of an {@linkcode Exchange}, for every version and both roles. The
+ * application uses that interface, and a session uses the other members.
+ *
+ * The two directions end separately. The session gives the peer's body to
+ * `receiveData` until `received`; it goes to a waiting read or else to a queue,
+ * and the wire is told as it is consumed, which is the backpressure. Our body
+ * goes to the wire until it is `ended`, and is `sent` once it has left. `close`
+ * ends the exchange, and with an error it fails whatever is incomplete.
  */
 export abstract class ExchangeState implements Exchange {
   readonly version: HttpVersion;
@@ -136,8 +148,8 @@ export abstract class ExchangeState implements Exchange {
     return this.#queue === undefined ? 0 : this.#queue.length;
   }
 
-  get budget(): MemoryBudget | undefined {
-    return this.#wire.budget;
+  get shared(): SharedConnection | undefined {
+    return this.#wire.shared;
   }
 
   /** Whether the application waits for the peer. */
@@ -203,7 +215,7 @@ export abstract class ExchangeState implements Exchange {
     if (this.closed) return;
     this.closed = true;
     this.error = error;
-    // A writer that has ended waited only for its last bytes to leave.
+    // After `end`, a clean close means that the writer's bytes have all left.
     if (this.ended && error === undefined) this.#writer?.resolve();
     else this.#writer?.reject(this.#whyClosed());
     this.#writer = undefined;

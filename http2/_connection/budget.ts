@@ -8,6 +8,8 @@ export const Cost = {
   INSTANT_RESET: 1,
   /** Frames that an honest, busy peer sends in numbers. */
   MINOR: 0.1,
+  /** An answer that joins megabytes of unread ones. Data cannot earn this back. */
+  UNREAD_ANSWER: 100,
 } as const;
 
 /** The share of the budget that comes back each second. */
@@ -23,12 +25,15 @@ export class Budget {
     this.#left = this.#size = size;
   }
 
-  /** A head or data went one way or the other. */
+  /** Useful work earns one back: a response head or a DATA frame, sent or received. */
   earn(): void {
     if (this.#left < this.#size) this.#left++;
   }
 
-  /** `what` makes the GOAWAY's text, which gRPC reads: `too_many_pings`. */
+  /**
+   * Throws a connection error once nothing is left. Its GOAWAY says
+   * `too_many_<what>`, because gRPC clients look for `too_many_pings`.
+   */
   spend(cost: number, what: string): void {
     if (this.#size === Infinity) return;
     const now = performance.now();

@@ -22,10 +22,10 @@ export type ControlFrame = Exclude<
   FrameOf<"DATA" | "HEADERS" | "PUSH_PROMISE" | "CONTINUATION">
 >;
 
+/** How much of a GOAWAY's debug data is kept. */
 const MAX_REASON = 256;
-const MAX_ANSWERS = 4 * 1024 * 1024;
 
-/** Acts on the frames that steer the connection and its streams. */
+/** Acts on the frames that control the connection and its streams. */
 export class ControlReceiver {
   readonly #shared: Shared;
   readonly #flow: ReceiveFlow;
@@ -77,7 +77,7 @@ export class ControlReceiver {
   #receiveReset({ streamId, code }: FrameOf<"RST_STREAM">): void {
     const shared = this.#shared;
     const stream = shared.streams.find(streamId, "RST_STREAM");
-    // A peer can reset our streams only as fast as we open them.
+    // Resets of our own streams are free: we decide how many of those there are.
     if (stream === undefined || !shared.streams.isLocal(streamId)) {
       const instant = stream?.openedInRead === shared.reads;
       shared.budget.spend(instant ? Cost.INSTANT_RESET : Cost.MINOR, "resets");
@@ -139,9 +139,7 @@ export class ControlReceiver {
     const id = readUint32(data, 4);
     const sentAt = ack ? shared.pings.get(id) : undefined;
     if (sentAt === undefined) {
-      // Answers that pile up unread cost more than any data can earn.
-      const backlog = shared.writer.output.length / MAX_ANSWERS;
-      shared.budget.spend(Cost.WASTE + Math.floor(backlog) * 100, "pings");
+      shared.budget.spend(Cost.WASTE, "pings");
       if (!ack) shared.writer.write({ type: "PING", ack: true, data });
       return;
     }

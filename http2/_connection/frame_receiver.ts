@@ -1,5 +1,7 @@
+import { decodeLatin1 } from "../../_internal/bytes.ts";
 import { InputBuffer } from "../../_internal/input_buffer.ts";
 import { OutputBuffer } from "../../_internal/output_buffer.ts";
+import { quote } from "../../_internal/quote.ts";
 import { Cost } from "./budget.ts";
 import { ControlReceiver } from "./control_receiver.ts";
 import { FRAME_SIZE } from "./frame_writer.ts";
@@ -22,9 +24,11 @@ import {
 
 /** A field block may be this many times `maxHeaderSize` and still be decoded. */
 const OVERSIZE = 6;
+/** Past this much unread output, a frame that needs an answer is expensive. */
+const MAX_BACKLOG = 4 * 1024 * 1024;
 
 /**
- * Cuts the input into frames, holds the rules on their order, joins field
+ * Cuts the input into frames, enforces the rules on their order, joins field
  * blocks, and turns stream errors into resets.
  */
 export class FrameReceiver {
@@ -70,11 +74,19 @@ export class FrameReceiver {
     if (!this.#shared.greeted) this.#checkGreeting();
     const header = readFrameHeader(input, this.#shared.local.maxFrameSize);
     if (header === undefined) return false;
+    const shared = this.#shared;
+    const backlog = shared.writer.output.length;
+    shared.work += header.type === FrameType.DATA
+      ? 1
+      : 1 + (header.length >> 8);
     try {
       this.#receive(header, input.take(header.length));
     } catch (error) {
       if (!(error instanceof Http2Error) || error.streamId === 0) throw error;
       this.#failStream(error);
+    }
+    if (backlog > MAX_BACKLOG && shared.writer.output.length > backlog) {
+      shared.budget.spend(Cost.UNREAD_ANSWER, "unread_answers");
     }
     return true;
   }
@@ -83,22 +95,30 @@ export class FrameReceiver {
   #readPreface(): boolean {
     const { input } = this;
     while (input.length > 0 && this.#prefaceRead < PREFACE.length) {
-      if (
-        input.bytes[input.start++] !== PREFACE.charCodeAt(this.#prefaceRead++)
-      ) {
-        throw protocolError("The client did not begin with the HTTP/2 preface");
+      if (input.bytes[input.start] !== PREFACE.charCodeAt(this.#prefaceRead)) {
+        // Only a few bytes: an HTTP/1 request may go on with a secret.
+        const rest = decodeLatin1(input.take(Math.min(input.length, 8)));
+        const seen = quote(PREFACE.slice(0, this.#prefaceRead) + rest);
+        throw protocolError(
+          `The client did not begin with the HTTP/2 preface: ${seen}`,
+        );
       }
+      input.start++;
+      this.#prefaceRead++;
     }
     return this.#prefaceRead === PREFACE.length;
   }
 
-  /** Before the size is judged, so that an HTTP/1 reply gets a clear error. */
+  /** Runs before the size check, so that an HTTP/1 reply gets a clear error. */
   #checkGreeting(): void {
     const { bytes, start, length } = this.input;
     if (length < FRAME_HEADER_SIZE) return;
     const { type, flags } = decodeFrameHeader(bytes, start);
     if (type === FrameType.SETTINGS && !(flags & ACK)) return;
-    throw protocolError("The peer did not begin with HTTP/2's SETTINGS");
+    const seen = quote(bytes.subarray(start, start + FRAME_HEADER_SIZE));
+    throw protocolError(
+      `The peer did not begin with HTTP/2's SETTINGS: ${seen}`,
+    );
   }
 
   #receive(header: FrameHeader, payload: Uint8Array): void {
@@ -148,6 +168,7 @@ export class FrameReceiver {
   ): void {
     this.#blockStart = undefined;
     this.#blocks++;
+    this.#shared.work += block.length >> 8;
     this.#messages.receiveBlock(start, block);
   }
 

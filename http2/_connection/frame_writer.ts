@@ -19,7 +19,7 @@ import { DEFAULT_SETTINGS } from "../settings.ts";
  */
 export const FRAME_SIZE: number = DEFAULT_SETTINGS.maxFrameSize;
 
-/** Frames on their way out. Blocks are encoded here, so in their wire order. */
+/** Buffers outgoing frames. HPACK runs here, so it sees blocks in wire order. */
 export class FrameWriter {
   readonly output = new OutputBuffer();
   readonly fields = new FieldWriter();

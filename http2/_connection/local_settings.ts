@@ -1,7 +1,7 @@
 import { protocolError } from "../errors.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../settings.ts";
 
-/** Our settings, which bind the peer only once it has acknowledged them. */
+/** Our settings, which the peer must obey only once it has acknowledged them. */
 export class LocalSettings {
   acknowledged: Settings = DEFAULT_SETTINGS;
   /**

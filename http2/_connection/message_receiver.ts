@@ -57,7 +57,7 @@ export class MessageReceiver {
     }
   }
 
-  /** §6.1. `size` takes in the padding. */
+  /** §6.1. `size` includes the padding. */
   receiveData(frame: FrameOf<"DATA">, size: number): void {
     const { streamId, data, endStream } = frame;
     const shared = this.#shared;
@@ -76,7 +76,9 @@ export class MessageReceiver {
     if (stream === undefined || stream.state === "half-closed-remote") {
       throw streamClosed("DATA", streamId, streamId);
     }
-    if (!stream.headReceived) throw protocolError("DATA came first", streamId);
+    if (!stream.headReceived) {
+      throw protocolError("DATA came before HEADERS", streamId);
+    }
     this.#flow.receiveOnStream(stream, size);
     if (
       stream.lengthToReceive !== undefined &&
@@ -92,7 +94,10 @@ export class MessageReceiver {
     }
   }
 
-  /** An honest block uses an entry of the table once, not hundreds of times. */
+  /**
+   * Charges the frame budget for a block that decodes to far more than its size,
+   * by naming one large entry of the HPACK table again and again.
+   */
   #chargeInflation(fields: Fields | ProtocolError, encoded: number): void {
     if (fields instanceof Error) return;
     const { local, budget } = this.#shared;
@@ -172,7 +177,9 @@ export class MessageReceiver {
     const { head, length } = parseResponse(fields);
     if (stream.state === "reserved-remote") shared.streams.activate(stream);
     if (head.status < 200) {
-      if (endStream) throw new ProtocolError("An interim response is the last");
+      if (endStream) {
+        throw new ProtocolError("An interim response ended the stream");
+      }
       if (++stream.interims > MAX_INTERIM_RESPONSES) {
         throw new ProtocolError("The server sent too many interim responses");
       }

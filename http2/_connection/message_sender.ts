@@ -27,9 +27,6 @@ import type { Scheduler } from "./scheduler.ts";
 import type { Shared } from "./shared.ts";
 import type { Stream } from "./stream.ts";
 
-/** Fields of this size are sent whatever the peer's limit: an error must fit. */
-const LEAST_HEADER_LIMIT = 1024;
-
 /** Sends the parts of messages in the order that HTTP/2 allows (RFC 9113 §8). */
 export class MessageSender {
   readonly #shared: Shared;
@@ -135,10 +132,8 @@ export class MessageSender {
   #checkSize(fields: Fields, what: string): void {
     let size = 0;
     for (let i = 0; i < fields.length; i++) size += fieldSize(fields[i]);
-    if (size <= LEAST_HEADER_LIMIT) return;
-    const limit = this.#shared.remote.maxHeaderListSize;
-    if (size <= limit) return;
-    throw new HeaderLimitError(what, size, Math.max(limit, LEAST_HEADER_LIMIT));
+    const limit = this.#shared.peerHeaderLimit;
+    if (size > limit) throw new HeaderLimitError(what, size, limit);
   }
 
   #writeHead(stream: Stream, block: Block, endStream: boolean): void {

@@ -38,7 +38,7 @@ export class Scheduler {
     }
     stream.scheduled = true;
     this.#ready[stream.urgency].push(stream);
-    // While the window is shut nothing else sweeps out streams that were reset.
+    // While the connection's window is closed, only this drops reset streams.
     if (++this.#entries > 2 * this.#shared.streams.all.size + 64) this.#sort();
   }
 
@@ -68,7 +68,7 @@ export class Scheduler {
   fill(): void {
     const { output } = this.#shared.writer;
     for (let urgency = 0; this.#entries > 0 && urgency < URGENCIES; urgency++) {
-      // A stream with more to send goes to the back, so this goes round.
+      // Round robin: a stream with more to send goes to the back of the list.
       let turn = 0;
       const ready = this.#ready[urgency];
       while (
@@ -97,7 +97,7 @@ export class Scheduler {
     );
     const last = size === queue.length && stream.trailers !== undefined;
     const flags = last && stream.trailers!.length === 0 ? END_STREAM : 0;
-    // Asking for all of the write at once saves growing the buffer in steps.
+    // Reserving the whole write at once saves growing the buffer in steps.
     output.reserve(Math.min(queue.length, WRITE_SIZE - output.length));
     writeFrameHeader(output, size, FrameType.DATA, flags, stream.id);
     queue.moveTo(output, size);

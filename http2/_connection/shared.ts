@@ -10,8 +10,10 @@ import { MAX_UINT31 } from "../frame_header.ts";
 import { HpackDecoder } from "../hpack_decoder.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../settings.ts";
 
-/** How many frames are parsed between two readings of the clock. */
-const FRAMES_PER_CLOCK = 16;
+/** The clock is read after this much `work`: 16 frames, or fewer large ones. */
+const WORK_PER_CLOCK = 16;
+/** Fields of this size are sent whatever the peer's limit: an error must fit. */
+const LEAST_HEADER_LIMIT = 1024;
 
 /** Gives a session the state of its `Http2Connection`, which users cannot reach. */
 export const sharedStates = new WeakMap<object, Shared>();
@@ -40,7 +42,8 @@ export class Shared {
   deadline = Infinity;
   /** Whether parsing stopped at the deadline. The session clears it to go on. */
   paused = false;
-  #frames = 0;
+  /** Since the clock was last read: 1 for each frame, and more for its fields. */
+  work = 0;
   readonly #events: (Http2Event | undefined)[] = [];
   #queued = 0;
   #taken = 0;
@@ -54,11 +57,17 @@ export class Shared {
     this.decoder = new HpackDecoder({ limits });
   }
 
+  get peerHeaderLimit(): number {
+    return Math.max(this.remote.maxHeaderListSize, LEAST_HEADER_LIMIT);
+  }
+
   /** Whether to stop before the next frame, so that other connections get a turn. */
   mustPause(): boolean {
-    return this.paused ||= this.deadline !== Infinity &&
-      (this.#frames = (this.#frames + 1) % FRAMES_PER_CLOCK) === 0 &&
-      performance.now() > this.deadline;
+    if (this.work >= WORK_PER_CLOCK) {
+      this.work = 0;
+      this.paused ||= performance.now() > this.deadline;
+    }
+    return this.paused;
   }
 
   emit(event: Http2Event): void {

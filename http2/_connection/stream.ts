@@ -7,16 +7,16 @@ import type { StreamState } from "../events.ts";
 export class Stream {
   readonly id: number;
   state: StreamState;
-  /** Of the request. An extended CONNECT counts as CONNECT. */
+  /** The request's method. An extended CONNECT counts as CONNECT. */
   readonly method: string;
-  /** Which read brought it, if the peer opened it. */
+  /** The value of `Shared.reads` when the peer opened it. */
   openedInRead = 0;
 
   interims = 0;
   headReceived = false;
   /** What the peer's `content-length` still promises. */
   lengthToReceive: number | undefined = undefined;
-  /** The window that we aim for, what is left of it, and what we owe back. */
+  /** The window that we aim for, what is left of it, and the bytes to give back. */
   receiveTarget: number;
   receiveWindow: number;
   consumed = 0;

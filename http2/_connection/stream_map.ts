@@ -1,16 +1,18 @@
 /** Odd and secret, so that a peer cannot choose ids that collide. */
-const MULTIPLIER = crypto.getRandomValues(new Int32Array(1))[0] | 1;
+let secret = 0;
 
 /**
  * Streams by id. A `Map` that fills and empties all the time leaves a chain of
  * old tables behind, which keeps every finished request alive until a full
- * collection: that took more time than serving them. This table clears its
+ * collection, and that costs more time than serving them. This table clears its
  * slots in place.
  */
 export class StreamMap<Stream extends { readonly id: number }> {
   size = 0;
   /** Open addressing, at most half full. The length is a power of two. */
   #slots: (Stream | undefined)[] = new Array(8).fill(undefined);
+  readonly #multiplier = secret ||=
+    crypto.getRandomValues(new Int32Array(1))[0] | 1;
 
   get(id: number): Stream | undefined {
     return this.#slots[this.#find(id)];
@@ -57,7 +59,7 @@ export class StreamMap<Stream extends { readonly id: number }> {
   }
 
   #home(id: number): number {
-    const product = Math.imul(id, MULTIPLIER);
+    const product = Math.imul(id, this.#multiplier);
     // Mixed again, since an unlucky multiplier would bunch consecutive ids.
     const mixed = Math.imul(product ^ product >>> 15, 0x9e3779b1);
     return mixed >>> Math.clz32(this.#slots.length - 1);

@@ -41,7 +41,7 @@ export class StreamTable {
     return this.all.get(id)?.state ?? (this.isIdle(id) ? "idle" : "closed");
   }
 
-  /** The stream, if it is not closed. No frame of `type` may name an idle one. */
+  /** The stream, if it is not closed. Throws if a frame names an idle stream. */
   find(id: number, type: string): Stream | undefined {
     const stream = this.all.get(id);
     if (stream !== undefined || !this.isIdle(id)) return stream;
@@ -113,7 +113,7 @@ export class StreamTable {
     this.#lastForgottenReset = Math.max(this.#lastForgottenReset, oldest);
   }
 
-  /** Nothing can be on its way after the peer's own reset. */
+  /** The peer reset the stream too, so no more of its frames are in flight. */
   forgetReset(id: number): void {
     this.#resets.delete(id);
   }
@@ -128,7 +128,7 @@ export class StreamTable {
       this.#gaps.some(([after, before]) => id > after && id < before);
   }
 
-  /** A peer's promises count at once, or it could make us hold any number. */
+  /** A peer's promised streams count at once. Otherwise it could open any number. */
   #count(stream: Stream, change: number): void {
     if (!this.isLocal(stream.id)) this.remoteCount += change;
     else if (stream.state !== "reserved-local") this.localCount += change;

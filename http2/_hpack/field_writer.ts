@@ -1,13 +1,16 @@
 import type { OutputBuffer } from "../../_internal/output_buffer.ts";
 import type { Field, Fields } from "../../http/fields.ts";
 import { DynamicTable, fieldSize, STATIC_TABLE } from "./table.ts";
-import { huffmanSize, writeHuffman } from "./huffman.ts";
+import { huffmanSize, prepareHuffman, writeHuffman } from "./huffman.ts";
 import { DEFAULT_SETTINGS } from "../settings.ts";
 
 /** We use no larger table than this, whatever the peer allows. */
 const MAX_TABLE_SIZE = DEFAULT_SETTINGS.headerTableSize;
 
-/** RFC 7541 §7.1.3: in a shared table, their length gives guesses away. */
+/**
+ * Never put in the table (RFC 7541 §7.1.3). Someone who can add fields to the
+ * connection could otherwise test guesses of them by the size of the output.
+ */
 const CREDENTIALS = new Set([
   "authorization",
   "proxy-authorization",
@@ -44,6 +47,10 @@ export class FieldWriter {
   readonly #numbers = new Map<string, Map<string, number>>();
   /** The smallest and the last size since the previous block, if changed. */
   #resized: [smallest: number, last: number] | undefined;
+
+  constructor() {
+    prepareHuffman();
+  }
 
   setMaxTableSize(allowed: number): void {
     const size = Math.min(allowed, MAX_TABLE_SIZE);

@@ -41,8 +41,15 @@ const FAILS = 1 << 17;
 /** The states in which a string may end: after fewer than eight 1 bits. */
 const MAY_END = new Uint8Array(256);
 
-assignCodes();
-buildSteps();
+let built = false;
+
+/** Fills the tables. Call it before the first string is encoded or decoded. */
+export function prepareHuffman(): void {
+  if (built) return;
+  built = true;
+  assignCodes();
+  buildSteps();
+}
 
 function assignCodes(): void {
   let code = 0;

@@ -1,11 +1,12 @@
 import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
+import { quote } from "../../_internal/quote.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";
 import {
   type ExchangeState,
   Link,
-  shareBudget,
+  shareConnection,
   TIME_SLICE,
   type Wire,
 } from "../../http/internal.ts";
@@ -57,7 +58,7 @@ export interface Role<Exchange> {
 export class Driver<Exchange extends ExchangeState> {
   readonly link: Link;
   readonly exchanges = new StreamMap<Exchange>();
-  /** Whether the last sweep found a stream let wait past `stallTimeout`. */
+  /** Whether a stream with a longer `writeTimeout` is stalled past `stallTimeout`. */
   hasPausedReader = false;
   readonly #core: Http2Connection;
   readonly #shared: Shared;
@@ -87,7 +88,7 @@ export class Driver<Exchange extends ExchangeState> {
       sweep: (now) => this.#sweep(now),
       close: (error) => this.#closeExchanges(error ?? closedEarly()),
     });
-    shareBudget(this.link.connection, this.#shared.memory);
+    shareConnection(this.link.connection, this.#shared);
     this.link.flush();
   }
 
@@ -95,7 +96,7 @@ export class Driver<Exchange extends ExchangeState> {
   createWire(abortCode: number): Wire {
     const core = this.#core;
     return {
-      budget: this.#shared.memory,
+      shared: this.#shared,
       write: (exchange, chunk) =>
         !this.prepare(exchange) || core.sendData(exchange.id, chunk),
       end: (exchange, trailers) => {
@@ -120,8 +121,8 @@ export class Driver<Exchange extends ExchangeState> {
   }
 
   /**
-   * Arranges a write, and says whether the stream can take more: it may have
-   * closed with its event still to come.
+   * Schedules a flush, and says whether the stream is still open. It may have
+   * closed although the event that says so has not been handled yet.
    */
   prepare(exchange: ExchangeState): boolean {
     this.link.flush();
@@ -144,7 +145,7 @@ export class Driver<Exchange extends ExchangeState> {
 
   /** Ends the connection with a GOAWAY for an error. */
   fail(code: number, error: Error): void {
-    // The text of our own faults is not the peer's business.
+    // The message of an internal error could reveal details, so it is not sent.
     const internal = code === ErrorCode.INTERNAL_ERROR;
     this.#core.fail(code, internal ? "" : error.message);
     this.#endWith(error, LINGER);
@@ -165,7 +166,7 @@ export class Driver<Exchange extends ExchangeState> {
     });
   }
 
-  /** RFC 9113 §8.1 */
+  /** Tells the peer to stop sending a body that nobody reads (RFC 9113 §8.1). */
   #resetSoon(exchange: ExchangeState): void {
     if (!this.exchanges.has(exchange.id)) return;
     const reset = () => this.reset(exchange, ErrorCode.NO_ERROR);
@@ -269,7 +270,7 @@ export class Driver<Exchange extends ExchangeState> {
     this.#role.sweep(now);
   }
 
-  /** No error for a peer that leaves between exchanges without complaint. */
+  /** The error for the peer's EOF, or none if it left cleanly between exchanges. */
   #whyLost(): Error | undefined {
     const { goAway } = this.#core;
     if (!goAway?.code) {
@@ -280,7 +281,7 @@ export class Driver<Exchange extends ExchangeState> {
     return new InterruptedError(
       "lost",
       `The peer closed the connection with ${errorCodeName(code)} ${
-        JSON.stringify(reason)
+        quote(reason)
       }`,
       { code },
     );

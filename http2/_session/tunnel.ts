@@ -1,6 +1,6 @@
 import type { Connection, ConnectionInfo } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
-import { type ExchangeState, shareBudget } from "../../http/internal.ts";
+import { type ExchangeState, shareConnection } from "../../http/internal.ts";
 
 /** A stream as a connection (RFC 9113 §8.5), where END_STREAM is the FIN. */
 export function openTunnel(
@@ -24,6 +24,6 @@ export function openTunnel(
       exchange.drain();
     },
   }, info);
-  shareBudget(tunnel, exchange.budget!);
+  shareConnection(tunnel, exchange.shared!);
   return tunnel;
 }

@@ -1,0 +1,95 @@
+import { assert, assertEquals } from "@std/assert";
+import { setImmediate } from "node:timers";
+import { ignore } from "../_internal/async.ts";
+import { delay } from "../_testing/streams.ts";
+import { Link, TIME_SLICE } from "./_link.ts";
+import { DEFAULT_LIMITS } from "./limits.ts";
+
+const BYTE = Uint8Array.of(1);
+const never = () => new Promise(ignore);
+
+function open(connection, owner, limits) {
+  return new Link(
+    { read: never, write: never, close: ignore, ...connection },
+    { ...DEFAULT_LIMITS, ...limits },
+    {
+      receive: ignore,
+      wantsBytes: () => true,
+      takeOutput: ignore,
+      sweep: ignore,
+      close: ignore,
+      ...owner,
+    },
+  );
+}
+
+/** Steps of a millisecond each, which count how many ran before another turn. */
+function busySteps() {
+  const turned = Promise.withResolvers();
+  let count = 0;
+  const step = () => {
+    if (count++ === 0) setImmediate(() => turned.resolve(count));
+    for (const end = performance.now() + 1; performance.now() < end;);
+    return count < 50;
+  };
+  return { step, inOneTurn: turned.promise };
+}
+
+Deno.test("reads that settle at once leave other work a turn", async () => {
+  const { step, inOneTurn } = busySteps();
+  const link = open({ read: () => Promise.resolve(BYTE) }, {
+    receive: () => step() || link.close(),
+  });
+  link.read();
+  assert(await inOneTurn <= TIME_SLICE + 1);
+  await link.closed;
+});
+
+Deno.test("writes that settle at once leave other work a turn", async () => {
+  const { step, inOneTurn } = busySteps();
+  const link = open({ write: () => Promise.resolve() }, {
+    takeOutput: () => step() ? BYTE : undefined,
+  });
+  link.end(0);
+  assert(await inOneTurn <= TIME_SLICE + 2);
+  await link.closed;
+});
+
+Deno.test("nothing is read while the owner yields", async () => {
+  const order = [];
+  const read = Promise.withResolvers();
+  const link = open({
+    read: () => (read.resolve(order.push("read")), never()),
+  });
+  link.yieldTurn(() => order.push("resume"));
+  link.read();
+  await read.promise;
+  link.close();
+  assertEquals(order, ["resume", "read"]);
+});
+
+Deno.test("a write that makes no progress closes the link", async () => {
+  const link = open({}, { takeOutput: () => BYTE }, { stallTimeout: 20 });
+  // The sweep's timer does not keep the process alive.
+  const timer = setInterval(ignore, 1000);
+  link.flush();
+  assertEquals((await link.closed).kind, "timeout");
+  clearInterval(timer);
+});
+
+Deno.test("a peer that keeps sending cannot keep a closing link open", async () => {
+  for (const patient of [false, true]) {
+    let reading;
+    const link = open(
+      {
+        read: () => reading = delay(1).then(() => BYTE),
+        closeWrite: () => Promise.resolve(),
+      },
+      {},
+      { stallTimeout: 100 },
+    );
+    link.end(50, undefined, patient);
+    assertEquals(await link.closed, undefined);
+    await reading;
+  }
+});
