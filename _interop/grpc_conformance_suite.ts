@@ -37,10 +37,10 @@ async function conform(mode: string, atLeast: number, ...args: string[]) {
 }
 
 Deno.test("the server passes the Connect conformance runner", () =>
-  conform("server", 1821));
+  conform("server", 5554));
 
 Deno.test("the server passes it behind middleware too", () =>
-  conform("server", 1821, "wrapped"));
+  conform("server", 5554, "wrapped"));
 
 Deno.test("the client passes the Connect conformance runner", () =>
   conform("client", 2559));

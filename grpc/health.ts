@@ -16,18 +16,22 @@ import { Status } from "./status.ts";
 
 /**
  * The standard health service, to list among those of `grpcHandler`. The whole
- * server, named by `""`, starts as `SERVING`. Once the server shuts down all is
- * `NOT_SERVING`, and watches end after saying so.
+ * server, named by `""`, starts as `SERVING`. Once the server starts to shut
+ * down, every service is `NOT_SERVING`, and each watch reports that and ends.
  */
 export class Health implements ServiceImplementation {
   /** The definition. */
   readonly service: Service = HealthService;
-  /** Its two methods. */
+  /** Its methods: `Check`, `List` and `Watch`. */
   readonly routes: readonly Route[];
   readonly #statuses = new Map<string, ServingStatus>([["", "SERVING"]]);
   readonly #watchers = new Set<() => void>();
 
-  /** Starts with these statuses, by service name. */
+  /**
+   * Starts with these statuses, by service name.
+   *
+   * @throws {TypeError} If one is not a {@linkcode ServingStatus}.
+   */
   constructor(statuses: Readonly<Record<string, ServingStatus>> = {}) {
     for (const name in statuses) this.set(name, statuses[name]);
     this.routes = implement(HealthService, {
@@ -36,6 +40,14 @@ export class Health implements ServiceImplementation {
         if (status !== "SERVICE_UNKNOWN") return { status };
         throw new GrpcError(Status.NOT_FOUND, "Cannot check: unknown service");
       },
+      list: (_, call) => ({
+        statuses: Object.fromEntries(
+          Array.from(
+            this.#statuses.keys(),
+            (service) => [service, { status: this.#statusFor(service, call) }],
+          ),
+        ),
+      }),
       watch: ({ service }, call) => this.#watch(service, call),
     }).routes;
   }
@@ -45,7 +57,11 @@ export class Health implements ServiceImplementation {
     return this.#statuses.get(service) ?? "SERVICE_UNKNOWN";
   }
 
-  /** Sets a status, and tells its watchers. `SERVICE_UNKNOWN` removes it. */
+  /**
+   * Sets a status, and tells its watchers. `SERVICE_UNKNOWN` removes it.
+   *
+   * @throws {TypeError} If it is not a {@linkcode ServingStatus}.
+   */
   set(service: string, status: ServingStatus): void {
     if (!SERVING_STATUSES.includes(status)) {
       throw new TypeError(`Cannot set health to "${status}": no such status`);

@@ -1,8 +1,8 @@
 /**
- * gRPC and gRPC-Web: a server, a client, health, reflection, and the pieces of
- * the protocol. Services that protobuf-es generated come in through
- * `@tercel/net/grpc/protobuf`, and `@tercel/net/grpc/grpc-js` runs grpc-js
- * clients on a channel.
+ * gRPC, gRPC-Web and Connect: a server, a client, health, reflection, and the
+ * pieces of the protocol. Generated services come in through
+ * `@tercel/net/grpc/protobuf` or `@tercel/net/grpc/ts-proto`, and
+ * `@tercel/net/grpc/grpc-js` runs grpc-js clients on a channel.
  *
  * @module
  */
@@ -52,6 +52,7 @@ export { type GrpcHandler, grpcHandler } from "./handler.ts";
 export type { GrpcHandlerOptions } from "./handler_options.ts";
 export { Health } from "./health.ts";
 export {
+  type HealthListMethod,
   type HealthMethod,
   HealthService,
   type ServingStatus,

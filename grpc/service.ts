@@ -150,6 +150,6 @@ export function checkService(
 ): void {
   if (Array.isArray(service?.descriptors)) return;
   throw new TypeError(
-    `Cannot ${verb} the service: pass what defineService() or protobufService() gives`,
+    `Cannot ${verb} the service: pass what defineService(), protobufService() or tsProtoService() gives`,
   );
 }

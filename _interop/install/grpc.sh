@@ -12,10 +12,14 @@ if [ "$(cat "$TERCEL_TOOLS/go/grpc-go/pins" 2>/dev/null)" != "$pins" ]; then
     cd "$TERCEL_TOOLS/go/grpc-go"
     go mod init tools 2>/dev/null
     go get $pins
-    for role in client server; do
-      go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-$role" \
-        "google.golang.org/grpc/interop/$role"
-    done
+    go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-client" \
+      google.golang.org/grpc/interop/client
+    # The server has no flag for its address, and must stay on loopback.
+    source=$(go list -m -f '{{.Dir}}' google.golang.org/grpc)/interop/server
+    sed 's/net.Listen("tcp", ":"/net.Listen("tcp", "127.0.0.1:"/' \
+      "$source/server.go" >server.go
+    grep -q '"127.0.0.1:"' server.go
+    go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-server" .
     echo "$pins" >pins
   )
 fi

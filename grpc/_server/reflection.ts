@@ -31,6 +31,7 @@ interface Question {
 }
 
 const questions: Codec<Question> = {
+  format: "proto",
   serialize: ({ bytes }) => bytes,
   deserialize(bytes) {
     const request = new WireMessage(bytes);

@@ -19,6 +19,7 @@ import { Metadata } from "../metadata.ts";
 import { Status, statusFromHttp } from "../status.ts";
 import { encodeStatus } from "../status_fields.ts";
 import { fromBase64, toUnpaddedBase64 } from "./base64.ts";
+import { encodeText, isObject } from "./json.ts";
 
 /** The most bytes of JSON in an error or an end-of-stream message. */
 export const MAX_CONNECT_STATUS = 256 * 1024;
@@ -44,7 +45,6 @@ const CODES: readonly (readonly [string, number])[] = [
   ["unauthenticated", 401],
 ];
 
-const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /** What an error tells the peer. */
@@ -59,7 +59,7 @@ export function httpStatusOf(code: Status): number {
 export function encodeConnectError(
   error: ErrorContent,
 ): Uint8Array<ArrayBuffer> {
-  return encoder.encode(JSON.stringify(errorToJson(error)));
+  return encodeText(JSON.stringify(errorToJson(error)));
 }
 
 /** The payload of the last frame of a streaming response. */
@@ -69,7 +69,7 @@ export function encodeEndStream(
 ): Uint8Array {
   const metadata: Record<string, string[]> = Object.create(null);
   for (const [name, value] of trailers) (metadata[name] ??= []).push(value);
-  return encoder.encode(JSON.stringify({
+  return encodeText(JSON.stringify({
     error: error && errorToJson(error),
     metadata: trailers.length > 0 ? metadata : undefined,
   }));
@@ -160,8 +160,4 @@ function parseObject(bytes: Uint8Array): Record<string, unknown> | undefined {
   } catch {
     return undefined;
   }
-}
-
-function isObject(json: unknown): json is Record<string, unknown> {
-  return typeof json === "object" && json !== null && !Array.isArray(json);
 }

@@ -9,8 +9,19 @@ import { MalformedMessage } from "./formats.ts";
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true });
 
-export function encodeText(text: string): Uint8Array {
+export function encodeText(text: string): Uint8Array<ArrayBuffer> {
   return encoder.encode(text);
+}
+
+/** @throws {MalformedMessage} If the bytes are not a JSON object. */
+export function decodeJsonObject(bytes: Uint8Array): Record<string, unknown> {
+  const json = decodeJson(bytes);
+  if (isObject(json)) return json;
+  throw new MalformedMessage("it must be a JSON object");
+}
+
+export function isObject(json: unknown): json is Record<string, unknown> {
+  return typeof json === "object" && json !== null && !Array.isArray(json);
 }
 
 /** @throws {MalformedMessage} If the bytes are not JSON in UTF-8. */
