@@ -15,11 +15,13 @@ if [ "$(cat "$TERCEL_TOOLS/go/grpc-go/pins" 2>/dev/null)" != "$pins" ]; then
     go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-client" \
       google.golang.org/grpc/interop/client
     # The server has no flag for its address, and must stay on loopback.
-    source=$(go list -m -f '{{.Dir}}' google.golang.org/grpc)/interop/server
-    sed 's/net.Listen("tcp", ":"/net.Listen("tcp", "127.0.0.1:"/' \
-      "$source/server.go" >server.go
-    grep -q '"127.0.0.1:"' server.go
-    go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-server" .
+    cp -r "$(go list -m -f '{{.Dir}}' google.golang.org/grpc)" copy
+    chmod -R u+w copy
+    sed -i 's/Listen("tcp", ":"/Listen("tcp", "127.0.0.1:"/' copy/interop/server/server.go
+    grep -q '"127.0.0.1:"' copy/interop/server/server.go
+    go mod edit -replace google.golang.org/grpc=./copy
+    go build -mod=mod -o "$TERCEL_TOOLS/bin/grpc-go-server" \
+      google.golang.org/grpc/interop/server
     echo "$pins" >pins
   )
 fi
