@@ -37,7 +37,10 @@ export {
 export type {
   ChannelOptions,
   ChannelState,
+  ConnectProtocolOptions,
   KeepaliveOptions,
+  Lookup,
+  LookupAddress,
   ReconnectOptions,
   Target,
 } from "./channel_options.ts";
@@ -84,6 +87,7 @@ export {
   type Service,
   type ServiceOptions,
 } from "./service.ts";
+export type { MethodConfig, ServiceConfig } from "./service_config.ts";
 export {
   Status,
   statusFromHttp,

@@ -1,4 +1,5 @@
 // `serve <port>`, or `unary <port> <seconds>` or `stream <port> <seconds>`.
+import process from "node:process";
 import { Greeter } from "../../examples/proto/greeter_pb.ts";
 import {
   Channel,
@@ -10,7 +11,7 @@ import { protobufService } from "../../grpc/protobuf.ts";
 import { serve } from "../../server/mod.ts";
 import { drive, STREAM_LENGTH } from "./grpc_load.mjs";
 
-const [role, port, seconds] = Deno.args;
+const [role, port, seconds] = process.argv.slice(2);
 const service = protobufService(Greeter);
 
 if (role === "serve") {

@@ -18,7 +18,10 @@ const { code, stdout, stderr } = await new Deno.Command(tool("buf"), {
 }).output();
 assertEquals(code, 0, new TextDecoder().decode(stderr));
 
+/** The serialised `FileDescriptorSet`. */
+export const descriptors: Uint8Array = stdout;
+
 /** Holds `grpc.testing.TestService`, `UnimplementedService` and their messages. */
 export const registry: FileRegistry = createFileRegistry(
-  fromBinary(FileDescriptorSetSchema, stdout),
+  fromBinary(FileDescriptorSetSchema, descriptors),
 );

@@ -15,6 +15,7 @@ import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import type { Metadata } from "@tercel/net/grpc";
 import { protobufService } from "@tercel/net/grpc/protobuf";
 import { concat } from "../../_internal/bytes.ts";
+import { fromBase64 } from "../../grpc/_wire/base64.ts";
 import { Parser, ParserStream } from "../../parser/mod.ts";
 
 // deno-lint-ignore no-explicit-any
@@ -56,7 +57,7 @@ export function addHeaders(metadata: Metadata, list: Message[] = []): Metadata {
   for (const { name, value: values } of list) {
     for (const value of values) {
       const binary = /-bin$/i.test(name);
-      metadata.append(name, binary ? Uint8Array.fromBase64(value) : value);
+      metadata.append(name, binary ? fromBase64(value)! : value);
     }
   }
   return metadata;

@@ -58,6 +58,10 @@ export class RequestExchange implements CallExchange {
     this.#info.setReadTimeout?.(milliseconds);
   }
 
+  set writeTimeout(milliseconds: number) {
+    this.#info.setWriteTimeout?.(milliseconds);
+  }
+
   poll(): null | undefined {
     return this.#body === null ? null : undefined;
   }

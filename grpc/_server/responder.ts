@@ -44,6 +44,7 @@ export type CallExchange = Pick<
   | "onClose"
   | "onPeerEnd"
   | "readTimeout"
+  | "writeTimeout"
   | "poll"
   | "read"
   | "responded"

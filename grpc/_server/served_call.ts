@@ -1,13 +1,20 @@
 import { ignore, startTimer, toError } from "../../_internal/async.ts";
 import { StateError } from "../../http/errors.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
-import type { Compression } from "../_wire/compression.ts";
+import { memoryAccount } from "../../http/internal.ts";
+import { sliceIsSpent } from "../_wire/time_slice.ts";
+import {
+  compress,
+  compressInSteps,
+  type Compression,
+  STEP_INPUT,
+} from "../_wire/compression.ts";
 import { queryMessage } from "../_wire/connect_head.ts";
 import { codecFor } from "../_wire/formats.ts";
 import type { Arrival, CallShape } from "./arrival.ts";
 import { CallContext } from "./call_context.ts";
 import { cancelled, deadlineExceeded } from "../_wire/failures.ts";
-import { type MessageLimits, packMessage } from "../_wire/framing.ts";
+import { checkOutgoing, type MessageLimits } from "../_wire/framing.ts";
 import { type Inbox, MessageIterator } from "../_wire/message_iterator.ts";
 import {
   type Body,
@@ -51,15 +58,27 @@ export interface CallTerms {
 const NO_HOOKS: readonly MessageHooks[] = [];
 
 /**
- * By connection, the handlers that run on after their status was sent. Sending
- * it frees their stream, so tiny deadlines could start them without limit.
+ * By connection and method, how many handlers run on after their status was
+ * sent. Sending it frees their stream, so tiny deadlines could otherwise start
+ * handlers without limit. Past the limit, the status waits for the handler.
  */
-const overdue = new WeakMap<object, { count: number }>();
+const overdue = new WeakMap<object, Map<Route, { count: number }>>();
 const MAX_OVERDUE = DEFAULT_LIMITS.maxConcurrentStreams;
 
 /**
- * One call on its way through interceptors and a handler. A unary call that is
- * at hand, with a synchronous handler, makes no promise.
+ * One call on its way through interceptors and a handler.
+ *
+ * `start` runs the interceptors, whose innermost `next` reads the request, calls
+ * the handler and sends a stream's messages. When they are done, `#finish` sends
+ * the status, with the reply of a method that has only one.
+ *
+ * A deadline, a cancellation or a broken request does not wait for that.
+ * `#interrupt` fixes the status, sends it, and aborts the handler's signal.
+ * `#finish` still follows when the handler returns, and only then is a stream
+ * that the caller reset released, so that running handlers stay counted.
+ *
+ * A unary call that has arrived whole, with a synchronous handler, makes no
+ * promise.
  */
 export class ServedCall implements Inbox {
   readonly #exchange: CallExchange;
@@ -108,15 +127,16 @@ export class ServedCall implements Inbox {
       limit: settings.maxReceiveMessageSize,
       text: protocol === "grpc-web-text",
       trailers: false,
-    });
+    }, arrival.info.connection);
   }
 
   start(): void {
     const { interceptors } = this.#settings;
     let running: void | Promise<void>;
-    if (streamsRequests(this.#route.method)) {
-      this.#exchange.readTimeout = Infinity;
-    }
+    // A stream may be quiet, and its reader may pause, until the deadline.
+    const { method } = this.#route;
+    if (streamsRequests(method)) this.#exchange.readTimeout = Infinity;
+    if (streamsResponses(method)) this.#exchange.writeTimeout = Infinity;
     try {
       running = interceptors.length === 0
         ? this.#run()
@@ -215,7 +235,10 @@ export class ServedCall implements Inbox {
     if (streamsResponses(this.#route.method)) {
       return this.#stream(openSource(output as MessageSource<unknown>));
     }
-    if (this.#failure === undefined) this.#reply = this.#frame(output);
+    if (this.#failure) return;
+    const reply = this.#encode(output);
+    if (reply instanceof Uint8Array) this.#reply = reply;
+    else return reply.then((bytes) => void (this.#reply = bytes));
   }
 
   async #stream(source: Source): Promise<void> {
@@ -226,9 +249,10 @@ export class ServedCall implements Inbox {
         if (step instanceof Promise) step = await step;
         if (step.done) return void (this.#source = undefined);
         if (this.#failure || this.#finished) break;
-        if (!this.#responder.write(this.#frame(step.value))) {
-          await this.#drained();
-        }
+        let bytes = this.#encode(step.value);
+        if (bytes instanceof Promise) bytes = await bytes;
+        if (this.#failure || this.#finished) break;
+        if (!this.#responder.write(bytes)) await this.#drained();
       }
     } finally {
       await this.#closeSource();
@@ -249,17 +273,40 @@ export class ServedCall implements Inbox {
     }
   }
 
-  #frame(message: unknown): Uint8Array {
+  #encode(message: unknown): Uint8Array | Promise<Uint8Array> {
     const hooked = hookResponse(this.#hooks, message);
     const { response } = this.#route.method;
     const codec = codecFor(response, this.#format) ?? response;
     const bytes = codec.serialize(hooked as never);
-    const packed = packMessage(
-      bytes,
-      this.#responder.compression,
-      this.#settings.maxSendMessageSize,
-    );
-    return this.#responder.wrap(packed, packed !== bytes);
+    const { compression } = this.#responder;
+    const limit = this.#settings.maxSendMessageSize;
+    if (!checkOutgoing(bytes, compression, limit)) {
+      return this.#responder.wrap(bytes, false);
+    }
+    // The caller chooses compression, so it must not hold up the event loop.
+    if (bytes.length <= STEP_INPUT && !sliceIsSpent()) {
+      return this.#wrapSmaller(bytes, compress(bytes, compression));
+    }
+    // A copy, because the application may reuse its buffer meanwhile.
+    return this.#compressLater(new Uint8Array(bytes));
+  }
+
+  async #compressLater(bytes: Uint8Array): Promise<Uint8Array> {
+    const account = memoryAccount(this.#context.info.connection);
+    const { compression } = this.#responder;
+    account.setOutput(bytes.length);
+    try {
+      const wanted = () => this.#failure === undefined;
+      const packed = await compressInSteps(bytes, compression, wanted);
+      return this.#wrapSmaller(bytes, packed);
+    } finally {
+      account.close();
+    }
+  }
+
+  #wrapSmaller(plain: Uint8Array, packed: Uint8Array): Uint8Array {
+    const smaller = packed.length < plain.length;
+    return this.#responder.wrap(smaller ? packed : plain, smaller);
   }
 
   /** A wait for the request, which a deadline cuts short. */
@@ -287,9 +334,10 @@ export class ServedCall implements Inbox {
   #mayBeOverdue(): boolean {
     const { connection } = this.#context.info;
     if (connection === undefined) return true;
-    const tally = overdue.get(connection) ?? { count: 0 };
+    const tallies = overdue.get(connection) ?? new Map();
+    const tally = tallies.get(this.#route) ?? { count: 0 };
     if (tally.count >= MAX_OVERDUE) return false;
-    overdue.set(connection, this.#overdue = tally);
+    overdue.set(connection, tallies.set(this.#route, this.#overdue = tally));
     tally.count++;
     return true;
   }

@@ -1,8 +1,13 @@
+import type { Transform } from "node:stream";
+import { concat } from "../../_internal/bytes.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
 import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
+import { cancelled } from "./failures.ts";
+import { sliceIsSpent } from "./time_slice.ts";
 
 /** How messages are compressed. */
 export type Compression = "identity" | "gzip" | "deflate";
@@ -10,10 +15,14 @@ export type Compression = "identity" | "gzip" | "deflate";
 /** Our `grpc-accept-encoding`. */
 export const ACCEPTED = "identity,gzip,deflate";
 
-/** Inflating this much takes about as long as handing the work over would. */
-const INLINE_SIZE = 64 * 1024;
-/** A burst of small messages that inflate hugely takes turns. */
-const inflations = new Semaphore(4);
+/** The most input for one step of zlib: about a millisecond at worst. */
+export const STEP_INPUT = 16 * 1024;
+/** The most output of one step. */
+const STEP_OUTPUT = 64 * 1024;
+/** DEFLATE cannot shrink data further than this. */
+const MAX_RATIO = 1032;
+/** Bounds the zlib engines, and the part-done messages, of all connections. */
+const engines = new Semaphore(4);
 
 export function isCompression(name: unknown): name is Compression {
   return name === "identity" || name === "gzip" || name === "deflate";
@@ -43,64 +52,125 @@ export function parseCompression(
   );
 }
 
+/** Compresses at once, however long that takes. */
 export function compress(bytes: Uint8Array, how: Compression): Uint8Array {
   const zlib = nodeZlib();
   return how === "gzip" ? zlib.gzipSync(bytes) : zlib.deflateSync(bytes);
 }
 
+/** Compresses in steps, for as long as the result is `wanted`. */
+export function compressInSteps(
+  bytes: Uint8Array,
+  how: Compression,
+  wanted: () => boolean,
+): Promise<Uint8Array> {
+  const { createGzip, createDeflate } = nodeZlib();
+  const create = how === "gzip" ? createGzip : createDeflate;
+  return runInSteps(create, bytes, Infinity, wanted);
+}
+
 /**
- * Inflates a message, stopping at `limit`. A large one is inflated without
- * holding up the event loop, and only if it is still `wanted` by its turn.
+ * Inflates a message that takes only one step, and gives nothing for a larger.
+ *
+ * @throws {GrpcError} If it is corrupt, or inflates past `limit`.
  */
-export function decompress(
+export function inflateAtOnce(
+  bytes: Uint8Array,
+  how: Compression,
+  limit: number,
+): Uint8Array | undefined {
+  if (bytes.length === 0) return bytes;
+  if (bytes.length > STEP_INPUT) return undefined;
+  const { gunzipSync, inflateSync } = nodeZlib();
+  try {
+    const inflate = how === "gzip" ? gunzipSync : inflateSync;
+    const maxOutputLength = Math.min(limit, STEP_OUTPUT);
+    // A copy, because zlib's result lies in a much larger buffer.
+    return new Uint8Array(inflate(bytes, { maxOutputLength }));
+  } catch (error) {
+    if ((error as { code?: string }).code !== "ERR_BUFFER_TOO_LARGE") {
+      throw corrupt(error);
+    }
+    if (limit <= STEP_OUTPUT) throw inflatesPast(limit);
+    return undefined;
+  }
+}
+
+/** The most that inflating these bytes can give. */
+export function mostInflated(bytes: Uint8Array, limit: number): number {
+  return Math.min(limit, bytes.length * MAX_RATIO);
+}
+
+/** Like {@linkcode inflateAtOnce} for any size, while the result is `wanted`. */
+export function inflateInSteps(
   bytes: Uint8Array,
   how: Compression,
   limit: number,
   wanted: () => boolean,
-): Uint8Array | Promise<Uint8Array> {
-  if (bytes.length === 0) return bytes;
-  const zlib = nodeZlib();
-  try {
-    const inflate = how === "gzip" ? zlib.gunzipSync : zlib.inflateSync;
-    const maxOutputLength = Math.min(limit, INLINE_SIZE);
-    // A copy, because zlib's result lies in a much larger buffer.
-    return new Uint8Array(inflate(bytes, { maxOutputLength }));
-  } catch (error) {
-    if (limit <= INLINE_SIZE || !isTooLarge(error)) throw explain(error, limit);
-  }
-  const inflate = how === "gzip" ? zlib.gunzip : zlib.inflate;
-  const options = { maxOutputLength: limit, chunkSize: INLINE_SIZE };
-  return inflations.run(() => {
-    if (!wanted()) throw new GrpcError(Status.CANCELLED, "The call is over");
-    return new Promise<Uint8Array>((resolve, reject) => {
-      inflate(bytes, options, (error, result) => {
-        if (error) return reject(error);
-        resolve(
-          new Uint8Array(result.buffer, result.byteOffset, result.length),
-        );
-      });
-    }).catch((error) => {
-      throw explain(error, limit);
-    });
-  }, { signal: null });
-}
-
-function isTooLarge(error: unknown): boolean {
-  return (error as { code?: string }).code === "ERR_BUFFER_TOO_LARGE";
+): Promise<Uint8Array> {
+  const { createGunzip, createInflate } = nodeZlib();
+  const create = how === "gzip" ? createGunzip : createInflate;
+  return runInSteps(create, bytes, limit, wanted).catch((error) => {
+    throw error instanceof GrpcError ? error : corrupt(error);
+  });
 }
 
 /**
- * An error's stack trace keeps alive the objects that were running, and zlib's
- * holds all that it has inflated. So zlib's error is not kept, and this is not
- * called from zlib's callback.
+ * Deno runs even asynchronous zlib on the main thread, without a break. So both
+ * input and output go in steps, between which other connections get their turn.
  */
-function explain(error: unknown, limit: number): GrpcError {
-  return isTooLarge(error)
-    ? new GrpcError(
-      Status.RESOURCE_EXHAUSTED,
-      `Cannot receive message: it inflates past the limit of ${limit} bytes`,
-    )
-    : new GrpcError(Status.INTERNAL, "Cannot decompress message", {
-      cause: new Error((error as Error).message),
-    });
+function runInSteps(
+  create: (options: { chunkSize: number }) => Transform,
+  input: Uint8Array,
+  limit: number,
+  wanted: () => boolean,
+): Promise<Uint8Array> {
+  return engines.run(async () => {
+    if (!wanted()) throw cancelled();
+    const engine = create({ chunkSize: STEP_OUTPUT });
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    feed(engine, input, wanted);
+    for await (const chunk of engine) {
+      if ((size += chunk.length) > limit) throw inflatesPast(limit);
+      chunks.push(chunk);
+      while (sliceIsSpent()) await socketsPolled();
+    }
+    return concat(chunks);
+  }, { signal: null });
+}
+
+/** Never rejects: the engine's errors go to whoever reads from it. */
+async function feed(
+  engine: Transform,
+  input: Uint8Array,
+  wanted: () => boolean,
+): Promise<void> {
+  for (let at = 0; at < input.length; at += STEP_INPUT) {
+    while (sliceIsSpent()) await socketsPolled();
+    if (!wanted()) engine.destroy(cancelled());
+    if (engine.destroyed) return;
+    const step = input.subarray(at, at + STEP_INPUT);
+    await new Promise((resolve) => engine.write(step, resolve));
+  }
+  engine.end();
+}
+
+function inflatesPast(limit: number): GrpcError {
+  return new GrpcError(
+    Status.RESOURCE_EXHAUSTED,
+    `Cannot receive message: it inflates past the limit of ${limit} bytes`,
+  );
+}
+
+/**
+ * Only the text of zlib's error is kept. Its stack trace would keep alive the
+ * engine and all that it has inflated.
+ */
+function corrupt(error: unknown): GrpcError {
+  const { message } = error as Error;
+  return new GrpcError(
+    Status.INTERNAL,
+    `Cannot decompress message: ${message}`,
+  );
 }

@@ -12,10 +12,12 @@ for (const [name, message] of Object.entries(FAULTS)) {
       "eval",
       "--v8-flags=--expose-gc",
       `import { gzipSync } from "node:zlib";
-      import { decompress } from "${import.meta.resolve("./compression.ts")}";
+      import { inflateInSteps } from "${
+        import.meta.resolve("./compression.ts")
+      }";
       const bytes = ${message};
       const errors = await Promise.all(Array.from({ length: 16 }, () =>
-        decompress(bytes, "gzip", 4 << 20, () => true).catch((error) => error)));
+        inflateInSteps(bytes, "gzip", 4 << 20, () => true).catch((error) => error)));
       await new Promise((resolve) => setTimeout(resolve));
       gc();
       gc();

@@ -23,8 +23,8 @@ const PREFIX = 5;
 /** Below this, a compressed message is seldom the smaller. */
 const WORTH_COMPRESSING = 64;
 const SLAB_SIZE = 8 * 1024;
-/** What a length that is merely claimed can make us allocate. */
-const FIRST_CAPACITY = 64 * 1024;
+/** The first buffer for a message. A length that is only declared gets no more. */
+const FIRST_CAPACITY = 16 * 1024;
 
 /** Limits on the size of one message, in bytes before any compression. */
 export interface MessageLimits {
@@ -90,25 +90,31 @@ export function frame(flags: number, payload: Uint8Array): Uint8Array {
 }
 
 /**
- * What a codec gave, compressed if that makes it smaller. The result is `bytes`
- * itself exactly when it was not compressed.
+ * Checks what a codec gave, and says whether to compress it.
  *
  * @throws {GrpcError} RESOURCE_EXHAUSTED, if it is larger than `limit`.
  */
-export function packMessage(
+export function checkOutgoing(
   bytes: Uint8Array,
   compression: Compression,
-  limit: number = MAX_LENGTH,
-): Uint8Array {
+  limit: number,
+): boolean {
   if (!(bytes instanceof Uint8Array)) {
     throw new TypeError(
       `Cannot send message: it serialised to ${typeof bytes}, not Uint8Array`,
     );
   }
   if (bytes.length > limit) throw tooLarge("send", bytes.length, limit);
-  if (compression === "identity" || bytes.length < WORTH_COMPRESSING) {
-    return bytes;
-  }
+  return compression !== "identity" && bytes.length >= WORTH_COMPRESSING;
+}
+
+/** What a codec gave, compressed if that makes it smaller, or else itself. */
+export function packMessage(
+  bytes: Uint8Array,
+  compression: Compression,
+  limit: number = MAX_LENGTH,
+): Uint8Array {
+  if (!checkOutgoing(bytes, compression, limit)) return bytes;
   const packed = compress(bytes, compression);
   return packed.length < bytes.length ? packed : bytes;
 }
@@ -129,14 +135,19 @@ export function limitFor(flags: number, limit: number): number {
   return flags & TRAILERS ? MAX_TRAILERS : MAX_CONNECT_STATUS;
 }
 
+/** Asks to hold this many bytes for a message that is being gathered. */
+export type Reserve = (size: number) => boolean;
+
 /** Finds the messages in a body's chunks. */
 export interface Splitter {
   /** The flags of the payload that `next` or `end` last gave. */
   readonly flags: number;
-  /** Takes a chunk to keep, once `next` has given nothing. */
+  /** Whether `next` left bytes unread, because it was refused the memory. */
+  readonly blocked: boolean;
+  /** Takes a chunk to keep, once `next` has given nothing and is not blocked. */
   push(chunk: Uint8Array): void;
   /** The next whole payload, if there is one. */
-  next(): Uint8Array | undefined;
+  next(reserve: Reserve): Uint8Array | undefined;
   /** The input is over. Gives the payload that this completes, if any. */
   end(): Uint8Array | undefined;
 }
@@ -147,17 +158,19 @@ class Gatherer {
   length = 0;
   #bytes: Uint8Array = EMPTY;
 
-  /** Adds a part of a message that has at most `most` bytes. */
-  add(part: Uint8Array, most: number): void {
+  /** Adds a part of a message of at most `most` bytes, unless it is refused. */
+  add(part: Uint8Array, most: number, reserve: Reserve | undefined): boolean {
     const length = this.length + part.length;
     if (length > this.#bytes.length) {
-      const capacity = Math.max(FIRST_CAPACITY, length * 2);
-      const larger = new Uint8Array(Math.min(most, capacity));
+      const capacity = Math.min(most, Math.max(FIRST_CAPACITY, length * 4));
+      if (reserve?.(capacity) === false) return false;
+      const larger = new Uint8Array(capacity);
       larger.set(this.#bytes.subarray(0, this.length));
       this.#bytes = larger;
     }
     this.#bytes.set(part, this.length);
     this.length = length;
+    return true;
   }
 
   take(): Uint8Array {
@@ -171,9 +184,10 @@ class Gatherer {
 /** A body that is one message without a frame, as in a unary Connect call. */
 export class BareSplitter implements Splitter {
   readonly flags: number;
+  blocked = false;
   readonly #limit: number;
-  /** The first chunk, which is not copied if it is the only one. */
-  #first: Uint8Array | undefined = EMPTY;
+  /** What is not gathered yet. A small body in one chunk never is. */
+  #chunk: Uint8Array | undefined = EMPTY;
   #parts: Gatherer | undefined = undefined;
 
   constructor(limit: number, compressed: boolean) {
@@ -183,28 +197,28 @@ export class BareSplitter implements Splitter {
 
   push(chunk: Uint8Array): void {
     const limit = this.#limit;
-    const first = this.#first!;
-    if ((this.#parts ?? first).length + chunk.length > limit) {
+    const first = this.#chunk!;
+    if ((this.#parts?.length ?? first.length) + chunk.length > limit) {
       throw new GrpcError(
         Status.RESOURCE_EXHAUSTED,
         `Cannot receive message: it passes the limit of ${limit} bytes`,
       );
     }
-    if (this.#parts === undefined) {
-      if (first.length === 0) return void (this.#first = chunk);
-      (this.#parts = new Gatherer()).add(first, limit);
-      this.#first = EMPTY;
+    if (first.length > 0 || chunk.length > FIRST_CAPACITY / 2) {
+      (this.#parts ??= new Gatherer()).add(first, limit, undefined);
     }
-    this.#parts.add(chunk, limit);
+    this.#chunk = chunk;
   }
 
-  next(): undefined {
-    return undefined;
+  next(reserve: Reserve): undefined {
+    if (this.#parts === undefined) return;
+    this.blocked = !this.#parts.add(this.#chunk!, this.#limit, reserve);
+    if (!this.blocked) this.#chunk = EMPTY;
   }
 
   end(): Uint8Array | undefined {
-    const whole = this.#parts?.take() ?? this.#first;
-    this.#first = this.#parts = undefined;
+    const whole = this.#parts?.take() ?? this.#chunk;
+    this.#chunk = this.#parts = undefined;
     return whole;
   }
 }
@@ -213,6 +227,7 @@ export class BareSplitter implements Splitter {
 export class FrameSplitter implements Splitter {
   /** The flags of the frame that `next` last gave. */
   flags = 0;
+  blocked = false;
   readonly #limit: number;
   readonly #knownFlags: number;
   #chunk: Uint8Array = EMPTY;
@@ -233,7 +248,7 @@ export class FrameSplitter implements Splitter {
   }
 
   /** The next whole frame's payload, if there is one. */
-  next(): Uint8Array | undefined {
+  next(reserve?: Reserve): Uint8Array | undefined {
     const chunk = this.#chunk;
     while (this.#prefixSeen < PREFIX) {
       if (this.#offset === chunk.length) return undefined;
@@ -246,12 +261,15 @@ export class FrameSplitter implements Splitter {
     if (length > limit) throw tooLarge("receive", length, limit);
     const missing = length - (this.#parts?.length ?? 0);
     const count = Math.min(missing, chunk.length - this.#offset);
-    let payload = chunk.subarray(this.#offset, this.#offset += count);
+    let payload = chunk.subarray(this.#offset, this.#offset + count);
     if (count < length) {
-      (this.#parts ??= new Gatherer()).add(payload, length);
-      if (count < missing) return undefined;
-      payload = this.#parts.take();
+      this.#parts ??= new Gatherer();
+      this.blocked = !this.#parts.add(payload, length, reserve);
+      if (this.blocked) return undefined;
     }
+    this.#offset += count;
+    if (count < missing) return undefined;
+    if (count < length) payload = this.#parts!.take();
     this.#prefixSeen = 0;
     return payload;
   }
