@@ -273,14 +273,15 @@ function handle(topic: string, close: () => void): Membership {
 }
 
 function checkHubOptions(options: HubOptions): void {
+  if (typeof (options as Partial<Broker>)?.connect === "function") {
+    throw new TypeError("Cannot use a broker as the options: use { broker }");
+  }
   const broker = "broker: redisBroker(url)";
   checkGuardedOptions(options, {
     owner: "new Hub()",
     guards: ["broker", "maxMessageSize", "timeout"],
     aliases: {
       adapter: "broker",
-      // A broker in place of the options.
-      connect: "{ broker }",
       redis: broker,
       url: broker,
       maxPayload: "maxMessageSize",

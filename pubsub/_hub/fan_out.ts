@@ -11,6 +11,7 @@
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
+import { socketsPolled } from "../../_internal/poll.ts";
 import { Queue } from "../../_internal/queue.ts";
 import { type Delivery, LARGEST_MESSAGE } from "./payload.ts";
 
@@ -31,26 +32,34 @@ const VISIT_COST = 16 * 1024;
 const BATCH_SIZE = 128 * 1024;
 /** With this many bytes in a topic's log, publishers in this process wait. */
 const BUSY_LOG = 1024 * 1024;
-/** With this many bytes in all logs, a busy topic loses messages. */
-export const FULL_LOGS: number = 2 * LARGEST_MESSAGE;
+/**
+ * With this many bytes in all logs, a topic that is a batch behind loses
+ * messages. With twice as many, every topic does.
+ */
+const FULL_LOGS = 2 * LARGEST_MESSAGE;
 
 const waitingTopics = new Queue<FanOut>();
 let loggedBytes = 0;
 let budget = TURN_BUDGET;
 let scheduled = false;
 
-// Otherwise every delivery would inherit the context of one publisher.
-const startTurn = AsyncLocalStorage.bind(() => {
-  scheduled = false;
-  budget = TURN_BUDGET;
-  while (budget > 0 && waitingTopics.size > 0) waitingTopics.shift()!.resume();
-});
-
 function spend(work: number): void {
   budget -= work;
   if (scheduled) return;
   scheduled = true;
-  setImmediate(startTurn);
+  setImmediate(endTurn);
+}
+
+// Otherwise every delivery would inherit the context of one publisher.
+const endTurn = AsyncLocalStorage.bind(() => {
+  if (budget > 0) startTurn();
+  else socketsPolled().then(startTurn);
+});
+
+function startTurn(): void {
+  scheduled = false;
+  budget = TURN_BUDGET;
+  while (budget > 0 && waitingTopics.size > 0) waitingTopics.shift()!.resume();
 }
 
 interface Pass {
@@ -87,7 +96,8 @@ export class FanOut {
   /** Takes a message, or `null` for a gap. */
   push(entry: Delivery | null): void {
     const log = this.#log;
-    if (loggedBytes >= FULL_LOGS && log.length > 0) entry = null;
+    const limit = this.#bytes >= BATCH_SIZE ? FULL_LOGS : 2 * FULL_LOGS;
+    if (loggedBytes >= limit) entry = null;
     if (entry === null && log.at(-1) === null && this.#isUnseen()) return;
     this.#bytes += entry?.cost ?? 0;
     loggedBytes += entry?.cost ?? 0;

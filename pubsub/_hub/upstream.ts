@@ -8,7 +8,7 @@ import { Delivery, LARGEST_MESSAGE } from "./payload.ts";
 interface Topic {
   readonly fanOut: FanOut;
   /** Settles when the broker has answered the subscription. */
-  ready: void | Promise<void>;
+  ready: Promise<void> | undefined;
 }
 
 /** The most bytes that may wait for the broker to take them. */
@@ -90,12 +90,16 @@ export class Upstream {
     listener: Listener,
     timeout: number,
   ): Promise<void> {
-    const known = this.#topics.get(name);
-    const topic = known ?? { fanOut: new FanOut(), ready: undefined };
+    const topic: Topic = this.#topics.get(name) ??
+      { fanOut: new FanOut(), ready: undefined };
     this.#topics.set(name, topic);
     topic.fanOut.add(listener);
     try {
-      if (known === undefined) topic.ready = this.#subscribe(name);
+      if (topic.ready === undefined) {
+        topic.ready = this.#subscribe(name);
+        // A listener that comes before the others have left must try again.
+        topic.ready.catch(() => topic.ready = undefined);
+      }
       await within(timeout, topic.ready);
     } catch (cause) {
       throw unavailable("subscribe", name, cause);
