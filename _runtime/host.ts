@@ -23,6 +23,12 @@ export function inspect(
   value: unknown,
   { depth = 4, maxStringLength = 10_000 } = {},
 ): string {
+  // Node would use single quotes, and messages should read the same everywhere.
+  if (
+    !IS_DENO && typeof value === "string" && value.length <= maxStringLength
+  ) {
+    return JSON.stringify(value);
+  }
   return IS_DENO
     ? Deno.inspect(value, { depth, strAbbreviateSize: maxStringLength })
     : process.getBuiltinModule("node:util")
