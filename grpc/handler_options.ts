@@ -8,6 +8,12 @@ export interface GrpcHandlerOptions extends MessageLimits {
   interceptors?: readonly ServerInterceptor[];
   /** Lets tools such as grpcurl list and describe the services. Default `false`. */
   reflection?: boolean;
+  /**
+   * Bytes in the headers or the trailers of a response, with 32 for each field,
+   * for an HTTP/2 caller that announces no limit of its own. Past it, status
+   * text is cut and metadata fails the call. Default 64 KiB, at least 1 KiB.
+   */
+  maxSendMetadataSize?: number;
   /** Serves the Connect protocol beside gRPC and gRPC-Web. Default `true`. */
   connect?: boolean;
   /**

@@ -105,7 +105,7 @@ export default [
     title: "gRPC unary server, 8 connections × 32 streams",
     unit: "calls/s",
     contenders: servers("unary"),
-    targets: times(4),
+    targets: times(6),
   },
   {
     id: "grpc-stream",

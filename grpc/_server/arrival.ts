@@ -26,8 +26,6 @@ export interface Arrival {
   readonly info: HandlerInfo;
   /** Absent when the call was taken before any `Request` was made. */
   readonly request: Request | undefined;
-  /** The most bytes that the caller takes in one block of fields. */
-  readonly headerLimit: number;
 }
 
 /** How a call is carried. This much is enough to answer it with an error. */

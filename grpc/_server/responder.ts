@@ -1,6 +1,7 @@
 import { setCallStatus } from "../../_internal/call_status.ts";
 import type { ServerExchange } from "../../http/exchange.ts";
 import type { Field, Fields } from "../../http/fields.ts";
+import { peerHeaderLimit } from "../../http/internal.ts";
 import type { Compression } from "../_wire/compression.ts";
 import {
   acceptField,
@@ -81,13 +82,20 @@ export class Responder {
   readonly #exchange: CallExchange;
   readonly #shape: CallShape;
   readonly #arrival: Arrival;
+  readonly #assumedLimit: number;
   /** Whether the body of a unary Connect response is compressed. */
   #packedBody = false;
 
-  constructor(exchange: CallExchange, shape: CallShape, arrival: Arrival) {
+  constructor(
+    exchange: CallExchange,
+    shape: CallShape,
+    arrival: Arrival,
+    assumedLimit: number,
+  ) {
     this.#exchange = exchange;
     this.#shape = shape;
     this.#arrival = arrival;
+    this.#assumedLimit = assumedLimit;
   }
 
   /** Makes a serialised message ready for `write`, or for `end` as the reply. */
@@ -149,6 +157,17 @@ export class Responder {
     if (request !== undefined) setCallStatus(info, code);
   }
 
+  /**
+   * The most bytes in one block of fields. Only on HTTP/2 can more harm other
+   * calls. grpc-js announces no limit, and yet drops the connection past 64 KiB.
+   */
+  get #headerLimit(): number {
+    const { connection, protocol } = this.#arrival.info;
+    if (protocol !== "h2") return Infinity;
+    const announced = peerHeaderLimit(connection);
+    return announced === Infinity ? this.#assumedLimit : announced;
+  }
+
   #endFramed(error?: GrpcError, trailers?: Metadata, reply?: Uint8Array): void {
     const exchange = this.#exchange;
     const { protocol } = this.#shape;
@@ -170,14 +189,16 @@ export class Responder {
     if (!exchange.responded && !this.headers?.size) {
       // Trailers-Only: one block of fields is the whole response.
       const head = this.#protocolFields();
-      const room = this.#arrival.headerLimit - sizeOfFields(head) -
+      const room = this.#headerLimit - sizeOfFields(head) -
         HEAD_RESERVE;
       const fields = head.concat(this.#status(error, trailers, room));
       return exchange.respond({ status: 200, fields }, null);
     }
     if (protocol === "grpc") {
       this.sendHeaders();
-      exchange.end(this.#status(error, trailers, this.#arrival.headerLimit));
+      const plain = error === undefined && trailers === undefined;
+      const room = plain ? Infinity : this.#headerLimit;
+      exchange.end(this.#status(error, trailers, room));
     } else {
       this.write(frameTrailers(this.#status(error, trailers, Infinity)));
       exchange.end();
@@ -227,7 +248,7 @@ export class Responder {
    */
   #append(head: Field[], metadata: Fields): GrpcError | undefined {
     const size = sizeOfFields(head) + sizeOfFields(metadata) + HEAD_RESERVE;
-    const limit = this.#arrival.headerLimit;
+    const limit = this.#headerLimit;
     if (size <= limit) {
       for (const field of metadata) head.push(field);
       return undefined;

@@ -1,3 +1,4 @@
+import { checkPositive } from "../../_internal/checks.ts";
 import { checkGuardedOptions } from "../../_internal/guard_options.ts";
 import type { ServerExchange } from "../../http/exchange.ts";
 import { getField } from "../../http/fields.ts";
@@ -31,6 +32,9 @@ import { RequestExchange } from "./request_exchange.ts";
 import { type CallExchange, Responder } from "./responder.ts";
 import { ServedCall, type ServerSettings } from "./served_call.ts";
 
+/** Enough for the fields of the protocol and a status that explains itself. */
+const LEAST_METADATA_SIZE = 1024;
+
 /** Finds the calls among requests, and starts each on its method's handler. */
 export class Router {
   readonly #routes = new Map<string, Route>();
@@ -39,6 +43,7 @@ export class Router {
   readonly #settings: ServerSettings;
   readonly #compression: Compression | undefined;
   readonly #connect: boolean;
+  readonly #maxSendMetadataSize: number;
 
   constructor(
     services: readonly ServiceImplementation[],
@@ -47,6 +52,13 @@ export class Router {
     checkArguments(services, options);
     this.#compression = options.compression;
     this.#connect = options.connect ?? true;
+    this.#maxSendMetadataSize = Math.max(
+      LEAST_METADATA_SIZE,
+      checkPositive(
+        options.maxSendMetadataSize ?? 64 * 1024,
+        "maxSendMetadataSize",
+      ),
+    );
     this.#settings = {
       ...resolveMessageLimits(options),
       interceptors: [...options.interceptors ?? []],
@@ -85,8 +97,7 @@ export class Router {
       shape = matchConnect(method, head.method, query, field);
       if (shape === undefined) return false;
     }
-    const headerLimit = headerLimitOf(info);
-    const arrival = { head, info, request: undefined, headerLimit };
+    const arrival = { head, info, request: undefined };
     this.#serve(exchange, path, shape, arrival);
     return true;
   }
@@ -116,12 +127,12 @@ export class Router {
     const native = shape.protocol === "grpc";
     const exchange = new RequestExchange(request, info, native);
     const head = exchange.request;
-    const arrival = { head, info, request, headerLimit: headerLimitOf(info) };
+    const arrival = { head, info, request };
     // Only Deno.serve gives an address without the protocol.
     if (native && info.protocol === undefined && "remoteAddr" in info) {
       const why =
         "Cannot serve gRPC: Deno.serve cannot send trailers. Use Tercel's serve(), or call with gRPC-Web or Connect";
-      new Responder(exchange, shape, arrival)
+      new Responder(exchange, shape, arrival, this.#maxSendMetadataSize)
         .end(new GrpcError(Status.UNIMPLEMENTED, why));
     } else {
       this.#serve(exchange, head.path, shape, arrival);
@@ -149,7 +160,12 @@ export class Router {
     arrival: Arrival,
   ): void {
     const { head } = arrival;
-    const responder = new Responder(exchange, shape, arrival);
+    const responder = new Responder(
+      exchange,
+      shape,
+      arrival,
+      this.#maxSendMetadataSize,
+    );
     if (head.method !== "POST" && shape.query === undefined) {
       const why =
         "Cannot serve the call: it must be a POST of application/grpc";
@@ -213,6 +229,7 @@ function checkArguments(
       "interceptors",
       "maxReceiveMessageSize",
       "maxSendMessageSize",
+      "maxSendMetadataSize",
       "connect",
     ],
     aliases: {
@@ -238,11 +255,6 @@ function checkArguments(
   if (typeof connect !== "boolean") {
     throw new TypeError("Cannot use the option connect: pass true or false");
   }
-}
-
-/** Only on HTTP/2 can one response's fields harm other calls. */
-function headerLimitOf(info: HandlerInfo): number {
-  return info.protocol === "h2" ? 64 * 1024 : Infinity;
 }
 
 /** The path and query of an absolute URL, without the cost of parsing it. */
