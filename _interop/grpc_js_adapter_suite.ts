@@ -4,6 +4,7 @@ import { once } from "node:events";
 import * as grpc from "@grpc/grpc-js";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
+import { backend, until } from "../_testing/grpc_backends.ts";
 import {
   FAILURE,
   LOCAL,
@@ -11,7 +12,7 @@ import {
   startProbe,
   whenAborted,
 } from "../_testing/grpc_probe.ts";
-import { tcp, tls } from "../endpoint/mod.ts";
+import { tcp, tls, unix } from "../endpoint/mod.ts";
 import { grpcJsChannel, grpcJsChannelFactory } from "../grpc/grpc_js.ts";
 import { GrpcError, Status } from "../grpc/mod.ts";
 import { serve } from "../server/mod.ts";
@@ -211,6 +212,87 @@ Deno.test("waitForReady connects, and close lets calls finish", async () => {
   client.close();
   assertEquals((await last).value, "last");
   assertThrows(() => client.Say("", () => {}), Error, "shut down");
+});
+
+Deno.test("the factory follows a service config over a name's addresses", async () => {
+  let flaky = 0;
+  const handlers = (name: string) => ({
+    Say(word: string) {
+      if (word === "flaky" && ++flaky % 3 > 0) throw new GrpcError(14);
+      return name;
+    },
+    Join: (_: unknown, call: any) => whenAborted(call).then(() => ""),
+  });
+  const secure = certificates.server;
+  await using a = await backend("", { serve: secure, handlers: handlers("a") });
+  await using b = await backend("", { serve: secure, handlers: handlers("b") });
+  const retryPolicy = {
+    maxAttempts: 3,
+    initialBackoff: "0.001s",
+    maxBackoff: "0.001s",
+    backoffMultiplier: 1,
+    retryableStatusCodes: ["UNAVAILABLE"],
+  };
+  const service = "test.Probe";
+  const open = (config: object, more = {}) =>
+    connect(1, grpc.credentials.createSsl(Buffer.from(certificates.ca)), {
+      channelFactoryOverride: grpcJsChannelFactory({
+        lookup: () => [a.address, b.address],
+      }),
+      "grpc.service_config": JSON.stringify({
+        methodConfig: [
+          { name: [{ service }], retryPolicy },
+          { name: [{ service, method: "Join" }], timeout: "0.05s" },
+        ],
+        ...config,
+      }),
+      ...more,
+    });
+  using client = open({
+    loadBalancingConfig: [{ round_robin: {} }],
+    healthCheckConfig: { serviceName: "" },
+  });
+  const pair = async () =>
+    [(await say(client, "")).value, (await say(client, "")).value].sort();
+  await until(async () => `${await pair()}` === "a,b");
+  a.health.set("", "NOT_SERVING");
+  await until(async () => `${await pair()}` === "b,b");
+  assertEquals([(await say(client, "flaky")).code, flaky], [0, 3]);
+  const late: any = await new Promise((resolve) => client.Join(resolve));
+  assertEquals(late.code, Status.DEADLINE_EXCEEDED);
+
+  // A policy that only grpc-js has falls back to pick-first.
+  using plain = open(
+    { loadBalancingConfig: [{ weighted_round_robin: {} }] },
+    { "grpc.enable_retries": 0 },
+  );
+  assertEquals([(await say(plain, "flaky")).code, flaky], [14, 4]);
+});
+
+Deno.test("the factory takes gRPC's targets, and TLS options of its own", async () => {
+  await using a = await backend("a", { serve: certificates.server });
+  await using b = await backend("b");
+  const call = async (target: string, options?: object) => {
+    const client = new Generated(target, grpc.credentials.createInsecure(), {
+      channelFactoryOverride: grpcJsChannelFactory(options),
+    });
+    const { value, details } = await say(client, "");
+    client.close();
+    return value ?? details;
+  };
+  assertEquals(await call(`ipv4:127.0.0.1:${freePort()},${b.address}`), "b");
+  assertEquals(await call(`dns:///localhost:${b.port}`), "b");
+  if (Deno.build.os === "linux") {
+    const name = `tercel-${crypto.randomUUID()}`;
+    await using _server = await serve(
+      { endpoint: unix(`\0${name}`), onListen() {} },
+      probeHandler({ Say: () => "abstract" }),
+    );
+    assertEquals(await call(`unix-abstract:${name}`), "abstract");
+  }
+  const options = { tls: { ca: certificates.ca }, lookup: () => [a.address] };
+  assertEquals(await call("localhost:1", options), "a");
+  assert((await call("rows.test:1", options)).includes("rows.test"));
 });
 
 Deno.test("Google's Spanner SDK runs on the channel", async () => {
