@@ -17,13 +17,13 @@ Deno.writeTextFileSync(`${scratch}/index.html`, HELLO);
 
 const COMMANDS = {
   "Tercel": (port) => program("deno", "http_server.mjs", "tercel", port),
+  "Tercel, short cut off": (port) =>
+    program("deno", "http_server.mjs", "public", port),
   "Deno.serve": (port) => program("deno", "http_server.mjs", "deno", port),
   "Bun": (port) => program("bun", "http_server.mjs", "bun", port),
   "Node http": (port) => program("node", "http_node.mjs", "http1", port),
   "Node http2": (port) => program("node", "http_node.mjs", "http2", port),
   "raw socket": (port) => program("deno", "http_server.mjs", "raw", port),
-  "raw socket with Request and Response": (port) =>
-    program("deno", "http_server.mjs", "objects", port),
   "nghttpd": (port) => [
     tool("nghttpd"),
     ...["--no-tls", "--address=127.0.0.1", `--htdocs=${scratch}`, port],
@@ -39,9 +39,10 @@ export interface HttpServer extends ServerProcess {
 export async function startHttpServer(
   name: ServerName,
   secure = false,
+  app = "",
 ): Promise<HttpServer> {
   const { cert, key } = certificates.server;
-  const env = secure ? { CERT: cert, KEY: key } : undefined;
+  const env = { APP: app, ...secure && { CERT: cert, KEY: key } };
   const server = await startServer(COMMANDS[name], { env });
   const url = `${secure ? "https" : "http"}://127.0.0.1:${server.port}/`;
   return { ...server, url };
@@ -50,6 +51,9 @@ export async function startHttpServer(
 /** A load, and a request by curl whose answer shows that it is served rightly. */
 export interface HttpLoad {
   secure?: boolean;
+  /** The application of `http_server.mjs`, and the path that curl asks for. */
+  app?: string;
+  path?: string;
   curl: string[];
   expected: string;
   measure(url: string, seconds: number): Promise<Sample>;
@@ -62,10 +66,11 @@ export function httpContenders(
   return names.map((name) => ({
     name,
     async start() {
-      const server = await startHttpServer(name, load.secure);
+      const server = await startHttpServer(name, load.secure, load.app);
       return {
         async measure(seconds) {
-          const args = ["--silent", "--insecure", ...load.curl, server.url];
+          const url = server.url + (load.path ?? "");
+          const args = ["--silent", "--insecure", ...load.curl, url];
           assertEquals((await run("curl", args)).stdout, load.expected, name);
           const sample = await load.measure(server.url, seconds);
           return { ...sample, memory: server.memory() };

@@ -12,11 +12,14 @@ export async function wrk(
   url: string,
   seconds: number,
   connections: number,
+  flags: string[] = [],
+  scriptArgs: string[] = [],
 ): Promise<Sample> {
   const duration = `-d${Math.ceil(seconds)}`;
   const text = await runOn(
     Core.LOAD,
-    [tool("wrk"), "-t1", `-c${connections}`, duration, "--latency", url],
+    [tool("wrk"), "-t1", `-c${connections}`, duration, "--latency", ...flags]
+      .concat(url, "--", scriptArgs),
   );
   const [, p99, unit] = find(/99%\s+([\d.]+)(us|ms|s)/, text);
   const faults = /(?:Socket errors|Non-2xx or 3xx responses):.*/g;

@@ -11,7 +11,7 @@
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { run } from "../_interop/tools.ts";
-import { chart, detailTable, summaryTable } from "./report.ts";
+import { chart, detailTable, ratioTable, summaryTable } from "./report.ts";
 import { countErrors, type Result, runScenario } from "./results.ts";
 import type { Scenario } from "./scenario.ts";
 
@@ -75,7 +75,7 @@ async function writeDocs(): Promise<void> {
     `Node ${await version("node")} and Bun ${await version("bun")}: ` +
     `${rounds} rounds of ${seconds} s after a warm-up.`,
     "![Tercel's rate as a multiple of each peer's](performance.svg)",
-    summaryTable(results),
+    ratioTable(results),
     detailTable(results),
   ].join("\n\n");
   const page = await Deno.readTextFile(`${docs}/performance.md`);

@@ -11,7 +11,12 @@ import {
   type Verdict,
 } from "./results.ts";
 
-const UNITS = { p99: "ms", growth: "MiB of growth", each: "KiB each" };
+const UNITS = {
+  p99: "ms",
+  memory: "bytes",
+  growth: "MiB of growth",
+  each: "KiB each",
+};
 
 function number(value: number): string {
   const digits = Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 10 ? 1 : 2;
@@ -23,30 +28,42 @@ function table(head: string[], rows: string[][]): string {
     .map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }
 
-function describe({ target, peer, reached, met }: Verdict, unit: string) {
-  const bound = target.atLeast === undefined
-    ? `≤ ${target.atMost}`
-    : `≥ ${target.atLeast}`;
+/** What Tercel reached, such as `memory 1.2× Deno.serve`. */
+function figure({ target, peer, reached }: Verdict, unit: string): string {
   const { of = "value" } = target;
+  const label = of === "p99" || of === "memory" ? `${of} ` : "";
   const suffix = peer === undefined
     ? ` ${of === "value" ? unit : UNITS[of]}`
     : `× ${peer}`;
-  return [
-    `${of === "p99" ? "p99 " : ""}${number(reached)}${suffix}`,
-    bound,
-    met ? "met" : "**missed**",
-  ];
+  return label + number(reached) + suffix;
 }
 
-/** One row for each target. */
+/** For users: one row for each scenario, with Tercel's figures. */
+export function ratioTable(results: Result[]): string {
+  return table(
+    ["Scenario", "Id", "Tercel"],
+    results.map((result) => {
+      const { title, id, unit } = result.scenario;
+      const figures = judge(result).map((verdict) => figure(verdict, unit));
+      return [title, `\`${id}\``, [...new Set(figures)].join("; ")];
+    }),
+  );
+}
+
+/** For contributors: one row for each target. */
 export function summaryTable(results: Result[]): string {
   return table(
     ["Scenario", "Tercel", "Target", ""],
     results.flatMap((result) =>
-      judge(result).map((verdict) => [
-        result.scenario.title,
-        ...describe(verdict, result.scenario.unit),
-      ])
+      judge(result).map((verdict) => {
+        const { atLeast, atMost } = verdict.target;
+        return [
+          result.scenario.title,
+          figure(verdict, result.scenario.unit),
+          atLeast === undefined ? `≤ ${atMost}` : `≥ ${atLeast}`,
+          verdict.met ? "met" : "**missed**",
+        ];
+      })
     ),
   );
 }
@@ -100,23 +117,21 @@ export function chart(results: Result[]): string {
       12,
       22,
       "start",
-      "Tercel's rate as a multiple of the peer's. The tick is the target.",
+      "Tercel's rate as a multiple of the peer's.",
     ),
     ...[0.25, 0.5, 1, 2, 4, 8, 16].map((ratio) =>
       `<path d="M${x(ratio)} 52V${height - 10}" stroke="${
         ratio === 1 ? "#52606d" : "#e4e7eb"
       }"/>${text(x(ratio), 46, "middle", `${ratio}×`)}`
     ),
-    ...bars.map(({ title, peer, reached, met, target }, row) => {
+    ...bars.map(({ title, peer, reached }, row) => {
       const top = 60 + row * 26;
       const [from, to] = [x(1), x(reached)].sort((a, b) => a - b);
-      const after = Math.max(to, x(target.atLeast!)) + 8;
+      const after = to + 8;
       return text(430, top + 13, "end", title) +
         `<rect x="${from}" y="${top}" width="${to - from}" height="17" fill="${
-          met ? "#2b7bba" : "#d9822b"
-        }"/><path d="M${x(target.atLeast!)} ${
-          top - 2
-        }v21" stroke="#000" stroke-width="2"/>` +
+          reached >= 1 ? "#2b7bba" : "#d9822b"
+        }"/>` +
         text(after, top + 13, "start", `${number(reached)}× ${peer}`);
     }),
     "</svg>\n",

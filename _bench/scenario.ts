@@ -39,7 +39,7 @@ export interface Contender {
 /** What Tercel's medians should be. */
 export interface Target {
   /** Default `value`. */
-  of?: "value" | "p99" | "growth" | "each";
+  of?: "value" | "p99" | "memory" | "growth" | "each";
   /** Makes the bound a ratio to the best of these contenders. */
   against?: string[];
   atLeast?: number;

@@ -1,15 +1,22 @@
-// Serves the application: http_server.mjs <tercel|deno|bun|raw|objects> <port>.
-// CERT and KEY in the environment turn TLS on.
+// Serves an application: http_server.mjs <tercel|public|deno|bun|raw> <port>.
+// In the environment, CERT and KEY turn TLS on, and APP is api or middleware.
 import process from "node:process";
-import { handler, HELLO } from "./http_app.mjs";
+import { honoApi, honoMiddleware, tercelMiddleware } from "./http_api.mjs";
+import { handler as plain, HELLO } from "./http_app.mjs";
 
 const [kind, port] = process.argv.slice(2);
-const { CERT: cert, KEY: key } = process.env;
+const { CERT: cert, KEY: key, APP: app } = process.env;
 const address = { hostname: "127.0.0.1", port: Number(port) };
 const options = { ...address, ...cert && { cert, key }, onListen() {} };
-const template = new Request(`http://127.0.0.1:${port}/`);
+const ours = kind === "tercel" || kind === "public";
+const handler = app === "api"
+  ? await honoApi()
+  : app === "middleware"
+  ? await (ours ? tercelMiddleware() : honoMiddleware())
+  : plain;
 
-if (kind === "tercel") {
+if (ours) {
+  if (kind === "public") process.env.TERCEL_SHORT_CUT = "off";
   const { serve } = await import("../../server/mod.ts");
   await serve(options, handler);
 } else if (kind === "deno") {
@@ -23,20 +30,6 @@ if (kind === "tercel") {
   }
 }
 
-/**
- * What the runtime's objects cost any server that keeps to their public API, at
- * their cheapest: no URL is parsed.
- */
-async function useObjects() {
-  const { signal } = new AbortController();
-  const request = new Request(template, { signal });
-  request.headers.append("host", "127.0.0.1");
-  const response = handler(request);
-  response.headers.forEach(() => {});
-  const reader = response.body.getReader();
-  while (!(await reader.read()).done);
-}
-
 /** The ceiling for any server on Deno's sockets: it only counts empty lines. */
 async function replyCanned(socket) {
   const reply =
@@ -48,9 +41,6 @@ async function replyCanned(socket) {
     for (let i = 0; i < size; i++) {
       if (buffer[i] !== 0x0a) line++;
       else [requests, line] = [requests + (line === 1 ? 1 : 0), 0];
-    }
-    if (kind === "objects") {
-      for (let i = 0; i < requests; i++) await useObjects();
     }
     await socket.write(replies.subarray(0, requests * reply.length));
   }
