@@ -5,6 +5,7 @@ import { define } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
 import { checkHeaderName } from "./_common/names.ts";
 import { checkLogin, checkToken, matcher } from "./_common/secrets.ts";
+import { canNormalize } from "./_common/unicode.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
 /** Decides whether a request may pass. Only `true` lets it. */
@@ -203,12 +204,14 @@ function decodeLogin(base64: string | undefined): Login | undefined {
   let bytes: Uint8Array | undefined;
   let text: string;
   try {
-    text = UTF8.decode(bytes = encodeLatin1(atob(base64))).normalize();
+    text = UTF8.decode(bytes = encodeLatin1(atob(base64)));
   } catch {
     if (bytes === undefined) return undefined;
     // RFC 7617 appendix B.2: some clients still send ISO 8859-1.
     text = decodeLatin1(bytes);
   }
+  if (!canNormalize(text)) return undefined;
+  text = text.normalize();
   const colon = text.indexOf(":");
   if (colon === -1 || /\p{Cc}/u.test(text)) return undefined;
   return { username: text.slice(0, colon), password: text.slice(colon + 1) };

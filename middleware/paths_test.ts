@@ -1,10 +1,11 @@
+import { Buffer } from "node:buffer";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { Hono } from "hono";
 import { testHosts } from "../_testing/hosts.ts";
 import { normalizePath } from "../url/mod.ts";
 import { coverage } from "./_common/paths.ts";
-import { apiKey, okay, stack } from "./mod.ts";
+import { apiKey, basicAuth, okay, stack, staticFiles } from "./mod.ts";
 
 const guarded = stack()
   .use(apiKey({ keys: ["k"], paths: ["/api", "/a/Café"] })).run(okay);
@@ -171,4 +172,30 @@ Deno.test("a prefix that would guard nothing is refused", () => {
       "list",
     );
   }
+});
+
+Deno.test("text that is too costly to normalise is refused, or counts as covered", async () => {
+  const root = await Deno.makeTempDir();
+  using _ = {
+    [Symbol.dispose]: () => Deno.removeSync(root, { recursive: true }),
+  };
+  const files = stack().use(staticFiles({ root })).run();
+  const guarded = stack().use(
+    basicAuth({ verify: () => true, paths: ["/api"] }),
+  ).run(okay);
+  const statuses = async (marks) => {
+    const name = `x${"\u0316".repeat(marks)}`;
+    await Deno.writeTextFile(`${root}/${name}`, "");
+    const authorization = `Basic ${
+      Buffer.from(`a:${name}`).toString("base64")
+    }`;
+    const responses = await Promise.all([
+      guarded(new Request(`http://a/${name}`)),
+      guarded(new Request("http://a/api", { headers: { authorization } })),
+      files(new Request(`http://a/${name}`)),
+    ]);
+    return responses.map(({ status }) => status);
+  };
+  assertEquals(await statuses(31), [200, 200, 200]);
+  assertEquals(await statuses(32), [401, 401, 404]);
 });

@@ -17,6 +17,7 @@ import { plain } from "./_common/messages.ts";
 import { checkPrefix, pathAfter, slashlessMounts } from "./_common/paths.ts";
 import { checkPreconditions } from "./_common/preconditions.ts";
 import { selectRange } from "./_common/ranges.ts";
+import { canNormalize } from "./_common/unicode.ts";
 import type { Middleware } from "./types.ts";
 
 /** Options of {@linkcode staticFiles}. */
@@ -86,7 +87,7 @@ export function staticFiles(options: StaticFilesOptions): Middleware {
     path: string,
   ): Promise<Response | undefined> {
     let name = toName(path, policy);
-    if (name === undefined) return undefined;
+    if (name === undefined || !canNormalize(name)) return undefined;
     let found = await find(name, policy);
     if (found?.stat.isDirectory && index !== false) {
       found = await find(name += `/${index}`, policy);

@@ -4,6 +4,7 @@ import { UrlError } from "./errors.ts";
 // RFC 3986 §3.3: a segment holds unreserved characters, sub-delims, ":", "@".
 export const SEGMENT = String.raw`\w\-.~!$&'()*+,;=:@`;
 
+const STRAY = /%(?![0-9a-f]{2})/i;
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** Matches what is neither an escape, nor fit for a segment, nor in `more`. */
@@ -57,11 +58,10 @@ export function decodePercent(
   decoder: TextDecoder | undefined,
 ): string | undefined {
   try {
-    if (decoder === undefined) return decodeURIComponent(text);
-  } catch {
-    // It refuses a stray "%" as well as bad bytes. The slow way tells which.
-  }
-  try {
+    // It would throw for a stray "%", and a throw for each pair is too slow.
+    if (decoder === undefined && !STRAY.test(text)) {
+      return decodeURIComponent(text);
+    }
     // Whole runs of ASCII, since in Shift_JIS or GBK a character's second byte
     // may be sent as a plain letter.
     return text.replace(

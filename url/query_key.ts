@@ -33,9 +33,12 @@ export function splitQueryKey(
   key: string,
   options?: Pick<QueryOptions, "maxKeyParts">,
 ): string[] {
-  const limit = options?.maxKeyParts ?? MAX_KEY_PARTS;
-  const parts = split(key) ?? [key];
-  if (parts.length <= checkLimit(limit, "maxKeyParts")) return parts;
+  const limit = checkLimit(
+    options?.maxKeyParts ?? MAX_KEY_PARTS,
+    "maxKeyParts",
+  );
+  const parts = split(key, limit) ?? [key];
+  if (parts.length <= limit) return parts;
   throw limitError(
     `Cannot use query key ${quote(key)}: it has more than ${limit} parts`,
     400,
@@ -45,7 +48,8 @@ export function splitQueryKey(
 const OPEN = 0x5b;
 const CLOSE = 0x5d;
 
-function split(key: string): string[] | undefined {
+/** It collects no more than one part past the limit, but checks all brackets. */
+function split(key: string, limit: number): string[] | undefined {
   if (key.charCodeAt(key.length - 1) !== CLOSE) return undefined;
   const parts = [];
   let start = 0;
@@ -57,7 +61,7 @@ function split(key: string): string[] | undefined {
       if (start === 0) parts.push(key.slice(0, i));
     } else if (code === CLOSE) {
       if (!inside) return undefined;
-      parts.push(key.slice(start, i));
+      if (parts.length <= limit) parts.push(key.slice(start, i));
     } else continue;
     inside = !inside;
     start = i + 1;

@@ -1,16 +1,20 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
+import { socketsPolled } from "../_internal/poll.ts";
 import { quote } from "../_internal/quote.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
 import { MAX_FORM_SIZE, MAX_PAIRS } from "./_defaults.ts";
 import { blame, limitError } from "./_faults.ts";
 import { charsetOf, isMultipart, peersDecoder } from "./_multipart/head.ts";
 import { checkFormOptions } from "./_options.ts";
-import { decodeQuery } from "./decode_query.ts";
+import { Scanner } from "./_scanner.ts";
 import { UrlError } from "./errors.ts";
 import { type MultipartOptions, readMultipart } from "./multipart.ts";
 import type { Query, QueryOptions } from "./query.ts";
 import { assignQueryValue, splitQueryKey } from "./query_key.ts";
+
+const PAIRS_PER_TURN = 512;
+const BYTES_PER_TURN = 2 ** 17;
 
 /** A value of a form that may hold files. */
 export type FormValue = string | null | File | FormValue[] | Form;
@@ -160,12 +164,21 @@ async function readEncoded(
     charset = "utf-8";
   }
   let end = bytes.length;
-  while (end > 0 && WHITE_SPACE.includes(bytes[end - 1])) end--;
-  const { maxKeyParts, maxPairs, repeated } = options;
-  return decodeQuery(
-    toAscii(bytes.subarray(0, end)),
-    { charset, maxKeyParts, maxPairs, repeated },
-  );
+  while (end > 0 && isWhiteSpace(bytes[end - 1])) end--;
+
+  // As `decodeQuery` does, but a large form lets other connections have turns.
+  const { maxPairs } = options;
+  checkLimit(options.maxKeyParts ?? 0, "maxKeyParts");
+  const text = toAscii(bytes.subarray(0, end));
+  const scanner = new Scanner(text, { charset, maxPairs });
+  if (text.length > BYTES_PER_TURN) await socketsPolled();
+  const form: Query = {};
+  for (let pairs = 1; scanner.next(); pairs++) {
+    const key = splitQueryKey(scanner.key, options);
+    assignQueryValue(form, key, scanner.value, options);
+    if (pairs % PAIRS_PER_TURN === 0) await socketsPolled();
+  }
+  return form;
 }
 
 function checkType(type: string | null, multipart = false): void {
@@ -184,7 +197,10 @@ function checkType(type: string | null, multipart = false): void {
   );
 }
 
-const WHITE_SPACE = [0x09, 0x0a, 0x0d, 0x20];
+function isWhiteSpace(byte: number): boolean {
+  return byte === 0x20 || byte === 0x09 || byte === 0x0a || byte === 0x0d;
+}
+
 const HEX = "0123456789ABCDEF";
 
 /**

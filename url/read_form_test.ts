@@ -67,3 +67,12 @@ Deno.test("an abort ends the wait for a body that stalls", async () => {
   controller.abort(new Error("Too slow"));
   await assertRejects(() => form, Error, "Too slow");
 });
+
+Deno.test("a large form lets the event loop turn", async () => {
+  for (const body of ["a=1&".repeat(600), "a".repeat(200_000)]) {
+    let turned = false;
+    setImmediate(() => turned = true);
+    await readForm(ReadableStream.from([encodeLatin1(body)]));
+    assert(turned);
+  }
+});

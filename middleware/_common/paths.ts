@@ -7,6 +7,7 @@
  */
 import { Buffer } from "node:buffer";
 import { normalizePath } from "../../url/path.ts";
+import { canNormalize } from "./unicode.ts";
 
 /** A URL whose path has only one reading, apart from case. */
 const PLAIN =
@@ -90,11 +91,16 @@ interface Reading {
   readonly ambiguous: boolean;
 }
 
-/** Splits and case-folds a path as far as any router or file system would. */
+/**
+ * Splits and case-folds a path as far as any router or file system would. One
+ * that is too costly to read gives `undefined`, and counts as covered.
+ */
 function read(path: string): Reading | undefined {
   let text = path;
   for (let round = 0;; round++) {
-    const decoded = text.replace(ESCAPES, decode).normalize("NFKC");
+    const unescaped = text.replace(ESCAPES, decode);
+    if (!canNormalize(unescaped)) return undefined;
+    const decoded = unescaped.normalize("NFKC");
     if (decoded === text) break;
     if (round === MAX_DECODINGS) return undefined;
     text = decoded;
