@@ -24,6 +24,8 @@ const ATTEMPT_TIMEOUT = 2500;
 /** What every socket is made with. A paused one reads no further ahead. */
 export const SOCKET_OPTIONS = { allowHalfOpen: true, highWaterMark: 1 };
 
+const WRITTEN = Promise.resolve();
+
 interface Pending<T> {
   resolve(value: T): void;
   reject(error: Error): void;
@@ -78,6 +80,8 @@ export class NodeSocket implements ChunkSocket {
   #state: "new" | "flowing" | "paused" = "new";
   #reader: Pending<Uint8Array | null> | undefined;
   #writer: Pending<void> | undefined;
+  /** Writes whose callbacks are still to come. The last is `#writer`'s. */
+  #unconfirmed = 0;
   #readEnd: Error | "clean" | undefined;
   #writeError: Error | undefined;
 
@@ -111,11 +115,18 @@ export class NodeSocket implements ChunkSocket {
   }
 
   write(bytes: Uint8Array): Promise<void> {
+    if (this.#writeError !== undefined) return Promise.reject(this.#writeError);
+    if (this.#writer !== undefined) {
+      return Promise.reject(new errors.Busy("Cannot write twice at once"));
+    }
+    const socket = this.#socket;
+    this.#unconfirmed++;
+    socket.write(bytes, this.#onWritten);
+    // The kernel usually takes it all at once. Not waiting for the callback
+    // saves a promise and a tick.
+    if (socket.writableLength === 0 && socket.writable) return WRITTEN;
     return new Promise((resolve, reject) => {
-      if (this.#writeError !== undefined) throw this.#writeError;
-      if (this.#writer) throw new errors.Busy("Cannot write twice at once");
       this.#writer = { resolve, reject };
-      this.#socket.write(bytes, this.#onWritten);
     });
   }
 
@@ -125,6 +136,7 @@ export class NodeSocket implements ChunkSocket {
       if (this.#writeError !== undefined) throw this.#writeError;
       this.#writer = { resolve, reject };
       this.#writeError = brokenPipe();
+      this.#unconfirmed++;
       this.#socket.end(this.#onWritten);
     });
   }
@@ -180,6 +192,7 @@ export class NodeSocket implements ChunkSocket {
   }
 
   readonly #onWritten = (error?: Error | null): void => {
+    if (--this.#unconfirmed > 0) return;
     const writer = this.#writer;
     this.#writer = undefined;
     if (error) writer?.reject(this.#writeError = toSystemError(error));

@@ -8,7 +8,10 @@ import { listenOnNode } from "./node_listener.ts";
 import { NodeSocket } from "./node_socket.ts";
 
 function overStream() {
-  const stream = new Duplex({ read() {}, write: (_, __, done) => done() });
+  const stream = new Duplex({
+    read() {},
+    write: (_, __, done) => queueMicrotask(done),
+  });
   return { stream, socket: new NodeSocket(stream, ["", ""]) };
 }
 
