@@ -15,11 +15,11 @@ export interface RetryPolicy {
   initialBackoff?: number;
   /** What each further wait is multiplied by. Default 2. */
   backoffMultiplier?: number;
-  /** Where the wait stops growing. Default 5,000. */
+  /** Milliseconds at which the wait stops growing. Default 5,000. */
   maxBackoff?: number;
 }
 
-/** What credentials are asked for. */
+/** The call that credentials are wanted for. */
 export interface CredentialsContext {
   /** The method that is being called. */
   readonly method: Method;
@@ -29,28 +29,37 @@ export interface CredentialsContext {
   readonly signal: AbortSignal;
 }
 
-/** Gives metadata that proves who calls. It is asked before every attempt. */
+/**
+ * Gives metadata that authenticates the caller. It is called before every
+ * attempt, and if it throws the call fails as UNAUTHENTICATED.
+ */
 export type CallCredentials = (
   context: CredentialsContext,
 ) => MetadataInit | PromiseLike<MetadataInit>;
 
-/** What can be set for a channel, a method or one call. The nearest wins. */
+/** What can be set for a channel, a method or one call. The most specific wins. */
 export interface CallDefaults {
   /** Milliseconds for the whole call, with all attempts. Default: no limit. */
   timeout?: number;
-  /** Waits for a connection rather than failing while there is none. */
+  /** Waits for a connection while the channel is failing. Default `false`. */
   waitForReady?: boolean;
-  /** Without one, only a call that the server never saw is sent again. */
+  /** Default: only a call that the server never saw is sent again, once. */
   retry?: RetryPolicy;
   /** How to compress requests. Default `"identity"`. */
   compression?: Compression;
-  /** Refused in cleartext, unless the channel has `allowInsecureCredentials`. */
+  /**
+   * Refused in cleartext, unless the channel has `allowInsecureCredentials`.
+   * Default: none.
+   */
   credentials?: CallCredentials;
 }
 
 /** Options of one call. */
 export interface CallOptions extends CallDefaults {
-  /** When to give up: a `Date`, or as `Date.now()` counts. */
+  /**
+   * When to give up: a `Date`, or milliseconds as `Date.now()` counts. With a
+   * `timeout` too, the earlier holds. Default: never.
+   */
   deadline?: Date | number;
   /** Cancels the call. */
   signal?: AbortSignal;
@@ -58,9 +67,9 @@ export interface CallOptions extends CallDefaults {
   metadata?: MetadataInit;
   /** Replaces the channel's `authority` for this call. */
   authority?: string;
-  /** Gets the response's headers. A native call that fails at once has none. */
+  /** Gets the response's headers. A gRPC call that fails at once has none. */
   onHeaders?(headers: Metadata): void;
-  /** Gets the metadata that came with the status, whatever that is. */
+  /** Gets the metadata that came with the status, OK or not. */
   onTrailers?(trailers: Metadata): void;
 }
 
@@ -68,13 +77,13 @@ export interface CallOptions extends CallDefaults {
 export interface ClientCall {
   /** The method that is called. */
   readonly method: Method;
-  /** What will be sent. Change it before `next`. */
+  /** The request's metadata. Change it before calling `next`. */
   readonly metadata: Metadata;
   /** When the call gives up, as `Date.now()` counts, or `Infinity`. */
   deadline: number;
   /** Aborts, with a `GrpcError`, if the call is cancelled or late. */
   readonly signal: AbortSignal;
-  /** The server's host and port: until an attempt is sent, the first target's. */
+  /** The server's host and port. Before any attempt, those of the first target. */
   readonly authority: string;
   /** Where the latest attempt was sent. */
   readonly remoteAddr: Address | undefined;
@@ -85,7 +94,7 @@ export interface ClientCall {
 }
 
 /**
- * Stands around each call of a channel, outside its retries. After a failure
+ * Wraps each call of a channel, with all its retries. After a failure
  * that came without response headers it may call `next` again.
  */
 export type ClientInterceptor = Interceptor<ClientCall>;

@@ -78,7 +78,10 @@ for (const [way, base] of Object.entries(WAYS)) {
   });
 
   test("an error follows the messages that came before it", async () => {
-    const details = [{ typeUrl: "x/y", value: Uint8Array.of(1) }];
+    const details = [{
+      typeUrl: "type.googleapis.com/y",
+      value: Uint8Array.of(1),
+    }];
     await using probe = await start({
       handlers: {
         *Count() {

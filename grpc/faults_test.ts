@@ -336,6 +336,48 @@ Deno.test("any bytes count as life, though no ping is answered", async () => {
   assert(pings <= 1, `${pings} pings`);
 });
 
+Deno.test("an answer that waited while our event loop was held up counts", async () => {
+  const answered = Promise.withResolvers<void>();
+  let pings = 0;
+  await using server = await fake(
+    succeed,
+    { keepalive: { interval: 20, timeout: 300, withoutCalls: true } },
+    (_, bytes) => {
+      if (!isPing(bytes)) return;
+      if (++pings === 2) answered.resolve();
+      if (pings > 1) return;
+      // This runs once the server has written its answer.
+      setImmediate(() => {
+        for (const end = Date.now() + 400; Date.now() < end;);
+      });
+    },
+  );
+  await server.channel.ready();
+  await Promise.race([answered.promise, server.channel.stateChange("ready")]);
+  assertEquals(server.channel.state, "ready");
+});
+
+Deno.test("a call that waits for the memory budget still meets its deadline", async () => {
+  const large = frame(0, new Uint8Array(100_000));
+  await using server = await fake((stream) => {
+    // The first response stays unfinished, and so keeps the budget.
+    if (stream.number === 1) return begin(stream, large.subarray(0, 90_000));
+    begin(stream, large);
+    stream.core.sendEnd(stream.id, [["grpc-status", "0"]]);
+  }, { limits: { memoryBudget: 1 } });
+  const controller = new AbortController();
+  const started = Promise.withResolvers<unknown>();
+  const { Say } = server.client;
+  const options = { signal: controller.signal, onHeaders: started.resolve };
+  const first = failsWith(Status.CANCELLED, Say("", options));
+  await started.promise;
+  await sleep(20);
+  await failsWith(Status.DEADLINE_EXCEEDED, Say("", { timeout: 100 }));
+  controller.abort();
+  await first;
+  assertEquals((await Say("")).length, 100_000);
+});
+
 Deno.test("a connection without calls is not pinged", async () => {
   let pings = 0;
   await using server = await fake(

@@ -10,8 +10,8 @@ export interface MessageHooks {
 }
 
 /**
- * Stands around a whole call, of any kind, on a server or a client. `next` runs
- * the rest of it, and settles as the call does. To refuse a call or change its
+ * Wraps a whole call, of any kind, on a server or a client. `next` runs the rest
+ * of the call, and settles as the call does. To refuse a call or change its
  * status, throw. The first in a list is outermost.
  */
 export type Interceptor<Call> = (
@@ -19,7 +19,7 @@ export type Interceptor<Call> = (
   next: (hooks?: MessageHooks) => Promise<void>,
 ) => Promise<void>;
 
-/** Runs interceptors around `last`, which gets the hooks that they gave. */
+/** Runs the interceptors in order, and then `last` with the hooks they gave. */
 export function intercept<Call>(
   interceptors: readonly Interceptor<Call>[],
   call: Call,
@@ -41,13 +41,13 @@ export function intercept<Call>(
         "Cannot go on with the call: an interceptor neither called next nor threw",
       );
     }
-    // One that forgot to wait must not end the call early, and as a success.
+    // An interceptor that did not await `next` must not end the call early.
     if (!settled) await rest;
   };
   return run(0, []);
 }
 
-/** Passes a request inwards through the hooks. */
+/** Passes a request through the hooks, the outermost first. */
 export function hookRequest(
   hooks: readonly MessageHooks[],
   message: unknown,
@@ -58,7 +58,7 @@ export function hookRequest(
   return message;
 }
 
-/** Passes a response outwards through the hooks. */
+/** Passes a response through the hooks, the innermost first. */
 export function hookResponse(
   hooks: readonly MessageHooks[],
   message: unknown,

@@ -1,7 +1,7 @@
 // What a service config and the options do to a call, and their mistakes.
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { failsWith, startProbe } from "../../_testing/grpc_probe.ts";
-import { Channel, Metadata } from "../mod.ts";
+import { failsWith, Probe, startProbe } from "../../_testing/grpc_probe.ts";
+import { Channel, createClient, Metadata } from "../mod.ts";
 
 const SAY = { service: "test.Probe", method: "Say" };
 
@@ -111,6 +111,7 @@ Deno.test("a misspelt guard of a call rejects, and makes no call", async () => {
   for (const [options, advice] of mistakes) {
     await assertRejects(() => probe.client.Say("", options), TypeError, advice);
   }
+  assertThrows(() => createClient(Probe, probe.url), TypeError, "a Channel");
   assertEquals(probe.channel.state, "idle");
   assertEquals(await probe.client.Say("hi", { other: 1, retry: true }), "hi");
 });

@@ -5,7 +5,7 @@
  * @module
  */
 import type { ClientExchange } from "../../http/exchange.ts";
-import { getField } from "../../http/fields.ts";
+import { type Fields, getField } from "../../http/fields.ts";
 import type { ResponseHead } from "../../http/head.ts";
 import { compress } from "../_wire/compression.ts";
 import {
@@ -28,6 +28,7 @@ import {
   type Protocol,
   type Reply,
 } from "./attempt.ts";
+import type { CallState } from "./call_state.ts";
 import { foreignResponse, wrongFormat } from "./response.ts";
 
 /** RFC 9110 §4.1 asks servers to take URLs this long. A longer call is a POST. */
@@ -71,7 +72,7 @@ export const connectProtocol: Protocol = {
     const { status } = head;
     // A 431 comes from the HTTP layer, which knows nothing of Connect.
     if (!streaming && status !== 200 && status !== 431) {
-      return readError(exchange, head);
+      return readError(attempt, exchange, head);
     }
     checkType(attempt, head, streaming);
     const reader = new MessageReader(exchange, {
@@ -106,29 +107,38 @@ function checkType(
 
 /** A unary response that is not HTTP 200, whose JSON body gives the status. */
 async function readError(
+  { state }: Attempt,
   exchange: ClientExchange,
   { status, fields }: ResponseHead,
 ): Promise<Reply> {
   const type = parseConnectType(getField(fields, "content-type"));
-  let body: Uint8Array | undefined;
-  try {
-    body = type?.format !== "json" ? undefined : await new MessageReader(
-      exchange,
-      {
-        compression: parseConnectEncoding(fields, false, Status.INTERNAL),
-        limit: MAX_CONNECT_STATUS,
-        text: false,
-        trailers: false,
-        bare: true,
-      },
-    ).only();
-  } catch {
-    // A body that cannot be read leaves the HTTP status to give the code.
-  }
+  // A body that cannot be read leaves the HTTP status to give the code.
+  const body = type?.format === "json"
+    ? await readErrorBody(state, exchange, fields).catch(() => undefined)
+    : undefined;
   const { headers, trailers } = splitUnaryFields(fields);
   return {
     headers,
     reader: undefined,
     trailers: decodeConnectError(status, body).concat(trailers),
   };
+}
+
+function readErrorBody(
+  state: CallState,
+  exchange: ClientExchange,
+  fields: Fields,
+): Promise<Uint8Array | undefined> {
+  return state.wait((resolve, reject) => {
+    const reader = new MessageReader(exchange, {
+      compression: parseConnectEncoding(fields, false, Status.INTERNAL),
+      limit: MAX_CONNECT_STATUS,
+      text: false,
+      trailers: false,
+      bare: true,
+    });
+    const release = () => void (reader.abandoned = true);
+    Promise.try(() => reader.only()).then(resolve, reject).finally(release);
+    return release;
+  });
 }

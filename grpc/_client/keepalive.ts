@@ -1,4 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import { InterruptedError } from "../../http/errors.ts";
 import type { Http2ClientSession } from "../../http2/client_session.ts";
 import { ErrorCode } from "../../http2/errors.ts";
@@ -38,9 +39,13 @@ export class Keepalive {
     const session = this.#session;
     const { timeout, withoutCalls } = this.#options;
     if (session.active > 0 || withoutCalls) this.#pingIfQuiet(now);
-    if (!this.#unanswered || now - this.#askedAt < timeout) return;
-    const why = `A keepalive ping had no answer in ${timeout} ms`;
-    session.close(new InterruptedError("timeout", why));
+    const late = () => this.#unanswered && now - this.#askedAt >= timeout;
+    if (!late()) return;
+    // If our own event loop was held up, the answer may be in the socket.
+    socketsPolled().then(() => {
+      const why = `A keepalive ping had no answer in ${timeout} ms`;
+      if (late()) session.close(new InterruptedError("timeout", why));
+    });
   }
 
   /** Doubles the interval if the server's GOAWAY complains of the pings. */

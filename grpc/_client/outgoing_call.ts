@@ -257,6 +257,7 @@ export class OutgoingCall implements Attempt, Inbox {
   #abandon(thrown: unknown): GrpcError {
     const error = attemptFailure(this.state, thrown);
     this.#exchange?.abort(error);
+    this.#releaseReader();
     return error;
   }
 
@@ -329,9 +330,15 @@ export class OutgoingCall implements Attempt, Inbox {
   #onFailure(failure: GrpcError): void {
     this.#endReading = undefined;
     this.#exchange?.abort(failure);
+    this.#releaseReader();
     // A running attempt throws the failure out through the interceptors.
     // Otherwise an interceptor is running, and the caller must not wait for it.
     if (!this.#running) this.#settle(failure);
+  }
+
+  /** Frees its share of the connection's memory, and ends any wait for more. */
+  #releaseReader(): void {
+    if (this.#reader) this.#reader.abandoned = true;
   }
 
   #succeed(): void {
@@ -348,7 +355,7 @@ export class OutgoingCall implements Attempt, Inbox {
     this.#untrack();
     this.#unwatch?.();
     this.#sender?.close();
-    if (this.#reader) this.#reader.abandoned = true;
+    this.#releaseReader();
     // The server may be done while our stream of requests is not.
     if (this.#exchange?.closed === false) this.#exchange.abort();
     this.#readable?.resolve();
