@@ -13,6 +13,7 @@ import {
   tryShortCut,
 } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
+import { gather } from "./_gather.ts";
 
 /** A stream is wrapped in a `Response`, which keeps its trailers with it. */
 export type Body = Uint8Array | Blob | Response | null;
@@ -85,6 +86,15 @@ function takeStream(
   const stream = message.body!;
   const length = messages.streamLength(message) ?? streamLengths.get(stream);
   if (length !== undefined) addDefault(fields, ["content-length", `${length}`]);
+  if (
+    message instanceof Request && messages.makeFetched === undefined &&
+    getTrailerSource(message) === undefined
+  ) {
+    // Without the short cut, a form or (on Bun) a string looks like a stream.
+    return gather(stream).then((body) =>
+      body instanceof Uint8Array ? body : new Response(body)
+    );
+  }
   return carryTrailers(message, new Response(stream));
 }
 

@@ -1,11 +1,18 @@
 // Requests and responses that are built, copied and forwarded as with `fetch`.
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { bytes, PROTOCOLS, tercelPeer } from "../_testing/client_peers.ts";
+import {
+  bytes,
+  countedStream,
+  PROTOCOLS,
+  pushStream,
+  tercelPeer,
+} from "../_testing/client_peers.ts";
+import { settle } from "../_testing/endpoints.ts";
 import { messages, tryShortCut } from "../http/internal.ts";
 import { Client } from "./mod.ts";
 
 await tryShortCut();
-/** Only the short cut can tell the source and size of every body. */
+/** Only the short cut can tell the size of a stream. */
 const seesSources = messages.makeFetched !== undefined;
 
 /** Redirects /moved with 307, and otherwise describes the request's body. */
@@ -37,10 +44,7 @@ const BODIES = {
 };
 
 for (const [name, make] of Object.entries(BODIES)) {
-  const ignore = !seesSources;
-  Deno.test(`a Request with ${name} has a length, and follows a 307`, {
-    ignore,
-  }, async () => {
+  Deno.test(`a Request with ${name} has a length, and follows a 307`, async () => {
     await using server = await describer();
     await using client = new Client();
     const url = `${server.url}/moved`;
@@ -68,6 +72,27 @@ for (const [name, make] of Object.entries(BODIES)) {
     }
   });
 }
+
+Deno.test("a Request with a stream is sent whole, and no faster than it is taken", async () => {
+  await using server = await describer();
+  await using client = new Client();
+  const post = (body, url = server.url) =>
+    client.fetch(new Request(url, { method: "POST", body, duplex: "half" }));
+  const many = countedStream(40, bytes("x"));
+  assertEquals((await (await post(many.stream)).json()).body, "x".repeat(40));
+  const slow = pushStream();
+  slow.push("early ");
+  const posting = post(slow.stream);
+  await settle();
+  slow.push("late");
+  slow.end();
+  assertEquals((await (await posting).json()).body, "early late");
+  await client.close();
+  const unsent = countedStream(1000, bytes("x"));
+  await assertRejects(() => post(unsent.stream));
+  await unsent.cancelled;
+  assert(unsent.pulled() < 20);
+});
 
 for (const protocol of PROTOCOLS) {
   Deno.test(`${protocol}: a forwarded body keeps its length, both ways`, async () => {

@@ -1,4 +1,5 @@
 import { assertEquals, assertRejects } from "@std/assert";
+import { IS_DENO } from "../_runtime/host.ts";
 import {
   bytes,
   cannedPeer,
@@ -50,7 +51,8 @@ Deno.test("each status treats method and body as the global fetch does", async (
             response.redirected,
             response.headers.get("x-method"),
             seen?.body,
-            seen?.headers["content-type"],
+            // Bun's `fetch` gives a string no type.
+            IS_DENO && seen?.headers["content-type"],
           ];
         }),
       );
