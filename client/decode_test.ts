@@ -11,6 +11,7 @@ import {
   rawPeer,
   tercelPeer,
 } from "../_testing/client_peers.ts";
+import { IS_DENO } from "../_runtime/host.ts";
 import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { settle } from "../_testing/endpoints.ts";
 import type { BodyReader } from "../http/body.ts";
@@ -166,7 +167,8 @@ Deno.test("decoding much, or many members, lets the event loop turn", async () =
     setImmediate(count);
     await decode("gzip", body, Infinity);
     decoding = false;
-    assert(turns >= 10, `${turns} turns`);
+    // Each wait for a poll of the sockets takes at least two turns.
+    assert(turns >= (IS_DENO ? 640 : 20), `${turns} turns`);
   }
 });
 

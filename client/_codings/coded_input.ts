@@ -1,6 +1,10 @@
 import { concat, EMPTY } from "../../_internal/bytes.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import type { BodyReader } from "../../http/body.ts";
 import { ProtocolError } from "../../http/errors.ts";
+
+/** After this many bytes of output, other connections get a turn. */
+const WORK_PER_TURN = 1024 * 1024;
 
 /** A coded body, from which a decoder takes as many bytes as it needs. */
 export class CodedInput {
@@ -9,6 +13,7 @@ export class CodedInput {
   readonly #source: BodyReader;
   readonly #coding: string;
   #ended = false;
+  #work = 0;
 
   constructor(source: BodyReader, coding: string) {
     this.#source = source;
@@ -35,6 +40,13 @@ export class CodedInput {
     const taken = this.bytes.subarray(0, count);
     this.bytes = this.bytes.subarray(count);
     return taken;
+  }
+
+  /** Counts bytes of output, and gives something to wait for after many. */
+  pace(size: number): Promise<void> | undefined {
+    if ((this.#work += size) < WORK_PER_TURN) return undefined;
+    this.#work = 0;
+    return socketsPolled();
   }
 
   cutShort(): ProtocolError {

@@ -5,13 +5,13 @@
  *
  * @module
  */
-import { socketsPolled } from "../../_internal/poll.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
 import type { CodedInput } from "./coded_input.ts";
 import { inflate } from "./inflate.ts";
 
 const DEFLATE = 8;
-const MEMBERS_PER_TURN = 16;
+/** A new engine takes about as long as inflating this many bytes. */
+const MEMBER_COST = 128 * 1024;
 const Flag = { HCRC: 2, EXTRA: 4, NAME: 8, COMMENT: 16 };
 
 /** Whether the next bytes are a gzip member, or all that arrived of one. */
@@ -23,7 +23,7 @@ export async function startsGzip(input: CodedInput): Promise<boolean> {
 /** Decompresses all members in a row, and checks the sum and size of each. */
 export async function* gunzip(input: CodedInput): AsyncGenerator<Uint8Array> {
   const { crc32 } = nodeZlib();
-  for (let members = 1;; members++) {
+  for (;;) {
     await skipHeader(input);
     let sum = 0;
     let size = 0;
@@ -40,7 +40,7 @@ export async function* gunzip(input: CodedInput): AsyncGenerator<Uint8Array> {
     }
     if (!await startsGzip(input)) return;
     // One read can hold thousands of empty members, each with its own engine.
-    if (members % MEMBERS_PER_TURN === 0) await socketsPolled();
+    await input.pace(MEMBER_COST);
   }
 }
 

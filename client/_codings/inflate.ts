@@ -1,12 +1,9 @@
 import type { Transform } from "node:stream";
 import { ignore } from "../../_internal/async.ts";
-import { socketsPolled } from "../../_internal/poll.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
 import type { CodedInput } from "./coded_input.ts";
 
 const OPTIONS = { chunkSize: 64 * 1024 };
-/** After this much output, other connections get a turn. */
-const BYTES_PER_TURN = 2 * 1024 * 1024;
 /** An engine does not say that its stream has ended, but then takes no input. */
 const PROBE = Uint8Array.of(0);
 
@@ -33,7 +30,7 @@ export async function* inflate(
       wake();
     });
   try {
-    for (let sinceTurn = 0;;) {
+    for (;;) {
       const ended = !await input.has(1);
       const offered = ended ? PROBE : input.bytes;
       const before = engine.bytesWritten;
@@ -53,9 +50,7 @@ export async function* inflate(
         if (ended) throw input.cutShort();
         // Copied, because the engine's chunks share a buffer.
         yield new Uint8Array(output);
-        if ((sinceTurn += output.length) < BYTES_PER_TURN) continue;
-        sinceTurn = 0;
-        await socketsPolled();
+        await input.pace(output.length);
       }
       const taken = engine.bytesWritten - before;
       input.take(taken);
