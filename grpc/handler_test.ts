@@ -18,6 +18,7 @@ import { tcp, tls, unix } from "../endpoint/mod.ts";
 import { type Fields, getField, readTrailers } from "../http/mod.ts";
 import { Http2ClientSession } from "../http2/mod.ts";
 import { serve } from "../server/mod.ts";
+import { toBase64 } from "./_wire/base64.ts";
 import { frame } from "./_wire/framing.ts";
 import * as grpc from "./mod.ts";
 
@@ -119,7 +120,7 @@ for (const wrapped of [false, true]) {
     await failsWith(Status.UNAVAILABLE, createClient(Probe, nameless).Say(""));
   });
 
-  Deno.test(`${way}, a socket's path as :authority is served (field case 16)`, async () => {
+  Deno.test(`${way}, a socket's path as :authority is served`, async () => {
     const path = socketPath();
     const handler = probeHandler({ Say: (_, { request }) => request.url });
     await using _server = await serve(
@@ -191,6 +192,22 @@ Deno.test("tiny deadlines cannot start handlers without limit", async () => {
   release.resolve("");
   const { fields } = await held[0].response;
   assertEquals(getField(fields, "grpc-status"), "4");
+});
+
+Deno.test("overdue handlers of one method do not delay another's status", async () => {
+  const release = Promise.withResolvers<string>();
+  await using probe = await startProbe({
+    handlers: { Say: () => release.promise, Join: () => release.promise },
+  });
+  const connection = await tcp("127.0.0.1", probe.server.addr.port).connect();
+  await using session = new Http2ClientSession(connection);
+  await session.ready;
+  const send = (path) =>
+    session.request(rawHead(path, "a", ["grpc-timeout", "1m"]), HI).response;
+  await Promise.all(Array.from({ length: 256 }, () => send("/test.Probe/Say")));
+  const { fields } = await send("/test.Probe/Join");
+  assertEquals(getField(fields, "grpc-status"), "4");
+  release.resolve("");
 });
 
 Deno.test("a handler that ignores a broken request cannot answer OK", async () => {
@@ -275,10 +292,10 @@ Deno.test("Deno.serve carries gRPC-Web, and says why not gRPC", async () => {
   const response = await fetch(`${url}/test.Probe/Say`, {
     method: "POST",
     headers: { "content-type": "application/grpc-web-text" },
-    body: HI.toBase64(),
+    body: toBase64(HI),
   });
   const trailers = frame(0x80, text.serialize("grpc-status: 0\r\n"));
-  assertEquals(await response.text(), HI.toBase64() + trailers.toBase64());
+  assertEquals(await response.text(), toBase64(HI) + toBase64(trailers));
   await using native = new Channel(url);
   const { message } = await failsWith(12, createClient(Probe, native).Say(""));
   assert(message.includes("Deno.serve cannot send trailers"));
@@ -305,9 +322,31 @@ Deno.test("mistakes in setting up are caught at once", () => {
     () => grpc.grpcHandler([Probe as never]),
     () => grpc.grpcHandler([], { compression: "br" as never }),
     () => grpc.grpcHandler([], { maxReceiveMessageSize: -1 }),
+    () => grpc.grpcHandler([], { maxSendMetadataSize: 0 }),
+    () => grpc.grpcHandler([], { connect: "false" as never }),
+    () =>
+      grpc.defineService("a", {
+        B: { ...Probe.methods.Say, idempotency: "safe" as never },
+      }),
     () => grpc.implement(Probe, { Say: 1 as never }),
     () => grpc.implement({ name: "a.B", methods: [] } as never, {}),
     () => grpc.defineService("a", { B: { kind: "unary" } as never }),
   ];
   for (const mistake of mistakes) assertThrows(mistake, Error, "Cannot ");
+});
+
+Deno.test("a misspelt guard is refused with its right name", () => {
+  const allow = (_, next) => next();
+  const mistakes = [
+    [{ interceptor: [allow] }, "use interceptors"],
+    [{ middleware: [allow] }, "use interceptors"],
+    [{ interceptors: allow }, "an array"],
+    [[allow], "{ interceptors: ... }"],
+    [{ readMaxBytes: 1 }, "use maxReceiveMessageSize"],
+    [{ "grpc.max_send_message_length": 1 }, "use maxSendMessageSize"],
+  ];
+  for (const [options, advice] of mistakes) {
+    assertThrows(() => grpc.grpcHandler([], options), TypeError, advice);
+  }
+  grpc.grpcHandler([], { comment: "ignored" });
 });

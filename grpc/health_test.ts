@@ -38,3 +38,27 @@ Deno.test("health answers checks, tells watchers, and lets the server drain", as
   assertEquals(await next(), "NOT_SERVING");
   await failsWith(Status.UNAVAILABLE, changes);
 });
+
+for (const format of ["proto", "json"]) {
+  Deno.test(`health lists every service, in ${format}`, async () => {
+    const health = new Health({ "a.B": "NOT_SERVING", "c.D": "UNKNOWN" });
+    await using server = await serve(LOCAL, grpcHandler([health]));
+    await using channel = new Channel(
+      `http://127.0.0.1:${server.addr.port}`,
+      format === "json" ? { format } : {},
+    );
+    const { check, list } = createClient(HealthService, channel);
+    assertEquals((await list({})).statuses, {
+      "": { status: "SERVING" },
+      "a.B": { status: "NOT_SERVING" },
+      "c.D": { status: "UNKNOWN" },
+    });
+    assertEquals(await check({ service: "a.B" }), { status: "NOT_SERVING" });
+    if (format !== "json") return;
+    const { message } = await failsWith(13, check({ service: 1 }));
+    assertEquals(
+      message,
+      "Cannot deserialize message: its service must be a string",
+    );
+  });
+}

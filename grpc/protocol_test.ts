@@ -5,6 +5,7 @@ import { concat, encodeLatin1 } from "../_internal/bytes.ts";
 import { failsWith } from "../_testing/grpc_probe.ts";
 import { ProtocolError } from "../http/mod.ts";
 import { assertSameWhenCut } from "../parser/testing.ts";
+import { toBase64 } from "./_wire/base64.ts";
 import { frame, FrameSplitter } from "./_wire/framing.ts";
 import { WireMessage, writeFields } from "./_wire/protobuf.ts";
 import { parseTrailers, TextBodyDecoder, toText } from "./_wire/web.ts";
@@ -121,6 +122,9 @@ Deno.test("base64 bodies decode wherever they are cut or padded", async () => {
       GrpcError,
     );
   }
+  const cut = new TextBodyDecoder();
+  cut.push(encodeLatin1("AAAAAA"));
+  assertThrows(() => cut.end(), GrpcError, "cut short");
 });
 
 Deno.test("parsers of a peer's bytes throw only their own errors", async () => {
@@ -141,7 +145,7 @@ Deno.test("parsers of a peer's bytes throw only their own errors", async () => {
       }
       const error = grpc.decodeStatus([
         ["grpc-status", "5"],
-        ["grpc-status-details-bin", bytes.toBase64()],
+        ["grpc-status-details-bin", toBase64(bytes)],
       ]);
       assertEquals(error?.code, Status.NOT_FOUND);
     }),
@@ -223,6 +227,25 @@ Deno.test("metadata refuses what cannot be sent, and reads what peers send", () 
   assertEquals(metadata.get("A"), "1, 2");
   const broken = Metadata.fromFields([["a-bin", "?"]]);
   assertThrows(() => broken.getBinary("a-bin"), ProtocolError);
+});
+
+Deno.test("all metadata that is received can be sent again", async () => {
+  const byte = fc.integer({ min: 1, max: 255 }).map((n) =>
+    String.fromCharCode(n)
+  );
+  const field = fc.tuple(
+    fc.constantFrom("a", "a-bin", "a!b"),
+    fc.string({ unit: byte }),
+  );
+  await fc.assert(
+    fc.property(fc.array(field), (fields) => {
+      const received = Metadata.fromFields(fields);
+      assertEquals([...new Metadata([...received])], [...received]);
+      new Metadata({ a: received.getAll("a") });
+    }),
+    SEEDED,
+  );
+  assertEquals(Metadata.fromFields([["a", "Z\xfcrich"]]).get("a"), "Z%FCrich");
 });
 
 Deno.test("paths and content types", () => {

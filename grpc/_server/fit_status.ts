@@ -7,9 +7,9 @@
 import type { Fields } from "../../http/fields.ts";
 import type { ErrorContent } from "../_wire/connect_status.ts";
 import { GrpcError } from "../errors.ts";
-import type { Metadata } from "../metadata.ts";
+import { Metadata } from "../metadata.ts";
 import { Status } from "../status.ts";
-import { encodeFailure, encodeStatus } from "../status_fields.ts";
+import { encodeFailure, encodeStatus, trailersWith } from "../status_fields.ts";
 
 /** What each field counts beside its text (RFC 9113 §6.5.2). */
 const FIELD_OVERHEAD = 32;
@@ -41,6 +41,15 @@ export function metadataTooLarge(
     Status.RESOURCE_EXHAUSTED,
     `Cannot send response ${which}: their ${size} bytes pass the caller's limit of ${limit}`,
   );
+}
+
+/** An error keeps its code when the headers beside it do not fit. */
+export function withDroppedHeaders(error: GrpcError): GrpcError {
+  const note = " [metadata dropped: too large for the caller]";
+  return new GrpcError(error.code, error.message + note, {
+    details: error.details,
+    trailers: Metadata.fromFields(trailersWith(error)),
+  });
 }
 
 /**

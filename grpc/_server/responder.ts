@@ -34,6 +34,7 @@ import {
   fitStatus,
   metadataTooLarge,
   sizeOfFields,
+  withDroppedHeaders,
 } from "./fit_status.ts";
 
 /** The part of an exchange that serving a call takes. */
@@ -59,6 +60,7 @@ export type CallExchange = Pick<
 /** Room for `:status`, and the fields that the server and middleware add. */
 const HEAD_RESERVE = 160;
 const VARY: Field = ["vary", "accept-encoding"];
+const GRPC_TYPE: Field = ["content-type", "application/grpc"];
 const JSON_TYPE: Field = ["content-type", "application/json"];
 const ACCEPT_UNARY: Field = [acceptField(false), "gzip,deflate"];
 const ACCEPT_STREAMING: Field = [acceptField(true), "gzip,deflate"];
@@ -113,12 +115,7 @@ export class Responder {
    */
   sendHeaders(): void {
     if (this.#exchange.responded || this.ended || this.#shape.bare) return;
-    const fields = this.#protocolFields();
-    if (this.compression !== "identity") {
-      const connect = this.#shape.protocol === "connect";
-      const name = connect ? encodingField(true) : "grpc-encoding";
-      fields.push([name, this.compression]);
-    }
+    const fields = this.#framedHead();
     if (this.headers !== undefined) {
       const excess = this.#append(fields, this.headers.toFields());
       if (excess !== undefined) throw excess;
@@ -172,11 +169,8 @@ export class Responder {
     const exchange = this.#exchange;
     const { protocol } = this.#shape;
     if (!exchange.responded && this.headers !== undefined) {
-      const excess = this.#append(
-        this.#protocolFields(),
-        this.headers.toFields(),
-      );
-      error ??= excess;
+      const excess = this.#append(this.#framedHead(), this.headers.toFields());
+      if (excess) error = error ? withDroppedHeaders(error) : excess;
     }
     if (error === undefined && reply !== undefined) this.write(reply);
     if (protocol === "connect") {
@@ -227,7 +221,7 @@ export class Responder {
         metadata.push([TRAILER_PREFIX + name, value]);
       }
       const excess = this.#append(fields, metadata);
-      error ??= excess;
+      if (excess) error = error ? withDroppedHeaders(error) : excess;
     }
     this.record(error?.code ?? Status.OK);
     if (error !== undefined) {
@@ -257,11 +251,23 @@ export class Responder {
     return metadataTooLarge("headers", size, limit);
   }
 
+  #framedHead(): Field[] {
+    const fields = this.#protocolFields();
+    if (this.compression === "identity") return fields;
+    const connect = this.#shape.protocol === "connect";
+    const name = connect ? encodingField(true) : "grpc-encoding";
+    return [...fields, [name, this.compression]];
+  }
+
   /** The content type comes first. */
   #protocolFields(): Field[] {
     const shape = this.#shape;
     if (shape.protocol !== "connect") {
-      return [["content-type", formatContentType(shape)], ACCEPT_ENCODING];
+      const plain = shape.protocol === "grpc" && shape.format === "";
+      return [
+        plain ? GRPC_TYPE : ["content-type", formatContentType(shape)],
+        ACCEPT_ENCODING,
+      ];
     }
     const { bare, format } = shape;
     return [

@@ -53,7 +53,7 @@ export function resolveMessageLimits(
   };
 }
 
-let slab = EMPTY;
+let slab = new ArrayBuffer(0);
 let slabUsed = 0;
 
 /**
@@ -62,11 +62,12 @@ let slabUsed = 0;
  */
 function allocate(size: number): Uint8Array {
   if (size > SLAB_SIZE / 4) return new Uint8Array(size);
-  if (slabUsed + size > slab.length) {
-    slab = new Uint8Array(SLAB_SIZE);
+  if (slabUsed + size > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB_SIZE);
     slabUsed = 0;
   }
-  return slab.subarray(slabUsed, slabUsed += size);
+  slabUsed += size;
+  return new Uint8Array(slab, slabUsed - size, size);
 }
 
 /** A copy of a message that is sent without a frame. It may share a slab. */
