@@ -10,6 +10,7 @@
 import { ignore, toError } from "../_internal/async.ts";
 import { quote } from "../_internal/quote.ts";
 import type { BodyReader } from "../http/body.ts";
+import { ProtocolError } from "../http/errors.ts";
 import { type Fields, getField, splitTokens } from "../http/fields.ts";
 import { CodedInput } from "./_codings/coded_input.ts";
 import { gunzip, startsGzip } from "./_codings/gzip.ts";
@@ -35,13 +36,20 @@ export function contentCodings(fields: Fields): string[] | undefined {
 /**
  * The transfer codings to undo, other than chunked, in that order. An unknown
  * one is ignored, as in browsers: servers put names such as `binary` there.
+ *
+ * @throws {ProtocolError} If there are too many. Unlike with content codings, no
+ * header could tell the caller that the body is still coded.
  */
 export function transferCodings(fields: Fields): string[] | undefined {
   const value = getField(fields, "transfer-encoding");
   if (value === undefined || value === "chunked") return undefined;
   const codings = splitTokens(value).filter((name) => KNOWN.has(name));
-  const known = codings.length > 0 && codings.length <= MAX_CODINGS;
-  return known ? codings.reverse() : undefined;
+  if (codings.length > MAX_CODINGS) {
+    throw new ProtocolError(
+      `There are too many transfer codings: ${quote(value)}`,
+    );
+  }
+  return codings.length > 0 ? codings.reverse() : undefined;
 }
 
 interface DecoderOptions {

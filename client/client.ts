@@ -96,7 +96,12 @@ export class Client implements AsyncDisposable {
       for (let followed = 0;; followed++) {
         const attempt = await send(this.#pools, request);
         if (!isRedirect(request, attempt.head)) {
-          return createResponse(attempt, followed > 0, this.#stallTimeout);
+          try {
+            return createResponse(attempt, followed > 0, this.#stallTimeout);
+          } catch (error) {
+            dropBody(attempt);
+            throw error;
+          }
         }
         dropBody(attempt);
         request = followRedirect(request, attempt.head, followed);

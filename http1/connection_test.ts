@@ -340,6 +340,10 @@ const REFUSED = {
   "an asterisk for GET": "GET * HTTP/1.1\r\nhost: a\r\n\r\n",
   "a space in the target": "GET /a b HTTP/1.1\r\nhost: a\r\n\r\n",
   "CONNECT without a port": "CONNECT a HTTP/1.1\r\nhost: a\r\n\r\n",
+  "CONNECT with a body":
+    "CONNECT a:1 HTTP/1.1\r\nhost: a\r\ncontent-length: 1\r\n\r\n",
+  "a method that is no token": "G(T / HTTP/1.1\r\nhost: a\r\n\r\n",
+  "a tab in the target": "GET /a\tb HTTP/1.1\r\nhost: a\r\n\r\n",
   "no version": "GET /\r\n\r\n",
   "a TLS handshake": "\x16\x03\x01",
   "endless empty lines": "\r\n".repeat(20),
@@ -428,6 +432,9 @@ Deno.test("each size limit holds exactly", () => {
       ProtocolError,
     );
     assertEquals(error.status, status);
+    // A line that never ends is refused as soon as it is too long.
+    const endless = make(most).replace(/(\r\n)+$/, "") + "x".repeat(60);
+    assertThrows(() => serverAfter(endless, { limits }), ProtocolError);
   }
 });
 
