@@ -1,5 +1,5 @@
 /**
- * Everything on one port: a live page, a Hono application, a WebSocket chat and
+ * Everything on one port: live pages, a Hono application, a WebSocket chat and
  * a gRPC service.
  *
  * ```sh
@@ -14,15 +14,10 @@
  *
  * @module
  */
-import { liveHandler, Resolver } from "@tercel/net/live";
-import { idiomorph } from "@tercel/net/live/idiomorph";
-import { securityHeaders, stack } from "@tercel/net/middleware";
+import { Hub } from "@tercel/net/pubsub";
 import { serve, type Server } from "@tercel/net/server";
-import { chat } from "./chat.ts";
-import { application } from "./demo/application.ts";
 import { commands } from "./demo/commands.ts";
-import { type Site, views } from "./demo/views.ts";
-import { grpc } from "./grpc_service.ts";
+import { demoHandler } from "./demo/handler.ts";
 
 const DEFAULT_PORT = 8000;
 
@@ -40,18 +35,11 @@ if (secret && secret.length < 32) {
   quit("Cannot use TERCEL_DEMO_SECRET: it is shorter than 32 characters");
 }
 
-const resolver = new Resolver({
-  secret: secret || crypto.getRandomValues(new Uint8Array(32)),
-  views,
+const handler = await demoHandler({
+  hub: new Hub(),
+  secret,
+  connections: () => server.connections,
 });
-const site: Site = { connections: () => server.connections, clocks: 0 };
-const handler = grpc(
-  stack()
-    .use(securityHeaders())
-    .mount("/live", liveHandler({ resolver, idiomorph, context: () => site }))
-    .mount("/chat", chat())
-    .run(application(resolver, site).fetch),
-);
 
 function listen(port: number): Promise<Server<Deno.NetAddr>> {
   const limits = { shutdownTimeout: 3000 };
@@ -69,7 +57,9 @@ if (Deno.build.os !== "windows") {
 }
 
 const host = `127.0.0.1:${server.addr.port}`;
-console.log(`Tercel demo: http://${host}/\nChat:        http://${host}/chat\n`);
+console.log(`Tercel demo: http://${host}/`);
+console.log(`Contacts:    http://${host}/contacts`);
+console.log(`Chat:        http://${host}/chat\n`);
 for (const { title, line } of commands(host)) {
   console.log(`  # ${title}\n  ${line}`);
 }

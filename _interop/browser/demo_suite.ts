@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { assertEquals } from "@std/assert";
 import { startDemo } from "../../_testing/demo.ts";
 import { launchChromium } from "./chromium.ts";
@@ -102,6 +103,80 @@ Deno.test("the demo's front page", async (t) => {
     await shows(".row:has-text('WebSockets')", "2");
     await other.close();
     await shows(".row:has-text('Clock tasks')", "1");
+  });
+
+  await t.step("contacts work by keyboard, and other tabs follow", async () => {
+    await using context = await browser.newContext();
+    const [tab, other] = [await context.newPage(), await context.newPage()];
+    for (const page of [other, tab]) {
+      page.on("pageerror", (error) => complaints.push(error.message));
+      page.on("console", (line) => {
+        if (!/larger than 1 MiB/.test(line.text())) {
+          complaints.push(line.text());
+        }
+      });
+      await page.goto(`${demo.url}contacts`);
+      await page.locator("html[data-live-status=connected]").waitFor();
+    }
+    const { keyboard } = tab;
+    const press = async (...keys: string[]) => {
+      for (const key of keys) await keyboard.press(key);
+    };
+    const shoot = async (name: string) => {
+      const folder = Deno.env.get("TERCEL_SCREENSHOTS");
+      if (folder) await tab.screenshot({ path: `${folder}/${name}.png` });
+    };
+    const photo = (buffer: Uint8Array) =>
+      tab.setInputFiles("#photo", {
+        name: "grace.png",
+        mimeType: "image/png",
+        buffer: Buffer.from(buffer),
+      });
+    await other.getByLabel("Edit Alan Turing").click();
+    await other.getByLabel("Name").fill("Alan M. Turing");
+
+    await press("Tab", "Tab", "Tab", "Tab");
+    await keyboard.type("gra");
+    await tab.getByText("Ada Lovelace").waitFor({ state: "detached" });
+    await press("Tab", "Tab", "Enter");
+    await tab.locator(":modal #name:focus").waitFor();
+    assertEquals(new URL(tab.url()).search, "?q=gra&edit=grace");
+    await press("End");
+    await keyboard.type(" Jr");
+    await press("Tab");
+    await keyboard.type("grace@navy\n");
+    await tab.locator("#email[aria-invalid=true]").waitFor();
+    await tab.locator("form:not([aria-busy])").waitFor();
+    await photo(new Uint8Array(2 ** 20 + 1));
+    await press("Enter");
+    await tab.getByText('"grace.png" is larger than 1 MiB.').waitFor();
+    await shoot("dialog");
+    await photo(await tab.locator("h1").screenshot());
+    await keyboard.type(".example\n");
+    await tab.getByText("Saved Grace Hopper Jr.").waitFor();
+    await tab.locator("[aria-label='Edit Grace Hopper Jr']:focus").waitFor();
+
+    await other.getByText("grace@navy.example").waitFor();
+    await other.locator("img").evaluate((image) => image.decode());
+    assertEquals(await other.inputValue("#name"), "Alan M. Turing");
+    assertEquals(await other.title(), "Alan Turing · Contacts");
+    await other.goBack();
+    await other.locator("dialog").waitFor({ state: "hidden" });
+
+    await tab.getByLabel("Search").fill("");
+    await tab.getByLabel("Edit Hedy Lamarr").press("Enter");
+    await tab.locator(":modal").waitFor();
+    await press("Escape");
+    await tab.waitForURL("**/contacts");
+    await shoot("list");
+    await tab.getByText("Add a contact").press("Enter");
+    await tab.locator(":modal #name:focus").waitFor();
+    await keyboard.type("Edsger Dijkstra");
+    await press("Tab");
+    await keyboard.type("ewd@example.com\n");
+    await other.getByLabel("Edit Edsger Dijkstra").click();
+    await other.getByText("Delete").click();
+    await tab.getByText("ewd@example.com").waitFor({ state: "detached" });
   });
 
   await t.step("nothing broke the content security policy", () => {

@@ -32,12 +32,13 @@ const MODULE = "export default (element, text) => element.title = text;";
 export async function openStage(
   browser: Browser,
   content: Content,
-  { policy = "script-src 'self'", builtIn = false, tls = {} } = {},
+  { policy = "script-src 'self'", builtIn = false, tls = {}, limits = {} } = {},
 ) {
   const state = {
     content,
     events: [] as LiveEvent[],
     onEvent: (_event: LiveEvent): unknown => undefined,
+    urls: [] as string[],
     refusing: false,
     version: "",
   };
@@ -50,10 +51,13 @@ export async function openStage(
       state.events.push(event);
       await state.onEvent(event);
     }
+    override handleUrl({ pathname, search }: URL) {
+      state.urls.push(pathname + search);
+    }
   }
   const views = { Stage, Child };
   const resolver = new Resolver({ secret: newSecret(), views });
-  const live = liveHandler({ resolver, idiomorph, onError() {} });
+  const live = liveHandler({ resolver, idiomorph, onError() {}, ...limits });
   const app = stack().mount("/at/any/path", (request, info) => {
     state.version = info.protocol ?? "";
     return state.refusing
@@ -76,6 +80,8 @@ export async function openStage(
   const page = await browser.newPage();
   const errors: string[] = [];
   page.on("console", (line) => errors.push(line.text()));
+  page.on("pageerror", (error) => errors.push(error.stack));
+  page.setDefaultTimeout(20_000);
   const scheme = "cert" in tls ? "https" : "http";
   await page.goto(`${scheme}://127.0.0.1:${server.addr.port}/`);
 
@@ -95,6 +101,26 @@ export async function openStage(
       stage.view().update({ renders: ++renders });
       await page.locator(`[data-renders="${renders}"]`)
         .waitFor({ state: "attached" });
+    },
+    /** Starts over with this content, and nothing left of the last. */
+    async fresh(content: Content) {
+      await stage.idle();
+      await stage.show("");
+      state.events = [];
+      state.onEvent = () => {};
+      await stage.show(content);
+    },
+    /** Waits until every event has been handled. */
+    idle: () =>
+      page.locator("[data-live-pending]").first().waitFor({
+        state: "detached",
+      }),
+    /** Drops the socket, and waits until the page has bound a new view. */
+    async reconnect() {
+      const before = stage.view();
+      for (const page of live.pages) await page.close();
+      await until(() => ![before, undefined].includes(stage.view()));
+      await status("connected");
     },
     async event(count: number) {
       await until(() => state.events.length >= count);

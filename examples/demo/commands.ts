@@ -10,5 +10,7 @@ export function commands(host: string): { title: string; line: string }[] {
     "gRPC reflection": `grpcurl -plaintext ${host} list`,
     "A gRPC call":
       `grpcurl -plaintext -d '{"name":"Ada"}' ${host} demo.v1.Greeter/SayHello`,
+    "The same call over Connect":
+      `curl -H 'content-type: application/json' -d '{"name":"Ada"}' http://${host}/demo.v1.Greeter/SayHello`,
   }).map(([title, line]) => ({ title, line }));
 }

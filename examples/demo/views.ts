@@ -14,13 +14,14 @@ import type { ConnectionCounts } from "@tercel/net/server";
 
 /** What every page of this server shares. */
 export interface Site {
-  connections(): ConnectionCounts;
+  /** Absent under the command, whose server is not at hand. */
+  connections?(): ConnectionCounts;
   /** How many clocks have their task running. */
   clocks: number;
 }
 
 export class Clock extends View {
-  override bind({ context: site }: Page<Site>): void {
+  override bind({ context: { site } }: Page<{ site: Site }>): void {
     this.task.spawn(async (task) => {
       site.clocks++;
       try {
@@ -63,10 +64,10 @@ export class Counter extends View<{ count: number }> {
 }
 
 export class Connections extends View<ConnectionCounts & { clocks: number }> {
-  override bind({ context: site }: Page<Site>): void {
+  override bind({ context: { site } }: Page<{ site: Site }>): void {
     this.task.spawn(async (task) => {
       while (true) {
-        const now = { ...site.connections(), clocks: site.clocks };
+        const now = { ...site.connections?.(), clocks: site.clocks };
         if (JSON.stringify(now) !== JSON.stringify(this.data)) this.update(now);
         await task.sleep(250);
       }
@@ -110,7 +111,9 @@ const CHECKS = {
 };
 
 export class SignUp extends View<Entries & { welcomed?: string }> {
-  override handle({ type, field, form }: LiveEvent): void {
+  override handle({ type, field, form, recovered }: LiveEvent): void {
+    // The signed data has all that was checked before a reconnect.
+    if (recovered) return;
     const read = (name: keyof Entries) =>
       type === "submit" || field === name
         ? String(form.get(name) ?? "").slice(0, MAX_LENGTH)

@@ -74,7 +74,6 @@ export function counterparts({ VIEW, isCheckable, within, rowFinder }) {
           ),
       );
       if (news.size === 0) return undefined;
-      const byId = findById(element, olds.get(target), nextRoots, news);
       const found = { sure: true, inRow: false, renumber: (text) => [text] };
       let oldList = [target];
       let newList = nextRoots.filter((root) => news.has(root));
@@ -110,31 +109,25 @@ export function counterparts({ VIEW, isCheckable, within, rowFinder }) {
         oldList = Array.from(old.childNodes).filter((node) => olds.has(node));
         newList = Array.from(next.childNodes).filter((node) => news.has(node));
       }
-      return byId() ?? null;
+      return findById(element, olds.get(target), nextRoots, news);
     };
   }
 
   /** For a row that has left its list for another, and has an id to go by. */
   function findById(element, peers, nextRoots, news) {
-    return () => {
-      const row = element.closest("[id]");
-      const id = row?.getAttribute("id");
-      // With a small number, the id may be one that only counts rows.
-      const counts = Number(/\d+/.exec(id)?.[0]) <= peers.length;
-      if (!id || row.matches(VIEW)) return undefined;
-      const [next, twin] = nextRoots
-        .flatMap((root) => within(root, `#${CSS.escape(id)}`));
-      const parents = [row, next].map((it) =>
-        it?.parentElement?.closest("[id]")?.getAttribute("id")
-      );
-      if (twin || news.get(next)?.length !== 1) return undefined;
-      if (peers.filter((peer) => row.contains(peer)).length > 1) {
-        return undefined;
-      }
-      if (counts && parents[0] === parents[1]) return undefined;
-      const renumber = (text) => [text];
-      return { element: news.get(next)[0], sure: true, inRow: true, renumber };
-    };
+    const row = element.closest("[id]");
+    const id = row.getAttribute("id");
+    const named = (root) => within(root, `[id="${CSS.escape(id)}"]`);
+    const [next, ...twins] = nextRoots.flatMap(named);
+    const listOf = (it) =>
+      it.parentElement?.closest("[id]")?.getAttribute("id");
+    const isCertain = next && twins.length === 0 &&
+      named(document.body).length === 1 && news.get(next)?.length === 1 &&
+      peers.filter((peer) => row.contains(peer)).length === 1 &&
+      row.matches("li, tr, article") && listOf(row) !== listOf(next);
+    if (!isCertain) return null;
+    const renumber = (text) => [text];
+    return { element: news.get(next)[0], sure: true, inRow: true, renumber };
   }
 
   return { isReached, counterpartFinder };

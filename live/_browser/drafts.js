@@ -52,7 +52,19 @@ export function drafts(
 
   const valuesOf = (options) => JSON.stringify(options.map((it) => it.value));
 
+  /** A radio button's state is that of its group: the value that is checked. */
+  function radioState(radio, property) {
+    const group = groupOf(radio);
+    const chosen = group.findLast((member) => member[property]);
+    return chosen ? radioKey(chosen, group) : "";
+  }
+
+  const radioKey = (radio, group) =>
+    group.filter(({ value }) => value === radio.value).indexOf(radio) + ":" +
+    radio.value;
+
   function currentState(control) {
+    if (control.type === "radio") return radioState(control, "checked");
     if (control.matches(EDITABLE)) return control.innerHTML;
     if (control.matches("select")) {
       return valuesOf([...control.selectedOptions]);
@@ -69,6 +81,7 @@ export function drafts(
   }
 
   function renderedState(control) {
+    if (control.type === "radio") return radioState(control, "defaultChecked");
     if (control.matches(EDITABLE)) {
       return renderedMarkup.get(control) ?? control.innerHTML;
     }
@@ -95,6 +108,13 @@ export function drafts(
         if (wanted.includes(option.value)) option.selected = true;
       }
       return control.multiple || control.selectedIndex >= 0;
+    }
+    if (control.type === "radio") {
+      const group = groupOf(control);
+      for (const radio of group) {
+        radio.checked = radioKey(radio, group) === state;
+      }
+      return currentState(control) === state;
     }
     if (isCheckable(control)) control.checked = state === "true";
     else if (!control.matches(EDITABLE)) control.value = state;
@@ -131,7 +151,9 @@ export function drafts(
     if (control.closest(`[data-live-keep]`) && control.matches(EDITABLE)) {
       return;
     }
-    if (all.delete(control)) drops.set(control, dropsOf(control) + 1);
+    for (const member of groupOf(control)) {
+      if (all.delete(member)) drops.set(member, dropsOf(member) + 1);
+    }
     show(control, renderedState(control));
   }
 
@@ -239,7 +261,10 @@ export function drafts(
    */
   function settle(control, state, handled) {
     const draft = all.get(control);
-    if (draft === undefined) return drop(control);
+    if (draft === undefined) {
+      // A radio button that has just joined a group leaves the choice alone.
+      return groupOf(control).some((it) => all.has(it)) || drop(control);
+    }
     const rendered = renderedState(control);
     const stated = statedState(control);
     const typing = isTyping(control, draft, handled);

@@ -113,19 +113,23 @@ export function morph(parts) {
   function change(view, handled, edit) {
     const states = draftsIn(view);
     const subjects = new Map(
-      Array.from(states.keys(), (control) => [control, subjectOf(control)]),
+      Array.from(
+        states.keys(),
+        (control) => [control, [subjectOf(control), answersFor(control)]],
+      ),
     );
     const seen = { open: new Map(), controls: new Set(), matches: new Map() };
     changing = true;
     try {
       const restore = edit(states, seen);
-      for (const [control, before] of subjects) {
-        const isSame = control.isConnected && control.closest(VIEW) &&
-          isSameSubject(
-            ...[before, subjectOf(control)],
-            ...[seen.matches.get(control), answersFor(control)],
-          );
-        if (!isSame && !control.closest("[data-live-keep]")) dropDraft(control);
+      for (const [control, [before, answers]] of subjects) {
+        const isLeft = !control.isConnected || !control.closest(VIEW) ||
+          control.closest("[data-live-keep]");
+        if (isLeft) continue;
+        const match = seen.matches.get(control);
+        if (!isSameSubject(before, subjectOf(control), match, answers)) {
+          dropDraft(control);
+        }
       }
       for (const control of seen.controls) {
         settle(control, states.get(control), handled);

@@ -91,7 +91,13 @@ export function subject(
     const view = control.closest(VIEW);
     const form = formOf(control);
     const end = line.findIndex((element) => element === form);
-    const scopes = end >= 0 ? line.slice(0, end + 1) : form ? [form] : line;
+    const scopes = end >= 0
+      ? line.slice(0, end + 1)
+      : form
+      ? [form]
+      : [...line, view];
+    // Outside a form, only the nearest buttons can be the control's own.
+    const reach = scopes.findIndex((it) => !form && buttonsIn(it).length > 0);
     const fields = form ? controlsOf(form).filter(isTextual) : [];
     const headings = within(view, HEADING);
     const last = form ?? control;
@@ -111,7 +117,11 @@ export function subject(
           hiddenIn(scope).filter((input) => formOf(input) === form)
             .map((input) => [input, input.name, input.value]),
       ),
-      buttons: nearest(scopes, control, buttonsIn),
+      buttons: nearest(
+        form ? scopes : scopes.slice(0, reach + 1),
+        control,
+        buttonsIn,
+      ),
       data: new Map(line.flatMap(dataOf)),
       label: firstText(control.labels?.[0]) + (control.ariaLabel ?? ""),
       rowTitle: row?.hasAttribute("id") ? "" : firstText(row),
