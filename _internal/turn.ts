@@ -37,7 +37,9 @@ function runJobs(): void {
       jobs[i]?.onTurnEnd();
     } catch (error) {
       // A fault of ours in one job must not strand the other connections.
-      queueMicrotask(() => reportError(error));
+      queueMicrotask(() => {
+        throw error;
+      });
     }
   }
   jobs.length = 0;

@@ -1,11 +1,13 @@
 /**
  * The public API as lines of text, and their comparison with `api.txt`. A line
- * is a subpath and a name: `./client Client#fetch`.
+ * is a subpath and a name: `./client Client#fetch`. Lines with signatures are
+ * explained in `api_signatures.ts`.
  *
  * @module
  */
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import { claims, isClaim, refuted } from "./api_signatures.ts";
 
 /** The parts of `deno doc --json` that are read here. */
 interface DocSymbol {
@@ -23,7 +25,7 @@ interface Declaration {
   kind: string;
   declarationKind: string;
   location: Place;
-  def?: { target?: Place; elements?: DocSymbol[] };
+  def?: { target?: Place; elements?: DocSymbol[]; hasBody?: boolean };
 }
 
 interface Member {
@@ -88,14 +90,18 @@ export async function listApi(
   const lines = new Set<string>();
   const add = (symbols: DocSymbol[], prefix: string, deep: boolean) => {
     for (const { name, declarations } of symbols) {
-      for (const { declarationKind, def } of declarations) {
-        if (declarationKind !== "export") continue;
+      const exported = declarations
+        .filter(({ declarationKind }) => declarationKind === "export")
+        .map((it) => it.def?.target ? declared.get(key(it.def.target)) : it);
+      for (const [index, each] of exported.entries()) {
         lines.add(prefix + name);
-        const own = def?.target ? declared.get(key(def.target))?.def : def;
-        if (own?.elements) add(own.elements, `${prefix}${name}.`, false);
-        else if (deep) {
-          for (const line of members(own, prefix + name)) lines.add(line);
-        }
+        const { kind = "", def } = each ?? {};
+        if (def?.elements) add(def.elements, `${prefix}${name}.`, false);
+        if (def === undefined || def.elements || !deep) continue;
+        for (const line of members(def, prefix + name)) lines.add(line);
+        // The implementation of overloads is not part of the API.
+        if (kind === "function" && def.hasBody && index > 0) continue;
+        for (const line of claims(name, kind, def)) lines.add(prefix + line);
       }
     }
   };
@@ -118,8 +124,18 @@ export async function checkApi(
 ): Promise<string[]> {
   const actual = new Set(await listApi(exports));
   const listed = new Set(Deno.readTextFileSync(file).match(/.+/g));
-  const removed = [...listed.difference(actual)]
-    .map((line) => `Removed from the API: ${line}`);
+  const gone = [...listed.difference(actual)];
+  const names = new Map<string, string[]>();
+  for (const line of actual) {
+    const [, subpath, name] = /^(\S+) (\w+)$/.exec(line) ?? [];
+    if (name) names.set(subpath, [...names.get(subpath) ?? [], name]);
+  }
+  const removed = [
+    ...gone.filter((line) => !isClaim(line))
+      .map((line) => `Removed from the API: ${line}`),
+    ...(await refuted(gone.filter(isClaim), exports, names))
+      .map((line) => `No longer true of the API: ${line}`),
+  ];
   if (add) {
     const lines = [...listed.union(actual)].sort();
     Deno.writeTextFileSync(file, `${lines.join("\n")}\n`);

@@ -9,6 +9,7 @@ import {
   type Swept,
 } from "../_internal/sweeper.ts";
 import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
+import { errors } from "../_runtime/errors.ts";
 import { closedEarly, InterruptedError } from "./errors.ts";
 import type { Limits } from "./limits.ts";
 
@@ -28,6 +29,8 @@ export interface LinkOwner {
   wantsBytes(): boolean;
   /** The next bytes to write, lent until the next call. */
   takeOutput(): Uint8Array | undefined;
+  /** Whether the end of the connection would cut no message short. */
+  isIdle?(): boolean;
   sweep(now: number): void;
   /** The connection is closed. Called once. */
   close(error: Error | undefined): void;
@@ -323,7 +326,10 @@ export class Link implements TurnJob, Swept {
   };
 
   readonly #onReadFailure = (cause: unknown): void => {
-    if (this.#state === "lingering") this.close();
+    // Browsers close an idle TLS connection without close_notify.
+    const leftIdle = cause instanceof errors.UnexpectedEof && this.open &&
+      !this.busy && this.#owner.isIdle?.();
+    if (this.#state === "lingering" || leftIdle) this.close();
     else if (this.#state !== "detached") this.#onFailure(cause);
   };
 

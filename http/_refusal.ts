@@ -6,8 +6,9 @@ import { dateField } from "./_date.ts";
 export function refusal(
   status: number,
   message: string,
+  lineEnd = "\n",
 ): { head: ResponseHead; body: Uint8Array } {
-  const body = new TextEncoder().encode(`${message}\n`);
+  const body = new TextEncoder().encode(message + lineEnd);
   const fields: Fields = [
     ["content-type", "text/plain;charset=UTF-8"],
     ["content-length", String(body.length)],

@@ -108,7 +108,7 @@ class Controls {
   }
 }
 
-/** RFC 9112 §3. With `anyHost`, the value of `host` is not checked. */
+/** RFC 9112 §3. With `anyHost`, `host` may be missing or have any value. */
 export function parseRequest(
   block: string,
   anyHost: boolean,
@@ -127,7 +127,10 @@ export function parseRequest(
   const controls = new Controls(fields);
 
   // §3.2
-  if (controls.hosts > 1 || (controls.hosts === 0 && version === "http/1.1")) {
+  if (
+    controls.hosts > 1 ||
+    (controls.hosts === 0 && version === "http/1.1" && !anyHost)
+  ) {
     throw new ProtocolError("A request must have exactly one host field");
   }
   let scheme = "";

@@ -72,17 +72,21 @@ export class Http1ServerSession implements Session {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /**
-   * Starts reading requests.
+   * Starts reading requests. With `anyHost`, which is always so on a Unix
+   * socket, `host` may be missing or have any value.
    *
    * @throws {TypeError} For an unknown limit.
    * @throws {RangeError} For a limit that is not above 0.
    */
-  constructor(stream: ByteStream, options: ServerSessionOptions) {
+  constructor(
+    stream: ByteStream,
+    options: ServerSessionOptions & { anyHost?: boolean },
+  ) {
     const limits = this.#limits = resolveLimits(options.limits);
     const connection = toConnection(stream);
     const core = this.#core = new Http1Connection("server", {
       limits,
-      anyHost: connection.localAddr.transport === "unix",
+      anyHost: options.anyHost || connection.localAddr.transport === "unix",
     });
     this.#onExchange = options.onExchange;
     this.#wire = this.#createWire();
@@ -90,6 +94,7 @@ export class Http1ServerSession implements Session {
       receive: (bytes) => this.#receive(bytes),
       wantsBytes: () => this.#wantsBytes(),
       takeOutput: () => this.#takeOutput(),
+      isIdle: () => this.active === 0 && core.unread === 0,
       sweep: (now) => this.#sweep(now),
       close: (error) => this.#onClosed(error),
     });

@@ -1,3 +1,4 @@
+import { isFixed } from "../http/internal.ts";
 import { checkOptions } from "./_common/options.ts";
 import { splitTokens } from "../http/fields.ts";
 import { checkCount } from "../_internal/checks.ts";
@@ -33,6 +34,7 @@ export interface CompressOptions extends PathOptions {
   filter?(type: string): boolean;
 }
 
+const VARY = "accept-encoding";
 const ENCODINGS: readonly ContentEncoding[] = ["br", "gzip", "deflate"];
 const COMPRESSIBLE =
   /^text\/|[/+](?:json|xml|yaml)$|\/(?:(?:x-)?(?:javascript|ndjson)|jsonl|wasm|toml|ttf|otf)$/;
@@ -48,6 +50,14 @@ const GATHER_SIZE = 64 * 1024;
  * @throws {RangeError} If `minSize` is no whole number of bytes.
  */
 export function compress(options: CompressOptions = {}): Middleware {
+  return createCompress(options, { gathersStreams: true, vary: VARY });
+}
+
+/** `compress`, with the two details in which `Deno.serve`'s differs. */
+export function createCompress(
+  options: CompressOptions,
+  { gathersStreams, vary }: { gathersStreams: boolean; vary: string },
+): Middleware {
   checkOptions(options, "compress", { encodings: [], filter: [] });
   const { encodings = ENCODINGS, filter = isCompressible } = options;
   const minSize = checkCount(options.minSize ?? 1024, "minSize");
@@ -65,7 +75,7 @@ export function compress(options: CompressOptions = {}): Middleware {
     }
     // This also drops a coding that `fetch` has undone, so look for one after.
     const response = editHeaders(original, (headers) => {
-      if (!isEncoded(headers)) addVary(headers, "accept-encoding");
+      if (!isEncoded(headers)) addVary(headers, vary);
     });
     const encoding = negotiate(request.headers, encodings);
     const length = declaredLength(response.headers);
@@ -90,7 +100,9 @@ export function compress(options: CompressOptions = {}): Middleware {
     response: Response,
     encoding: ContentEncoding,
   ): Promise<Response> {
-    const body = await bodyAtHand(response, GATHER_SIZE);
+    const body = gathersStreams || isFixed(response)
+      ? await bodyAtHand(response, GATHER_SIZE)
+      : response.body!;
     if (body instanceof ReadableStream) {
       const stream = encodeStream(encoding, body);
       return markEncoded(rebuild(response, stream), encoding);
@@ -109,7 +121,7 @@ export function compress(options: CompressOptions = {}): Middleware {
   );
 }
 
-function isCompressible(type: string): boolean {
+export function isCompressible(type: string): boolean {
   // gRPC and Connect compress each message, and have types such as `grpc+json`.
   return COMPRESSIBLE.test(type) && !isFramedCall(type);
 }
@@ -160,7 +172,7 @@ function markEncoded(response: Response, encoding: ContentEncoding): Response {
 /** RFC 9110 §15.4.5: a 304 has the `vary` and `etag` of what it stands for. */
 function notModified(response: Response, request: Request): Response {
   return editHeaders(response, (headers) => {
-    addVary(headers, "accept-encoding");
+    addVary(headers, VARY);
     const weak = `W/${headers.get("etag")}`;
     if (request.headers.get("if-none-match")?.includes(weak)) {
       headers.set("etag", weak);

@@ -5,3 +5,4 @@
  * @module
  */
 export { checkPreconditions } from "./_common/preconditions.ts";
+export { createCompress, isCompressible } from "./compress.ts";

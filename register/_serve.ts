@@ -3,15 +3,16 @@
  *
  * @module
  */
+import type { Connection } from "../_internal/connection.ts";
+import { createConnection } from "../_internal/create_connection.ts";
 import { readEnv } from "../_runtime/environment.ts";
 import { builtInServe } from "../_runtime/globals.ts";
-import { compress } from "../middleware/compress.ts";
 import {
   type AnyOptions,
   readArguments,
   startNow,
 } from "../server/internal.ts";
-import type { ServeHandler } from "../server/options.ts";
+import { withCompression } from "./_compression.ts";
 
 /** The options of `Deno.serve` that Tercel's `serve` does not have. */
 interface BuiltInOptions extends AnyOptions {
@@ -21,8 +22,8 @@ interface BuiltInOptions extends AnyOptions {
   tunnel?: boolean;
 }
 
-/** `Deno.serve` leaves smaller bodies, in bytes, as they are. */
-const MIN_COMPRESSED_SIZE = 64;
+/** A path wins over a port. */
+const NO_PORT = { hostname: undefined, port: undefined };
 
 let addressOverridden = false;
 
@@ -39,12 +40,14 @@ export function serve(first: unknown, second?: unknown): unknown {
       "Cannot use alpnProtocols: h2 and http/1.1 are offered by default",
     );
   }
-  // A path wins over a port.
-  const place = options.path !== undefined &&
-    { hostname: undefined, port: undefined };
+  const onUnix = options.path !== undefined;
+  // The built-in throws its own error for a bad port, and binds nothing.
+  if (!onUnix && !isPort(options.port ?? 0)) {
+    return builtInServe!(options as never, handler as never);
+  }
   return startNow(
-    { ...options, ...place },
-    wantsCompression(options) ? withCompression(handler) : handler,
+    onUnix ? { wrapAccept: withSocketPath, ...options, ...NO_PORT } : options,
+    withCompression(handler, options.automaticCompression),
   );
 }
 
@@ -64,18 +67,19 @@ function withAddressOverride(options: AnyOptions): AnyOptions | undefined {
   return { ...options, path: undefined, hostname, port: Number(port) };
 }
 
-function wantsCompression({ automaticCompression }: BuiltInOptions): boolean {
-  const setting = readEnv("DENO_SERVE_AUTOMATIC_COMPRESSION") ?? "0";
-  return automaticCompression ?? !/^(?:0|false)$/i.test(setting);
+/** As under the built-in, a peer on a Unix socket has the socket's own path. */
+async function withSocketPath(
+  accept: () => Promise<Connection | null>,
+): Promise<Connection | null> {
+  const connection = await accept();
+  return connection && createConnection(connection, {
+    localAddr: connection.localAddr,
+    remoteAddr: connection.localAddr,
+    tls: undefined,
+  });
 }
 
-function withCompression(handler: ServeHandler): ServeHandler {
-  const compressed = compress({
-    encodings: ["br", "gzip"],
-    minSize: MIN_COMPRESSED_SIZE,
-  })(handler as Parameters<ReturnType<typeof compress>>[0]);
-  return Object.assign(compressed, {
-    serveExchange: handler.serveExchange?.bind(handler),
-    close: handler.close?.bind(handler),
-  });
+function isPort(port: unknown): boolean {
+  const number = typeof port === "string" && port !== "" ? +port : port;
+  return typeof number === "number" && number === (number & 0xffff);
 }

@@ -187,7 +187,7 @@ export class Call implements FailureListener {
       if (body !== undefined) return sendWhole(exchange, response, body);
       this.#listen();
       this.#sender = new ResponseSender(exchange, response, this);
-      this.#sender.start();
+      this.#sender.start(this.#peer.site.manners.gathersStreams);
     } catch (error) {
       this.fail(error);
     }
@@ -211,7 +211,8 @@ export class Call implements FailureListener {
     const exchange = this.#exchange;
     this.#expireOffer(status);
     if (exchange.responded) return exchange.abort();
-    const { head, body } = refusal(status, message);
+    const { lineEnd } = this.#peer.site.manners;
+    const { head, body } = refusal(status, message, lineEnd);
     exchange.respond(head, body);
   }
 

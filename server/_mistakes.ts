@@ -8,7 +8,12 @@ const UPGRADE_REMEDY =
   'import "@tercel/net/register" first, or use upgradeStandardWebSocket() in its place';
 
 export function checkResponse(response: unknown): asserts response is Response {
-  if (response instanceof Response) return;
+  if (response instanceof Response) {
+    if (isGenuine(response)) return;
+    throw new TypeError(
+      "Cannot respond: the handler's value must be a Response made by the constructor in this realm, not an imitation",
+    );
+  }
   const got = response === null ? "null" : typeof response;
   const hint = response === undefined
     ? ". Is a return missing?"
@@ -36,4 +41,12 @@ export function explainUpgrade(error: unknown): unknown {
     `Cannot use Deno.upgradeWebSocket() under Tercel's serve(): ${UPGRADE_REMEDY}`,
     { cause: error },
   );
+}
+
+function isGenuine(response: Response): boolean {
+  try {
+    return typeof response.type === "string";
+  } catch {
+    return false;
+  }
 }

@@ -36,7 +36,11 @@ export class Peer {
    */
   originFor(authority: string): string {
     if (authority !== this.#authority) {
-      this.#origin = requestOrigin(authority, this.connection);
+      this.#origin = requestOrigin(
+        authority,
+        this.connection,
+        this.site.manners.namesLoopback,
+      );
       // A slice of the request's head would keep the whole head in memory.
       this.#authority = ` ${authority}`.slice(1);
     }

@@ -21,6 +21,7 @@ const NEEDS_PARSER = /[^\w\-.~!$&()*+,;=:@/%?[\]]|\/(?:\.|%2[eE])/;
 export function requestOrigin(
   authority: string,
   { localAddr, tls }: ConnectionInfo,
+  namesLoopback = false,
 ): string {
   const scheme = tls === undefined ? "http://" : "https://";
   const url = isAuthority(authority) ? URL.parse(scheme + authority) : null;
@@ -31,7 +32,11 @@ export function requestOrigin(
     throw new ProtocolError(`The authority is malformed: ${quote(authority)}`);
   }
   const { hostname, port } = localAddr;
-  const host = hostname.includes(":") ? `[${hostname}]` : hostname;
+  const host = namesLoopback && (hostname === "127.0.0.1" || hostname === "::1")
+    ? "localhost"
+    : hostname.includes(":")
+    ? `[${hostname}]`
+    : hostname;
   return URL.parse(`${scheme}${host}:${port}`)?.origin ?? `${scheme}localhost`;
 }
 

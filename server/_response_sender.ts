@@ -2,6 +2,7 @@ import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
+import { IS_DENO } from "../_runtime/host.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { type Fields, getField } from "../http/fields.ts";
@@ -70,6 +71,7 @@ export class ResponseSender implements TurnJob {
   #phase: "gathering" | "streaming" | "over" = "gathering";
   #place = 0;
   #awaitsBytes = false;
+  #mayBeWhole = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -84,7 +86,7 @@ export class ResponseSender implements TurnJob {
   }
 
   /** Throws if the response cannot be used. Later failures go to the listener. */
-  start(): void {
+  start(gathersStreams: boolean): void {
     const exchange = this.#exchange;
     const response = this.#response;
     const fields = this.#fields;
@@ -99,6 +101,8 @@ export class ResponseSender implements TurnJob {
         this.#fields = [...fields, ["content-length", String(length)]];
       }
     }
+    this.#mayBeWhole = trailers === undefined &&
+      (gathersStreams || isFixed(response));
     this.#reader = response.body!.getReader();
     this.#send(this.#reader);
     this.#place = atTurnEnd(this);
@@ -131,7 +135,7 @@ export class ResponseSender implements TurnJob {
       for (let size = 0, reads = 1; this.#phase === "gathering"; reads++) {
         const { done, value } = await read;
         if (this.#phase !== "gathering") break;
-        if (done && this.#trailers === undefined) return this.#sendWhole();
+        if (done && this.#mayBeWhole) return this.#sendWhole();
         if (!done) {
           size += checkChunk(value).length;
           if (value.length > 0) this.#chunks.push(value);
@@ -161,6 +165,12 @@ export class ResponseSender implements TurnJob {
     const chunks = this.#chunks;
     this.#enter("over");
     this.#reader = undefined;
+    // Node and Bun cannot tell a string or bytes from a stream, so there a body
+    // that came at once and in one piece has a stale length corrected.
+    if (
+      !IS_DENO && chunks.length <= 1 &&
+      hasOwnLength(this.#exchange, this.#response.status, this.#fields)
+    ) this.#fields = withoutLength(this.#fields);
     try {
       const body = chunks.length === 1 ? chunks[0] : concat(chunks);
       this.#exchange.respond(this.#head(), body);

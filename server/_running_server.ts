@@ -11,7 +11,11 @@
  */
 import { startTimer } from "../_internal/async.ts";
 import type { Address } from "../_internal/connection.ts";
-import { addressesReleased, isOutOfDescriptors } from "../endpoint/internal.ts";
+import {
+  addressesReleased,
+  isOutOfDescriptors,
+  isSilentClose,
+} from "../endpoint/internal.ts";
 import { Named } from "../endpoint/named.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { Http1ServerSession } from "../http1/server_session.ts";
@@ -178,11 +182,12 @@ export class RunningServer implements ListeningServer {
     const detected = await detectProtocol(connection, site);
     if (detected === undefined || peer.dropped) return void connection.close();
     const { protocol, initialBytes } = detected;
+    const { anyHost } = site.manners;
     const onExchange = this.#serve.bind(this, peer);
     const options = { limits: site.limits, initialBytes, onExchange };
     peer.session = protocol === "http2"
       ? new Http2ServerSession(connection, options)
-      : new Http1ServerSession(connection, options);
+      : new Http1ServerSession(connection, { ...options, anyHost });
     if (this.#shutdown.signal.aborted) peer.session.shutdown();
     return protocol;
   }
@@ -197,6 +202,8 @@ export class RunningServer implements ListeningServer {
     if (isOutOfDescriptors(error)) {
       for (const places of this.#sites.values()) places.makeRoom(EVICTIONS);
     }
+    // A balancer's TCP health check opens a TLS port and closes it.
+    if (isSilentClose(error)) return;
     this.#application.reportConnection(error, remoteAddr);
   }
 

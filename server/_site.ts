@@ -13,6 +13,7 @@ import { tcp } from "../endpoint/tcp.ts";
 import { tls } from "../endpoint/tls.ts";
 import { unix } from "../endpoint/unix.ts";
 import { type ResolvedLimits, resolveLimits } from "../http/limits.ts";
+import type { Manners } from "./_manners.ts";
 import type {
   ProtocolOptions,
   ServeEndpointOptions,
@@ -32,6 +33,7 @@ export interface Site {
   readonly listener: Listener;
   readonly protocol: ProtocolOptions["protocol"];
   readonly limits: ResolvedLimits;
+  readonly manners: Manners;
   /** Where the listener's failures go. The server sets it once it exists. */
   readonly failures: { listener?: BindOptions["onError"] };
 }
@@ -60,7 +62,7 @@ const MISPLACED_LIMITS = {
 };
 
 /** @throws {TypeError | RangeError} For options that cannot work. */
-export function planSites(options: AnyOptions): SitePlan[] {
+export function planSites(options: AnyOptions, manners: Manners): SitePlan[] {
   checkGuards(options);
   const endpoints = listEndpoints(options);
   const { perEndpoint = {}, signal } = options;
@@ -89,7 +91,7 @@ export function planSites(options: AnyOptions): SitePlan[] {
         failures.listener?.(error, remoteAddr),
     };
     endpoint = withTls(endpoint, options);
-    return { name, endpoint, bindOptions, protocol, limits, failures };
+    return { name, endpoint, bindOptions, protocol, limits, manners, failures };
   });
 }
 
@@ -169,6 +171,11 @@ function toPort(port: number | string): number {
 function withTls(endpoint: Endpoint, options: AnyOptions): Endpoint {
   const { cert, key, passphrase } = options;
   if (cert === undefined && key === undefined) return endpoint;
-  if (cert && key) return tls(endpoint, { cert, key, passphrase });
+  // One file may hold both.
+  if (
+    cert && (key || (key === undefined && `${cert}`.includes("PRIVATE KEY")))
+  ) {
+    return tls(endpoint, { cert, key, passphrase });
+  }
   throw new TypeError("Cannot serve TLS: both cert and key are needed");
 }

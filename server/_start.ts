@@ -6,6 +6,7 @@
 import type { Address } from "../_internal/connection.ts";
 import { bindNow } from "../endpoint/internal.ts";
 import { tryShortCut } from "../http/internal.ts";
+import { BUILT_IN_MANNERS, OWN_MANNERS } from "./_manners.ts";
 import { RunningServer } from "./_running_server.ts";
 import { type AnyOptions, planSites, type Site } from "./_site.ts";
 import type { ServeHandler } from "./options.ts";
@@ -34,7 +35,7 @@ export async function start(
   options: AnyOptions,
   handler: ServeHandler,
 ): Promise<ListeningServer> {
-  const plans = planSites(options);
+  const plans = planSites(options, OWN_MANNERS);
   const sites: Site[] = [];
   await tryShortCut();
   try {
@@ -56,12 +57,15 @@ export async function start(
   return server;
 }
 
-/** Like {@linkcode start} without waiting, for one TCP or Unix endpoint. */
+/** Starts as `Deno.serve` does: without waiting, on one TCP or Unix endpoint. */
 export function startNow(
   options: AnyOptions,
   handler: ServeHandler,
 ): ListeningServer {
-  const [{ endpoint, bindOptions, ...site }] = planSites(options);
+  const [{ endpoint, bindOptions, ...site }] = planSites(
+    options,
+    BUILT_IN_MANNERS,
+  );
   tryShortCut();
   const listener = bindNow(endpoint, { ...bindOptions, signal: undefined });
   const sites = [{ ...site, listener }];

@@ -19,7 +19,7 @@ export function isFixed(message: Message): boolean {
   // Deno makes a new stream for a rebuilt message only from a string or bytes.
   if (IS_DENO) return new Response(body).body !== body;
   return message instanceof Request && !trailerSources.has(body) &&
-    hasSource(message);
+    refusesStreams() && hasSource(message);
 }
 
 /** The Fetch standard refuses a body made from a stream in `no-cors` mode. */
@@ -28,7 +28,7 @@ function hasSource(request: Request): boolean {
   try {
     const copy = new Request(clone, { method: "POST", mode: "no-cors" });
     copy.body?.cancel().catch(ignore);
-    return refusesStreams();
+    return true;
   } catch {
     clone.body?.cancel().catch(ignore);
     return false;

@@ -85,6 +85,7 @@ export class Driver<Exchange extends ExchangeState> {
       // Only a server stops reading: if both ends did, they could deadlock.
       wantsBytes: () => core.role === "client" || core.buffered < MAX_BUFFERED,
       takeOutput: () => this.#takeOutput(),
+      isIdle: () => this.exchanges.size === 0 && !core.goAway?.code,
       sweep: (now) => this.#sweep(now),
       close: (error) => this.#closeExchanges(error ?? closedEarly()),
     });

@@ -99,7 +99,7 @@ export function addVary(headers: Headers, name: string): void {
   const vary = headers.get("vary");
   if (vary === null) return headers.append("vary", name);
   const names = splitTokens(vary);
-  if (!names.includes(name) && !names.includes("*")) {
+  if (!names.includes(name.toLowerCase()) && !names.includes("*")) {
     headers.append("vary", name);
   }
 }
