@@ -4,7 +4,7 @@ import { nodeUrl } from "../_runtime/builtins.ts";
 import { files } from "../_runtime/files.ts";
 import { replaceBuiltInUpgrade } from "../_runtime/websocket.ts";
 import type { Handler, HandlerHooks, ServeInfo } from "../http/mod.ts";
-import { upgradeStandardWebSocket } from "../websocket/standard.ts";
+import { upgradeLikeDeno } from "../websocket/internal.ts";
 
 /** What a module exports, ready to serve. */
 export interface Application {
@@ -25,7 +25,7 @@ export function isSpecifier(module: string): boolean {
 /** @throws {Error} If it does not load, or exports no `fetch`. */
 export async function loadApplication(module: string): Promise<Application> {
   // The runtime's own works only on the requests of its own server.
-  replaceBuiltInUpgrade(upgradeStandardWebSocket);
+  replaceBuiltInUpgrade(upgradeLikeDeno);
   const exported = (await importModule(module)).default;
   if (exported === undefined) {
     throw new Error(

@@ -41,7 +41,7 @@ export interface CloseInfo extends CloseStatus {
 const encoder = new TextEncoder();
 
 /** Whether a code may appear in a close frame (RFC 6455 §7.4). */
-function isWireCode(code: number): boolean {
+export function isWireCode(code: number): boolean {
   return Number.isInteger(code) &&
     (code >= 1000 && code <= 1003 || code >= 1007 && code <= 1014 ||
       code >= 3000 && code <= 4999);

@@ -2,15 +2,19 @@ import { Buffer } from "node:buffer";
 import { abortable, startTimer, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { checkChoice } from "../_internal/checks.ts";
-import { dial } from "../client/internal.ts";
+import { quote } from "../_internal/quote.ts";
+import { dial, proxyEndpoint } from "../client/internal.ts";
+import type { ProxyOptions } from "../client/mod.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { parseEndpoint } from "../endpoint/parse_endpoint.ts";
+import { tls } from "../endpoint/tls.ts";
 import type { TlsOptions } from "../endpoint/tls_options.ts";
 import type { ClientExchange, ClientSession } from "../http/exchange.ts";
 import { splitTokens, toFields, toHeaders } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
 import { urlCredentials } from "../http/internal.ts";
 import { Http2ClientSession } from "../http2/client_session.ts";
+import { checkConnectOptions } from "./_handshake/guards.ts";
 import { Driver } from "./_connection/driver.ts";
 import {
   acceptKey,
@@ -47,9 +51,15 @@ export interface ConnectWebSocketOptions extends WebSocketOptions {
   tls?: TlsOptions;
   /** Where to connect in place of the URL's host, with TLS only if it has it. */
   endpoint?: Endpoint;
+  /**
+   * An HTTP proxy to tunnel through, as for a `Client`: its URL, its options, or
+   * `"environment"` for `HTTP_PROXY` and the like. By default there is none.
+   * With `endpoint`, it is not used.
+   */
+  proxy?: "environment" | string | URL | ProxyOptions;
   /** Milliseconds to connect and finish the handshake. Default 30,000. */
   connectTimeout?: number;
-  /** Gives up connecting. It has no hold on the open socket. */
+  /** Gives up connecting. It does not affect the open socket. */
   signal?: AbortSignal;
 }
 
@@ -69,11 +79,13 @@ const REFUSAL_TIME = 1000;
  *
  * @throws {WebSocketError} If the handshake fails, with the `response` of a
  * refusal. An endpoint's own error is thrown as it is.
+ * @throws {TypeError | RangeError} If the URL or an option is wrong.
  */
 export async function connectWebSocket(
   url: string | URL,
   options: ConnectWebSocketOptions = {},
 ): Promise<WebSocketClient> {
+  checkConnectOptions(options);
   const target = parseUrl(url);
   const { httpVersion = "http1", connectTimeout = 30_000 } = options;
   checkChoice(httpVersion, "httpVersion", ["http1", "http2"]);
@@ -81,7 +93,7 @@ export async function connectWebSocket(
   const settings = resolveSettings(options);
   const extensions = listExtensions(options);
   const headers = requestHeaders(target, options, extensions, http2);
-  const endpoint = options.endpoint ?? parseEndpoint(target, options.tls);
+  const endpoint = options.endpoint ?? endpointFor(target, options);
 
   const timeout = new AbortController();
   const signal = options.signal
@@ -117,6 +129,16 @@ export async function connectWebSocket(
   } finally {
     clearTimeout(timer);
   }
+}
+
+function endpointFor(url: URL, options: ConnectWebSocketOptions): Endpoint {
+  const tunnel = proxyEndpoint(url, options.proxy);
+  if (tunnel === undefined) return parseEndpoint(url, options.tls);
+  return isSecure(url) ? tls(tunnel, options.tls) : tunnel;
+}
+
+function isSecure(url: URL): boolean {
+  return url.protocol === "wss:" || url.protocol === "https:";
 }
 
 function failed(cause: unknown, context = ""): WebSocketError {
@@ -174,7 +196,7 @@ function request(
   ) throw new Error("the server does not take WebSockets over HTTP/2");
   return session.request({
     method: "GET",
-    scheme: /^(?:wss|https):$/.test(url.protocol) ? "https" : "http",
+    scheme: isSecure(url) ? "https" : "http",
     authority: headers.get("host") ?? url.host,
     path: url.pathname + url.search,
     upgrade: "websocket",
@@ -201,7 +223,11 @@ function checkAnswer(
   const protocol = answer.get("sec-websocket-protocol");
   const offered = asked.get("sec-websocket-protocol")?.split(", ");
   if (protocol !== null && !offered?.includes(protocol)) {
-    throw new Error("the server chose a subprotocol that was not offered");
+    throw new Error(
+      `the server chose the subprotocol ${
+        quote(protocol)
+      }, which was not offered`,
+    );
   }
   const extensions = answer.get("sec-websocket-extensions") ?? "";
   const active = confirmExtensions(extensions, ours);
@@ -223,7 +249,7 @@ async function refusal(
       room -= chunk.length;
     }
   } catch {
-    // The status is the news, and the body as far as it came.
+    // The status matters most, so a body that fails is kept as far as it came.
   }
   clearTimeout(timer);
   const empty = isBodiless("GET", status) || status === 205;

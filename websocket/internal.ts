@@ -3,8 +3,5 @@
  *
  * @module
  */
-import type { WebSocketConnection } from "./socket.ts";
-
-/** The socket inside each result of `toStandardWebSocket`. */
-export const wrappedSockets: WeakMap<object, WebSocketConnection> =
-  new WeakMap();
+export { upgradeLikeDeno } from "./_standard/like_deno.ts";
+export { wrappedSockets } from "./_standard/wrapped.ts";

@@ -1,6 +1,7 @@
 import type { ByteStream } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import { Driver } from "./_connection/driver.ts";
+import { checkOpenOptions } from "./_handshake/guards.ts";
 import { NOTHING_AGREED } from "./_handshake/negotiate.ts";
 import { checkRole, resolveSettings } from "./_connection/settings.ts";
 import { Socket } from "./_connection/socket.ts";
@@ -34,11 +35,14 @@ export interface OpenWebSocketOptions extends WebSocketOptions {
  * await client.send("Hello");
  * assertEquals(await server.receive(), "Hello");
  * ```
+ *
+ * @throws {TypeError | RangeError} If an option is wrong or misspelt.
  */
 export function openWebSocket(
   stream: ByteStream,
   options: OpenWebSocketOptions,
 ): WebSocketConnection {
+  checkOpenOptions(options);
   const { role, protocol = "", extensions = [] } = options;
   const driver = new Driver(
     checkRole(role),

@@ -4,6 +4,7 @@ import { takeOverOffers } from "../http/internal.ts";
 import { canTakeOver, takeOver } from "../http/take_over.ts";
 import { upgradeBuiltIn } from "./_connection/built_in.ts";
 import { checkRequest } from "./_handshake/check_request.ts";
+import { checkUpgradeOptions } from "./_handshake/guards.ts";
 import { Driver } from "./_connection/driver.ts";
 import {
   acceptKey,
@@ -28,7 +29,7 @@ import type { WebSocketConnection, WebSocketOptions } from "./socket.ts";
 
 /** Options of {@linkcode upgradeWebSocket}. */
 export interface UpgradeWebSocketOptions extends WebSocketOptions {
-  /** The subprotocols that we speak, best first. None need be agreed. */
+  /** The subprotocols that we speak, best first. The client may use none. */
   protocols?: readonly string[];
   /** More headers for the response, such as `set-cookie`. */
   headers?: HeadersInit;
@@ -67,11 +68,14 @@ export interface WebSocketUpgrade {
  * await using peer = await connectWebSocket(`ws://127.0.0.1:${server.addr.port}`);
  * assertEquals(await peer.receive(), "Welcome");
  * ```
+ *
+ * @throws {TypeError | RangeError} If an option is wrong or misspelt.
  */
 export function upgradeWebSocket(
   request: Request,
   options: UpgradeWebSocketOptions = {},
 ): WebSocketUpgrade {
+  checkUpgradeOptions(options);
   const { protocols = [] } = options;
   checkProtocols(protocols);
   const settings = resolveSettings(options);
@@ -110,7 +114,7 @@ export function upgradeWebSocket(
   return { socket: new Socket(driver, agreement), response };
 }
 
-/** Apart, so that its closures do not keep the request for the socket's life. */
+/** A separate function, so that its closures do not keep the request alive. */
 function start(
   driver: Driver,
   connection: ReturnType<typeof takeOver>["connection"],

@@ -1,8 +1,9 @@
-// A WebSocket echo server on Deno: websocket_server.mjs tercel|deno <port>
+// A WebSocket echo server: websocket_server.mjs tercel|deno <port>
+import process from "node:process";
 import { serve } from "../../server/mod.ts";
 import { upgradeWebSocket } from "../../websocket/mod.ts";
 
-const [which, port] = Deno.args;
+const [which, port] = process.argv.slice(2);
 const options = { hostname: "127.0.0.1", port: Number(port), onListen() {} };
 
 async function echo(socket) {

@@ -39,7 +39,7 @@ async function buildGenerator(): Promise<string> {
   return path;
 }
 
-async function load(
+export async function load(
   port: number,
   seconds: number,
   args: string[],
@@ -117,10 +117,10 @@ export default [
   echo(
     "websocket-1",
     "WebSocket 64-byte echo, 32 connections, 1 in flight",
-    0.9,
+    1,
     [],
   ),
-  echo("websocket-large", "WebSocket 1 MiB echo, 4 connections", 1, [
+  echo("websocket-large", "WebSocket 1 MiB echo, 4 connections", 1.1, [
     "-size=1048576",
     "-connections=4",
   ]),

@@ -36,7 +36,7 @@ import type {
   WebSocketState,
 } from "../socket.ts";
 
-/** The built-in socket tells nobody when it drains, so a sender looks. */
+/** The built-in socket has no drain event, so a sender polls this often, in ms. */
 const POLL_PERIOD = 4;
 
 export function upgradeBuiltIn(
@@ -55,7 +55,7 @@ export function upgradeBuiltIn(
   const { socket, response } = builtInUpgrade(request, {
     idleTimeout: idle < 2 ** 21 ? idle : 0,
   });
-  // Not by Deno's option, which misreads a list that has no spaces.
+  // Deno's own `protocol` option misreads a list that has no spaces.
   if (protocol !== "") headers.set("sec-websocket-protocol", protocol);
   headers.forEach((value, name) => response.headers.append(name, value));
   return { socket: new BuiltInSocket(socket, protocol, settings), response };
@@ -68,7 +68,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
   readonly #settings: Settings;
   readonly #lifetime = new Lifetime();
   readonly #inbox: Inbox<Message> = new Inbox(this);
-  /** What waits for the socket to open, which takes nothing before. */
+  /** Sends that wait for the socket to open, since it refuses them before. */
   #early: (() => void)[] | undefined = [];
   #earlyBytes = 0;
   #sentClose: CloseStatus | undefined;
@@ -85,7 +85,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     this.protocol = protocol;
     this.#socket = socket;
     this.#settings = settings;
-    // Deno says nothing if the response is never sent.
+    // Deno fires no event if the response is never sent.
     this.#openTimer = startTimer(
       () => this.#abandon("its response was not sent"),
       settings.stallTimeout,

@@ -1,15 +1,18 @@
 import { startTimer, toError } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
+import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
 import { atTurnEnd } from "../../_internal/turn.ts";
 import { InterruptedError } from "../../http/errors.ts";
 import { Link, type LinkOwner } from "../../http/internal.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
+import { Allowance } from "./allowance.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import { Inbox, type InboxOwner } from "./inbox.ts";
 import { Lifetime } from "./lifetime.ts";
 import { Receiver, type ReceiverSink } from "./receiver.ts";
 import { Sender, type SenderOwner } from "./sender.ts";
 import type { Settings } from "./settings.ts";
+import { hasTime, resumeLater } from "./slices.ts";
 import {
   CloseCode,
   closedByError,
@@ -24,21 +27,40 @@ import { type Frame, Opcode, type Role } from "../frame.ts";
 import type { Message } from "../message.ts";
 import type { WebSocketState } from "../socket.ts";
 
+/** Why reading has stopped: what the socket is short of. */
+type Pause = "demand" | "memory" | "output" | "time";
+
 /** With this many bytes unread by the application, reading pauses. */
 const READ_AHEAD = 64 * 1024;
-/** How long our close frame waits for a loop to answer the last messages. */
+/** Milliseconds that our close frame waits for a loop to answer the last messages. */
 const REPLY_GRACE = 1000;
-/** How long to wait for the peer to end the connection, after the frames. */
+/** Milliseconds to wait for the peer to disconnect, after both close frames. */
 const LINGER = 1000;
 
 /**
+ * A server with this much output unread gathers no large message that would
+ * bring the two together past `maxBufferedAmount`. Otherwise an echo to a peer
+ * that never reads would hold a whole message on top of a full queue.
+ */
+const MUCH_OUTPUT = 16 * 1024 * 1024;
+
+/**
  * Joins a receiver and a sender to a connection, and sees it to its end (RFC
- * 6455 §7). Reading ends first, with `#outcome`; writing ends with our close
- * frame; the connection is released after both.
+ * 6455 §7).
+ *
+ * While the socket is open, reading pauses for one of the reasons in `Pause`,
+ * and goes on when that reason is gone. The end has three stages:
+ *
+ * 1. Reading ends, on a close frame, a fault or a lost connection. That sets
+ *    `#outcome`.
+ * 2. After a short wait for the application's last answers, `#conclude` queues
+ *    our close frame and hangs up.
+ * 3. The link closes and calls `close`, which releases everything. A timeout
+ *    or an overflow goes straight here.
  */
 export class Driver
   implements LinkOwner, ReceiverSink, SenderOwner, InboxOwner {
-  /** A peer that hangs up on our writes has often said why. */
+  /** A peer that closes while we write has often sent a close frame first. */
   readonly readsAfterFailure = true;
   readonly lifetime = new Lifetime();
   readonly inbox: Inbox<Message | Frame> = new Inbox(this);
@@ -50,6 +72,7 @@ export class Driver
   readonly #role: Role;
   readonly #extensions: readonly ActiveExtension[];
   readonly #receiver: Receiver;
+  readonly #allowance = new Allowance();
   #link: Link | undefined;
   /** How it ends, once nothing more will be read. */
   #outcome: CloseInfo | undefined;
@@ -57,10 +80,14 @@ export class Driver
   /** Whether `#outcome` was acted on. */
   #concluded = false;
   #released = false;
-  #paused = false;
+  #pause: Pause | undefined;
+  /** Finishes `close`, once the bytes that had arrived are parsed. */
+  #finishClosing: (() => void) | undefined;
+  /** Set while hanging up waits for a frame that is being compressed. */
+  #owesHangUp = false;
   #draining = false;
   #peerEnded = false;
-  /** For the grace or the linger, which never overlap. */
+  /** For `REPLY_GRACE` or `LINGER`, which never overlap. */
   #timer: ReturnType<typeof startTimer>;
   #deadline = Infinity;
   #deadlineTimer: ReturnType<typeof startTimer>;
@@ -92,6 +119,7 @@ export class Driver
     const idleTimeout = Math.min(pingInterval, pingTimeout);
     const limits = { ...DEFAULT_LIMITS, idleTimeout, stallTimeout };
     const link = this.#link = new Link(connection, limits, this);
+    this.#allowance.connection = connection;
     this.lifetime.open();
     if (this.sender.frames.length > 0) link.flush();
     if (this.#concluded) this.#hangUp();
@@ -145,20 +173,51 @@ export class Driver
   }
 
   flush(): void {
-    this.#link?.flush();
+    if (this.#link === undefined || this.#released) return;
+    this.#allowance.setOutput(this.sender.frames.length);
+    this.#link.flush();
   }
 
   wantsBytes(): boolean {
     // After the outcome, reading only looks for the end of the connection.
-    return !this.#paused || this.#outcome !== undefined;
+    return this.#pause === undefined || this.#outcome !== undefined;
   }
 
   wantsFrames(): boolean {
-    if (this.#outcome !== undefined) return false;
+    if (this.#outcome !== undefined || this.#pause !== undefined) return false;
+    const { size } = this.inbox;
+    if (size <= SMALL_MESSAGE || this.#draining) return true;
     const limit = READ_AHEAD +
       (this.#released ? this.settings.maxMessageSize : 0);
-    this.#paused = this.inbox.size >= limit && !this.#draining;
-    return !this.#paused;
+    if (size < limit && this.#allowance.reserve(size + SMALL_MESSAGE, false)) {
+      return true;
+    }
+    this.#pause = "demand";
+    return false;
+  }
+
+  mayHold(size: number): boolean {
+    if (size <= SMALL_MESSAGE) return true;
+    const output = this.#role === "server" ? this.sender.frames.length : 0;
+    const isAwaited = this.inbox.isAwaited || this.#draining;
+    const onRoom = () => this.#resume("memory");
+    if (
+      output > MUCH_OUTPUT && output + size > this.settings.maxBufferedAmount
+    ) {
+      this.#pause = "output";
+    } else if (
+      !this.#allowance.reserve(this.inbox.size + size, isAwaited, onRoom)
+    ) {
+      this.#pause = isAwaited ? "memory" : "demand";
+    }
+    return this.#pause === undefined;
+  }
+
+  mayWork(): boolean {
+    if (hasTime()) return true;
+    this.#pause = "time";
+    resumeLater(() => this.#resume("time"));
+    return false;
   }
 
   receive(bytes: Uint8Array | null): void {
@@ -175,6 +234,7 @@ export class Driver
 
   onData(item: Message | Frame, size: number): void {
     if (!this.#draining) this.inbox.push(item, size);
+    this.#allowance.settle(this.inbox.size);
   }
 
   onControl(frame: Frame): void {
@@ -186,25 +246,29 @@ export class Driver
   }
 
   onDemand(): void {
+    const { size } = this.inbox;
+    if (!this.#receiver.isGathering) this.#allowance.settle(size);
     if (this.#outcome !== undefined) {
       if (this.#timer !== undefined && !this.inbox.busy) this.#conclude();
-    } else if (
-      this.#paused && (this.inbox.size < READ_AHEAD / 2 || this.#draining)
-    ) {
-      this.#parse(undefined);
-      this.#link?.read();
+    } else if (size < READ_AHEAD / 2 || this.#draining) {
+      this.#resume("demand");
     }
   }
 
   takeOutput(): Uint8Array | undefined {
-    const bytes = this.sender.frames.take();
+    const { frames } = this.sender;
+    const bytes = frames.take();
+    this.#allowance.setOutput(frames.length);
     this.heartbeat.answer();
+    if (this.#pause === "output" || this.#owesHangUp) {
+      queueMicrotask(() => this.#afterOutput());
+    }
     return bytes;
   }
 
   sweep(now: number): void {
     if (this.#outcome !== undefined) return;
-    const dead = this.heartbeat.sweep(now, !this.#paused);
+    const dead = this.heartbeat.sweep(now, this.#pause === undefined);
     if (dead !== undefined) this.drop(dead);
   }
 
@@ -214,18 +278,41 @@ export class Driver
     this.#released = true;
     clearTimeout(this.#timer);
     clearTimeout(this.#deadlineTimer);
-    // What had arrived behind a pause still counts, and may say why it ended.
-    if (this.#paused && cause instanceof InterruptedError) {
-      this.#parse(undefined);
+    if (this.#pause === undefined || !(cause instanceof InterruptedError)) {
+      return this.#release(cause);
     }
+    // Bytes that arrived before the pause may hold messages and a close frame.
+    this.#finishClosing = () => this.#release(cause);
+    if (this.#pause !== "time") this.#resume(this.#pause);
+    if (this.#finishClosing !== undefined) this.sender.end(toLoss(cause));
+  }
+
+  #release(cause: Error | undefined): void {
+    this.#finishClosing = undefined;
     const info = this.#outcome ??= closedByError(toLoss(cause));
     this.sender.end(info.error ?? info);
     this.sender.frames.clear(() => this.sender.refusal!);
     this.#receiver.clear();
+    this.#allowance.close();
     this.heartbeat.end();
     this.inbox.end(info.error);
     Promise.resolve(this.onRelease?.()).then(() => this.lifetime.close(info));
     for (const extension of this.#extensions) extension.close?.();
+  }
+
+  /** Reads on, if this is why reading has stopped. */
+  #resume(pause: Pause): void {
+    if (this.#pause !== pause) return;
+    this.#pause = undefined;
+    this.#parse(undefined);
+    if (this.#pause !== "time") this.#finishClosing?.();
+    this.#link?.read();
+  }
+
+  #afterOutput(): void {
+    if (this.#released) return;
+    if (this.#owesHangUp) this.#hangUp();
+    this.#resume("output");
   }
 
   #parse(bytes: Uint8Array | undefined): void {
@@ -240,12 +327,14 @@ export class Driver
         ),
       ));
     }
-    if (this.#outcome !== undefined) this.#receiver.clear();
+    if (this.#outcome === undefined) return;
+    this.#receiver.clear();
+    this.#allowance.settle(this.inbox.size);
   }
 
   /**
-   * What came before the end may still be answered: within this turn, or within
-   * the grace if a loop is at work on it (RFC 6455 §5.5.1 allows the delay).
+   * The application may still answer earlier messages: within this turn, or
+   * within `REPLY_GRACE` if a loop is handling one (RFC 6455 §5.5.1).
    */
   #endReading(outcome: CloseInfo): void {
     if (this.#outcome !== undefined) return;
@@ -277,6 +366,9 @@ export class Driver
   #hangUp(): void {
     const link = this.#link;
     if (link === undefined) return;
+    // The link would take a pause in the output for its end.
+    this.#owesHangUp = this.sender.frames.hasDeferred;
+    if (this.#owesHangUp) return;
     if (this.#role === "server" || this.#peerEnded) return link.end(LINGER);
     this.#timer = startTimer(() => link.end(0), LINGER);
     link.read();

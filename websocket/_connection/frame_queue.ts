@@ -12,13 +12,24 @@ interface Waiter extends PromiseWithResolvers<void> {
   until: number;
 }
 
+/** Output that ends with a frame which is still being compressed. */
+interface Stretch {
+  readonly queue: WriteQueue;
+  /** What the frame counts for in `queued`, less what it came to. */
+  surplus: number;
+  isComplete: boolean;
+}
+
 /** Frames as bytes that wait to be written. It does no I/O. */
 export class FrameQueue {
   /** How many bytes were ever queued, and how many of them are written. */
   queued = 0;
   written = 0;
   readonly #masks: boolean;
-  readonly #queue = new WriteQueue();
+  /** Where new frames go. */
+  #queue = new WriteQueue();
+  /** What goes out before `#queue`, in order. */
+  #stretches: Stretch[] | undefined;
   #writing = 0;
   #waiters: Waiter[] | undefined;
 
@@ -28,6 +39,33 @@ export class FrameQueue {
 
   get length(): number {
     return this.queued - this.written;
+  }
+
+  /** Whether a frame from `pushLater` has yet to be taken. */
+  get hasDeferred(): boolean {
+    return this.#stretches !== undefined;
+  }
+
+  /**
+   * Keeps the place of a frame, which counts as `size` bytes. Gives the
+   * function that takes its payload. Later frames wait for that.
+   */
+  pushLater(first: number, size: number): (payload: Uint8Array) => void {
+    const stretch = { queue: this.#queue, surplus: size, isComplete: false };
+    (this.#stretches ??= []).push(stretch);
+    this.#queue = new WriteQueue();
+    this.queued += size;
+    return (payload) => {
+      const [latest, queued] = [this.#queue, this.queued];
+      this.#queue = stretch.queue;
+      this.push(first, payload);
+      const surplus = size - (this.queued - queued);
+      [this.#queue, this.queued] = [latest, queued];
+      // `written` must never run ahead, or a sender would reuse its bytes early.
+      this.written += Math.min(surplus, 0);
+      stretch.surplus = Math.max(surplus, 0);
+      stretch.isComplete = true;
+    };
   }
 
   /** A long payload may be kept by reference, until `room` resolves. */
@@ -68,7 +106,7 @@ export class FrameQueue {
     if (this.length < WRITE_AHEAD) return DONE;
     const waiters = this.#waiters ??= [];
     let last = waiters.at(-1);
-    // Neighbours share a promise, or tiny sends would cost more than they count.
+    // Consecutive sends share a promise, which costs more than a tiny frame.
     if (last === undefined || this.queued - last.from > WRITE_AHEAD) {
       last = { ...Promise.withResolvers<void>(), from: this.queued, until: 0 };
       quiet(last.promise);
@@ -78,14 +116,16 @@ export class FrameQueue {
     return last.promise;
   }
 
-  /** The next bytes to write, lent. Calling it says that the last are written. */
+  /** The next bytes to write, lent. Call it only once the last are written. */
   take(): Uint8Array | undefined {
     this.written += this.#writing;
+    const bytes = this.#stretches === undefined
+      ? this.#queue.take()
+      : this.#takeFromStretches(this.#stretches);
     const waiters = this.#waiters;
     while (waiters?.length && waiters[0].until <= this.written) {
       waiters.shift()!.resolve();
     }
-    const bytes = this.#queue.take();
     this.#writing = bytes?.length ?? 0;
     return bytes;
   }
@@ -95,8 +135,20 @@ export class FrameQueue {
     for (const waiter of this.#waiters ?? []) waiter.reject(error());
     this.#waiters = undefined;
     this.#queue.clear();
+    this.#stretches = undefined;
     this.#writing = 0;
     this.written = this.queued;
+  }
+
+  #takeFromStretches(stretches: Stretch[]): Uint8Array | undefined {
+    for (; stretches.length > 0; stretches.shift()) {
+      const { queue, surplus, isComplete } = stretches[0];
+      const bytes = queue.take();
+      if (bytes !== undefined || !isComplete) return bytes;
+      this.written += surplus;
+    }
+    this.#stretches = undefined;
+    return this.#queue.take();
   }
 
   /** Writes a header, and gives the place of `inline` bytes after it. */

@@ -6,11 +6,14 @@ import type { Settings } from "./settings.ts";
 import { WebSocketError } from "../errors.ts";
 import { Opcode } from "../frame.ts";
 
+/** The peer did not answer a ping in time. */
+export class PingTimeout extends WebSocketError {}
+
 /** Pings and pongs in both directions (RFC 6455 §5.5.2 and §5.5.3). */
 export class Heartbeat {
   readonly #sender: Sender;
   readonly #settings: Settings;
-  /** Set by each read and turned into a time by the sweep, to spare the clock. */
+  /** Set by each read. The sweep notes the time, so that reads need no clock. */
   #heard = true;
   #silentSince = 0;
   /** Where in the output the keep-alive ping ends, or 0 if none is out. */
@@ -31,14 +34,14 @@ export class Heartbeat {
   }
 
   /**
-   * Gives an error once the peer counts as dead. While we are not `listening`,
-   * its silence is our own doing.
+   * Gives an error once the peer counts as dead. While reading is paused, we
+   * are not `listening`, and silence does not count.
    */
   sweep(now: number, listening: boolean): WebSocketError | undefined {
     const { pingInterval, pingTimeout } = this.#settings;
     const { frames } = this.#sender;
     if (this.#heard || this.#probe > frames.written) {
-      // A ping behind a backlog has not been asked yet.
+      // Start the timeout only once the ping is written.
       if (this.#heard) this.#probe = 0;
       this.#heard = false;
       this.#silentSince = now;
@@ -89,7 +92,7 @@ export class Heartbeat {
     const owed = this.#owed;
     if (owed === undefined) return;
     const { frames } = this.#sender;
-    // Behind messages it takes its place at once, or it might never find room.
+    // Only an unwritten pong delays it: a queue of messages may never empty.
     if (frames.length >= WRITE_AHEAD && this.#lastPong > frames.written) return;
     this.#owed = undefined;
     this.#sender.sendControl(Opcode.PONG, owed);
@@ -117,6 +120,6 @@ export class Heartbeat {
   #timedOut(): WebSocketError {
     const { pingTimeout } = this.#settings;
     const message = `The peer did not answer a ping in ${pingTimeout} ms`;
-    return new WebSocketError("timeout", message);
+    return new PingTimeout("timeout", message);
   }
 }

@@ -34,9 +34,14 @@ export class Inbox<T> {
     this.#owner = owner;
   }
 
-  /** Whether a loop is at work on a message, and will be back for more. */
+  /** Whether a `for await` loop is handling a message, and will ask for more. */
   get busy(): boolean {
     return this.#loops > 0 && this.#readers.length === 0 && !this.#ended;
+  }
+
+  /** Whether the application is waiting for the next item. */
+  get isAwaited(): boolean {
+    return this.#readers.length > 0;
   }
 
   push(item: T, size: number): void {
@@ -68,7 +73,7 @@ export class Inbox<T> {
     return (await this.#next(signal)).value ?? null;
   }
 
-  /** By hand, because a generator costs two more promises a message. */
+  /** Written by hand, because a generator costs two more promises a message. */
   iterate(): AsyncIterableIterator<T, undefined> {
     let looping = true;
     this.#loops++;
@@ -106,7 +111,7 @@ export class Inbox<T> {
     return result;
   }
 
-  /** A reader that leaves the line when the signal aborts, so takes nothing. */
+  /** A reader that is removed when the signal aborts, so no item is lost to it. */
   #until(signal: AbortSignal, inner: Reader<T>): Reader<T> {
     const onAbort = () => {
       this.#readers.splice(this.#readers.indexOf(reader), 1);

@@ -1,9 +1,22 @@
-import { EMPTY } from "../../_internal/bytes.ts";
+/**
+ * Turns bytes into messages (RFC 6455 §5.4 and §6.2). It does no I/O.
+ *
+ * It alternates between a frame's header and its payload. A small message that
+ * has arrived whole is read in one step. Any other is gathered as its bytes
+ * come, through zlib if it is compressed. The receiver can stop between any two
+ * steps, when the sink wants no more, or has no memory or time for the next.
+ *
+ * @module
+ */
 import { InputBuffer } from "../../_internal/input_buffer.ts";
+import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
+import { DeflateExtension } from "../_deflate/codec.ts";
+import type { Inflater } from "../_deflate/inflater.ts";
 import { FrameHeader, isControl } from "../_frames/header.ts";
 import { copyMasked, rotateKey } from "../_frames/mask.ts";
+import { decodeUtf8, Utf8Validator } from "../_frames/utf8.ts";
+import { Gatherer } from "./gatherer.ts";
 import type { Settings } from "./settings.ts";
-import { decodeUtf8, decodeValidUtf8, Utf8Validator } from "../_frames/utf8.ts";
 import { fault, tooBig } from "../errors.ts";
 import {
   type ActiveExtension,
@@ -11,23 +24,31 @@ import {
   type MessageReader,
   reserveBits,
 } from "../extension.ts";
-import { type Frame, Opcode, readFrame, type Role } from "../frame.ts";
+import { type Frame, Opcode, readFrame, type Role, Rsv } from "../frame.ts";
 import type { Message } from "../message.ts";
 
 /** Where a {@linkcode Receiver} puts what it reads. */
 export interface ReceiverSink {
   /** Whether to read on. When that turns true, call `Receiver.run`. */
   wantsFrames(): boolean;
+  /** Whether the message under way may take this many bytes. If not, as above. */
+  mayHold(size: number): boolean;
+  /** Whether there is time for a costly step. If not, as above. */
+  mayWork(): boolean;
   onData(item: Message | Frame, size: number): void;
   onControl(frame: Frame): void;
 }
 
-/** The most that is set aside on a header's word, before the bytes come. */
+/** The most that is allocated for a declared length before any of it arrives. */
 const TRUSTED_LENGTH = 1024 * 1024;
 /** Short text is unmasked here, which saves it a buffer of its own. */
 const scratch = new Uint8Array(16 * 1024);
 
-/** Turns bytes into messages (RFC 6455 §5.4 and §6.2). It does no I/O. */
+/** The most compressed bytes in one step. The costliest take about 2 ms. */
+const INFLATION_STEP = 8 * 1024;
+/** So many frames in one read count as a costly step. */
+const FRAMES_PER_STEP = 256;
+
 export class Receiver {
   readonly #input = new InputBuffer();
   readonly #header = new FrameHeader();
@@ -38,14 +59,19 @@ export class Receiver {
   readonly #reader: MessageReader | undefined;
   /** Whether an extension may have changed a message that has no RSV bit. */
   readonly #opaque: boolean;
-  /** Of the data frame under way, or -1 between frames. */
+  /** Set if compression is nearest to the wire, so that it can go in steps. */
+  readonly #inflater: Inflater | undefined;
+  readonly #message = new Gatherer();
+  /** Frames since the last read or costly step. */
+  #frames = 0;
+  /** The bytes of the current data frame still to come, or -1 between frames. */
   #remaining = -1;
-  /** Of the message under way, or CONTINUATION between messages. */
+  /** The opcode of the current message, or CONTINUATION between messages. */
   #opcode: number = Opcode.CONTINUATION;
   #rsv = 0;
   #validator: Utf8Validator | undefined;
-  #bytes = EMPTY;
-  #length = 0;
+  /** The payload bytes that the current message's frames have declared. */
+  #declared = 0;
 
   constructor(
     sink: ReceiverSink,
@@ -58,6 +84,11 @@ export class Receiver {
     this.#fromClient = role === "server";
     this.#reserved = reserveBits(extensions);
     this.#opaque = extensions.some((each) => each.wrapReader && !each.rsv);
+    const nearest = extensions.at(-1);
+    if (nearest instanceof DeflateExtension && settings.reassemble) {
+      this.#inflater = nearest.inflater(role);
+      extensions = extensions.slice(0, -1);
+    }
     if (extensions.length === 0) return;
     const context = { role, maxMessageSize: settings.maxMessageSize };
     this.#reader = extensions.reduce<MessageReader>(
@@ -66,12 +97,20 @@ export class Receiver {
     );
   }
 
+  /** Whether it holds part of a message. */
+  get isGathering(): boolean {
+    return this.#remaining >= 0 || this.#message.length > 0;
+  }
+
   /**
    * Reads these lent bytes, after any left from before, for as long as the sink
-   * wants. Throws at the peer's first fault.
+   * allows. Throws at the peer's first fault.
    */
   run(bytes?: Uint8Array): void {
-    if (bytes !== undefined) this.#input.push(bytes);
+    if (bytes !== undefined) {
+      this.#input.push(bytes);
+      this.#frames = 0;
+    }
     while (
       this.#sink.wantsFrames() &&
       (this.#remaining < 0 ? this.#readHeader() : this.#readPayload())
@@ -82,13 +121,17 @@ export class Receiver {
   /** Frees all that it holds, once nothing more will be read. */
   clear(): void {
     this.#input.clear();
-    this.#bytes = EMPTY;
+    this.#message.clear();
   }
 
   #readHeader(): boolean {
     const input = this.#input;
     const header = this.#header;
     if (!header.read(input.bytes, input.start, input.end)) return false;
+    if (++this.#frames > FRAMES_PER_STEP) {
+      if (!this.#sink.mayWork()) return false;
+      this.#frames = 0;
+    }
     header.checkMasking(this.#fromClient);
     const { opcode, rsv, length, size } = header;
     const starts = opcode === Opcode.TEXT || opcode === Opcode.BINARY;
@@ -110,14 +153,18 @@ export class Receiver {
       );
     }
     if (starts) this.#rsv = rsv;
+    if (starts || !this.#settings.reassemble) this.#declared = 0;
     const { maxMessageSize: limit, reassemble } = this.#settings;
     const plain = this.#rsv === 0 && !this.#opaque;
     // Compression makes random bytes longer. The true size is checked later.
-    if (this.#length + length > (plain ? limit : limit * 1.25 + 1024)) {
+    if ((this.#declared += length) > (plain ? limit : limit * 1.25 + 1024)) {
       throw tooBig(limit);
     }
     input.start += size;
-    if (starts && header.fin && whole && reassemble && !this.#reader) {
+    if (
+      starts && header.fin && whole && length <= SMALL_MESSAGE && rsv === 0 &&
+      reassemble && !this.#reader
+    ) {
       this.#readWholeMessage();
       return true;
     }
@@ -141,57 +188,105 @@ export class Receiver {
   }
 
   #readPayload(): boolean {
+    if (this.#inflater !== undefined && (this.#rsv & Rsv.RSV1) !== 0) {
+      return this.#inflatePayload(this.#inflater);
+    }
     const input = this.#input;
-    const header = this.#header;
+    const message = this.#message;
     const count = Math.min(this.#remaining, input.length);
-    const at = this.#length;
-    if (at + count > this.#bytes.length) this.#grow(at + count);
-    const key = rotateKey(header.key, header.length - this.#remaining);
-    copyMasked(input.bytes, input.start, this.#bytes, at, count, key);
+    const at = message.length;
+    if (count > message.room && !this.#grow(this.#capacityFor(at + count))) {
+      return false;
+    }
+    copyMasked(input.bytes, input.start, message.bytes, at, count, this.#key());
     input.start += count;
-    this.#length += count;
-    this.#validator?.push(this.#bytes, at, at + count);
+    message.length += count;
+    this.#validator?.push(message.bytes, at, at + count);
     if ((this.#remaining -= count) > 0) return false;
-    this.#remaining = -1;
-    if (header.fin || !this.#settings.reassemble) this.#finish();
+    this.#endFrame(this.#rsv);
     return true;
   }
 
-  #grow(needed: number): void {
-    const announced = this.#length + this.#remaining;
-    let capacity = Math.min(announced, Math.max(needed * 4, TRUSTED_LENGTH));
-    if (!this.#header.fin && this.#settings.reassemble) {
-      // Doubling keeps many small fragments linear.
-      const { maxMessageSize } = this.#settings;
-      capacity = Math.max(capacity, Math.min(needed * 2, maxMessageSize * 2));
+  #inflatePayload(inflater: Inflater): boolean {
+    const input = this.#input;
+    const message = this.#message;
+    const limit = this.#settings.maxMessageSize;
+    const count = Math.min(this.#remaining, input.length, INFLATION_STEP);
+    if (count === 0 && this.#remaining > 0) return false;
+    if (count === 0 && !this.#header.fin) {
+      this.#remaining = -1;
+      return true;
     }
-    const larger = new Uint8Array(capacity);
-    larger.set(this.#bytes.subarray(0, this.#length));
-    this.#bytes = larger;
+    // A small message needs no reservation, and gets a buffer of its own size.
+    const { length } = message;
+    if (length >= SMALL_MESSAGE && message.room === 0) {
+      // One byte past the limit shows that a message is too large.
+      const capacity = length * (length < TRUSTED_LENGTH / 2 ? 4 : 8);
+      if (!this.#grow(Math.min(capacity, Math.floor(limit) + 1))) return false;
+    }
+    if (!this.#sink.mayWork()) return false;
+    const most = Math.max(SMALL_MESSAGE - length, message.room);
+    let output: Uint8Array;
+    if (count === 0) {
+      output = inflater.finish(most);
+    } else {
+      copyMasked(input.bytes, input.start, scratch, 0, count, this.#key());
+      output = inflater.step(scratch.subarray(0, count), most);
+      input.start += inflater.consumed;
+      this.#remaining -= inflater.consumed;
+    }
+    if (length + output.length > limit) throw tooBig(limit);
+    message.append(output);
+    if (count === 0 && !inflater.hasMore) this.#endFrame(this.#rsv ^ Rsv.RSV1);
+    return true;
   }
 
-  #finish(): void {
+  /** The masking key as it applies to the next byte of the payload. */
+  #key(): number {
+    const { key, length } = this.#header;
+    return rotateKey(key, length - this.#remaining);
+  }
+
+  #capacityFor(needed: number): number {
+    const declared = this.#message.length + this.#remaining;
+    const capacity = Math.min(declared, Math.max(needed * 8, TRUSTED_LENGTH));
+    const { reassemble, maxMessageSize } = this.#settings;
+    if (this.#header.fin || !reassemble) return capacity;
+    // Doubling keeps many small fragments linear, even those that an extension
+    // has made longer than the limit.
+    const most = needed <= maxMessageSize ? maxMessageSize : Infinity;
+    return Math.max(capacity, Math.min(needed * 2, Math.floor(most)));
+  }
+
+  #grow(capacity: number): boolean {
+    if (!this.#sink.mayHold(capacity)) return false;
+    this.#message.grow(capacity);
+    return true;
+  }
+
+  /** Delivers the frame or, at its end, the message, whose RSV bits are given. */
+  #endFrame(messageRsv: number): void {
     const { fin, rsv, opcode } = this.#header;
-    const bytes = this.#bytes;
-    const length = this.#length;
+    const message = this.#message;
+    const { length } = message;
     const isText = this.#opcode === Opcode.TEXT;
     const validator = this.#validator;
-    this.#bytes = EMPTY;
-    this.#length = 0;
+    this.#remaining = -1;
     if (fin) {
       validator?.end();
       this.#validator = undefined;
       this.#opcode = Opcode.CONTINUATION;
     }
-    const { reassemble } = this.#settings;
-    if (reassemble && validator !== undefined && !this.#reader) {
-      return this.#sink.onData(decodeValidUtf8(bytes, length), length);
+    if (!this.#settings.reassemble) {
+      const payload = message.takeBytes();
+      this.#sink.onData({ fin, rsv, opcode, payload }, length);
+    } else if (fin && this.#reader !== undefined) {
+      this.#reader({ isText, rsv: messageRsv, payload: message.takeBytes() });
+    } else if (fin) {
+      const isChecked = validator !== undefined;
+      const data = isText ? message.takeText(isChecked) : message.takeBytes();
+      this.#sink.onData(data, length);
     }
-    const exact = length > 0 && length === bytes.length;
-    const payload = exact ? bytes : bytes.slice(0, length);
-    if (!reassemble) this.#sink.onData({ fin, rsv, opcode, payload }, length);
-    else if (this.#reader) this.#reader({ isText, rsv: this.#rsv, payload });
-    else this.#sink.onData(payload, length);
   }
 
   #deliver({ isText, payload }: IncomingPayload): void {

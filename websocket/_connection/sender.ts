@@ -1,5 +1,6 @@
 import { ignore } from "../../_internal/async.ts";
 import { StateError } from "../../http/errors.ts";
+import { type DeferFrame, DeflateExtension } from "../_deflate/codec.ts";
 import { type Fragments, pumpFragments } from "../_frames/fragments.ts";
 import { FIN, firstByte, isControl } from "../_frames/header.ts";
 import { FrameQueue } from "./frame_queue.ts";
@@ -29,7 +30,14 @@ export interface SenderOwner {
 /** What a send that waits for its turn costs, beside its bytes. */
 const HELD_OVERHEAD = 512;
 
-/** Turns messages into frames, in order (RFC 6455 §5.4 and §6.1). */
+/**
+ * Turns messages into frames, in order (RFC 6455 §5.4 and §6.1).
+ *
+ * A send goes straight into the frame queue, unless a message in fragments is
+ * under way: then it joins a chain of promises behind that message. Closing has
+ * two stages. Once `sealed`, the sender refuses new messages but still queues
+ * those in the chain. Once ended, it drops those too.
+ */
 export class Sender {
   readonly frames: FrameQueue;
   readonly #owner: SenderOwner;
@@ -57,10 +65,22 @@ export class Sender {
     this.#limit = settings.maxBufferedAmount;
     if (extensions.length === 0) return;
     const context = { role, maxMessageSize: settings.maxMessageSize };
+    const toFrames: MessageWriter = ({ isText, rsv, payload, first, fin }) =>
+      this.frames.push(firstByteOf(isText, rsv, first, fin), payload);
+    const defer: DeferFrame = ({ isText, rsv, payload, first, fin }) => {
+      const head = firstByteOf(isText, rsv, first, fin);
+      const fill = this.frames.pushLater(head, payload.length);
+      return (compressed) => {
+        fill(compressed);
+        owner.flush();
+      };
+    };
     this.#writer = extensions.reduceRight<MessageWriter>(
-      (next, each) => each.wrapWriter?.(next, context) ?? next,
-      ({ isText, rsv, payload, first, fin }) =>
-        this.#push(isText, rsv, payload, first, fin),
+      (next, each) =>
+        next === toFrames && each instanceof DeflateExtension
+          ? each.wrapWriterInSteps(next, role, defer)
+          : each.wrapWriter?.(next, context) ?? next,
+      toFrames,
     );
   }
 
@@ -178,7 +198,7 @@ export class Sender {
   }
 
   #sendInTurn(message: OutgoingMessage, options?: SendOptions): Promise<void> {
-    // Its turn is over once it is queued, but its sender waits for room too.
+    // The next send may start once this is queued. The caller also awaits room.
     let room: Promise<void>;
     const queued = this.#inTurn(sizeOf(message), () => {
       room = this.#sendNow(message, options);
@@ -240,23 +260,21 @@ export class Sender {
   ): void {
     const first = !this.#unfinished;
     if (this.#writer === undefined) {
-      this.#push(isText, 0, payload, first, fin);
+      this.frames.push(firstByteOf(isText, 0, first, fin), payload);
     } else {
       const compress = options?.compress !== false;
       this.#writer({ isText, rsv: 0, payload, first, fin, compress, cache });
     }
     this.#unfinished = !fin;
   }
+}
 
-  #push(
-    isText: boolean,
-    rsv: number,
-    payload: Uint8Array,
-    first: boolean,
-    fin: boolean,
-  ): void {
-    const type = isText ? Opcode.TEXT : Opcode.BINARY;
-    const opcode = first ? type : Opcode.CONTINUATION;
-    this.frames.push(firstByte(fin, rsv, opcode), payload);
-  }
+function firstByteOf(
+  isText: boolean,
+  rsv: number,
+  first: boolean,
+  fin: boolean,
+): number {
+  const type = isText ? Opcode.TEXT : Opcode.BINARY;
+  return firstByte(fin, rsv, first ? type : Opcode.CONTINUATION);
 }

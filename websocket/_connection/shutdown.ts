@@ -1,7 +1,7 @@
 import type { Driver } from "./driver.ts";
 import { CloseCode } from "../close.ts";
 
-/** One listener for each server, since removing one of many is linear. */
+/** A server's sockets share one abort listener, since removing one of many is slow. */
 const openSockets = new WeakMap<AbortSignal, Set<Driver>>();
 
 /** Has a socket close with 1001 when its server starts to shut down. */
@@ -22,7 +22,7 @@ function watch(signal: AbortSignal): Set<Driver> {
 
 function goAway(driver: Driver): void {
   const reason = "The server is stopping";
-  // Not behind a message in fragments, which may never end.
+  // The close frame must not wait for a message in fragments, which may never end.
   driver.sendClose(CloseCode.GOING_AWAY, reason);
   driver.shutdown(CloseCode.GOING_AWAY, reason, driver.settings.closeTimeout);
 }

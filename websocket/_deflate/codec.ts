@@ -1,23 +1,26 @@
 /**
- * Compressing and inflating messages (RFC 7692 §7.2).
+ * permessage-deflate at work on one socket (RFC 7692 §7.2).
  *
- * A zlib stream holds up to 300 KiB, so only the sockets that used one lately
- * keep it. A compressor may forget its context whenever it likes. An inflater
- * may not, so its window is kept beside it, and fed to the next stream.
+ * When it is the extension nearest to the wire, as it nearly always is, the
+ * socket uses `inflater` and `wrapWriterInSteps`, which never hold the event
+ * loop for long. Otherwise each message is done in one go.
  *
  * @module
  */
-import { ignore } from "../../_internal/async.ts";
-import { concat, EMPTY } from "../../_internal/bytes.ts";
-import { join, StreamCache, ZlibStream } from "./zlib.ts";
-import { fault, tooBig, WebSocketError } from "../errors.ts";
+import { EMPTY } from "../../_internal/bytes.ts";
+import { Gatherer } from "../_connection/gatherer.ts";
+import { tooBig } from "../errors.ts";
 import type {
   ActiveExtension,
   ExtensionContext,
   MessageReader,
   MessageWriter,
+  OutgoingPayload,
 } from "../extension.ts";
-import { Rsv } from "../frame.ts";
+import { type Role, Rsv } from "../frame.ts";
+import { Compression, COMPRESSION_STEP, deflaters } from "./compression.ts";
+import { Inflater, TAIL } from "./inflater.ts";
+import { ZlibStream } from "./zlib.ts";
 
 /** The terms on which one side compresses. */
 interface Direction {
@@ -32,67 +35,45 @@ interface DeflateSettings {
   readonly level: number;
 }
 
-/** How a flush ends, which is left off the wire. */
-const TAIL = Uint8Array.of(0, 0, 0xff, 0xff);
-/** An empty block, less that tail (§7.2.3.6). */
+/**
+ * Keeps a frame's place in the output while `message.payload` is compressed.
+ * Gives the function that takes the result.
+ */
+export type DeferFrame = (
+  message: OutgoingPayload,
+) => (payload: Uint8Array) => void;
+
+/** An empty block, less the tail of a flush (§7.2.3.6). */
 const EMPTY_BLOCK = Uint8Array.of(0);
-/** Each final block restarts zlib, so a message may not be made of them. */
-const MAX_FINAL_BLOCKS = 16;
 
-const deflaters = new StreamCache(256);
-const inflaters = new StreamCache(1024);
-
-/** The last bytes that were inflated. It grows as they come. */
-class Window {
-  readonly #size: number;
-  #bytes = EMPTY;
-  #length = 0;
-
-  constructor(bits: number) {
-    this.#size = 2 ** bits;
-  }
-
-  push(bytes: Uint8Array): void {
-    if (bytes.length > this.#size) bytes = bytes.subarray(-this.#size);
-    const kept = Math.min(this.#length, this.#size - bytes.length);
-    this.#bytes.copyWithin(0, this.#length - kept, this.#length);
-    this.#length = kept + bytes.length;
-    if (this.#length > this.#bytes.length) {
-      const larger = new Uint8Array(Math.min(this.#size, this.#length * 2));
-      larger.set(this.#bytes);
-      this.#bytes = larger;
-    }
-    this.#bytes.set(bytes, kept);
-  }
-
-  /** A stream that has read these bytes, as a stored block (RFC 1951 §3.2.4). */
-  resume(): ZlibStream {
-    const stream = ZlibStream.inflate();
-    const size = this.#length;
-    stream.run(Uint8Array.of(0, size, size >> 8, ~size, ~size >> 8), ignore);
-    if (size > 0) stream.run(this.#bytes.subarray(0, size), ignore);
-    return stream;
-  }
-}
+/** The compressions of each `PreparedMessage`, by the keys of its cache. */
+const shared = new WeakMap<object, Map<string, Compression>>();
 
 export class DeflateExtension implements ActiveExtension {
   readonly rsv = Rsv.RSV1;
   readonly #settings: DeflateSettings;
+  #inflater: Inflater | undefined;
+  /** Each cancels a compression that this socket waits for. */
+  #cancels: Set<() => void> | undefined;
 
   constructor(settings: DeflateSettings) {
     this.#settings = settings;
   }
 
+  /** For the messages that this role receives. */
+  inflater(role: Role): Inflater {
+    const peer = this.#settings[role === "server" ? "client" : "server"];
+    return this.#inflater ??= new Inflater(peer.bits, peer.forgets);
+  }
+
   wrapReader(next: MessageReader, context: ExtensionContext): MessageReader {
-    const peer = context.role === "server" ? "client" : "server";
-    const { bits, forgets } = this.#settings[peer];
-    const window = new Window(bits);
+    const inflater = this.inflater(context.role);
     return (message) => {
       // §6: each message says for itself, and a plain one is not in the window.
       if ((message.rsv & Rsv.RSV1) === 0) return next(message);
-      const payload = this.#inflate(
+      const payload = inflate(
+        inflater,
         message.payload,
-        forgets ? new Window(bits) : window,
         context.maxMessageSize,
       );
       next({ isText: message.isText, rsv: message.rsv ^ Rsv.RSV1, payload });
@@ -100,66 +81,100 @@ export class DeflateExtension implements ActiveExtension {
   }
 
   wrapWriter(next: MessageWriter, { role }: ExtensionContext): MessageWriter {
+    return this.wrapWriterInSteps(next, role, undefined);
+  }
+
+  wrapWriterInSteps(
+    next: MessageWriter,
+    role: Role,
+    defer: DeferFrame | undefined,
+  ): MessageWriter {
     const { threshold, level, [role]: { bits, forgets } } = this.#settings;
+    const key = `permessage-deflate ${bits} ${level}`;
     const create = () => ZlibStream.deflate(bits, level);
-    const deflate = (plain: Uint8Array) =>
-      plain.length === 0 ? EMPTY : deflaters.get(this, create).transform(plain);
     return (message) => {
-      const { payload: plain, first, fin, cache } = message;
-      if (!message.compress || first && fin && plain.length < threshold) {
+      const { isText, payload: plain, first, fin, compress, cache } = message;
+      if (!compress || first && fin && plain.length < threshold) {
         return next(message);
       }
-      let payload: Uint8Array;
-      if (cache === undefined) {
-        payload = deflate(plain);
-      } else {
-        // Without a context it is right whatever the peer's window holds.
-        deflaters.drop(this);
-        const key = `permessage-deflate ${bits} ${level}`;
-        cache.set(key, payload = cache.get(key) ?? deflate(plain));
+      const rsv = first ? message.rsv | Rsv.RSV1 : message.rsv;
+      let deflated = cache?.get(key);
+      const isLarge = deflated === undefined && plain.length > COMPRESSION_STEP;
+      // What has no context is right whatever the peer's window holds.
+      if (cache !== undefined || isLarge) deflaters.drop(this);
+      if (isLarge && defer !== undefined) {
+        const fill = defer({ ...message, rsv });
+        return this.#await(compressionOf(message, key, create), (deflated) => {
+          cache?.set(key, deflated);
+          fill(fin ? withoutTail(deflated) : deflated);
+        });
+      }
+      if (deflated === undefined) {
+        deflated = plain.length === 0
+          ? EMPTY
+          : deflaters.get(this, create).transform(plain);
+        cache?.set(key, deflated);
       }
       if (fin && forgets) deflaters.drop(this);
-      if (fin) {
-        payload = payload.length > TAIL.length
-          ? payload.subarray(0, -TAIL.length)
-          : EMPTY_BLOCK;
-      }
-      const rsv = first ? message.rsv | Rsv.RSV1 : message.rsv;
-      next({ ...message, rsv, payload, cache: undefined });
+      const payload = fin ? withoutTail(deflated) : deflated;
+      next({ isText, rsv, payload, first, fin, compress });
     };
   }
 
   close(): void {
     deflaters.drop(this);
-    inflaters.drop(this);
+    this.#inflater?.close();
+    for (const cancel of this.#cancels ?? []) cancel();
+    this.#cancels = undefined;
   }
 
-  #inflate(data: Uint8Array, window: Window, limit: number): Uint8Array {
-    const parts: Uint8Array[] = [];
-    let size = 0;
-    const collect = (bytes: Uint8Array) => {
-      if ((size += bytes.length) > limit) throw tooBig(limit);
-      parts.push(bytes.slice());
-      window.push(bytes);
-    };
-    let input: Uint8Array = concat([data, TAIL]);
-    for (let finals = 0; input.length > TAIL.length; finals++) {
-      if (finals > MAX_FINAL_BLOCKS) {
-        throw fault(1009, "a compressed message has too many final blocks");
-      }
-      let left: number;
-      try {
-        left = inflaters.get(this, () => window.resume()).run(input, collect);
-      } catch (error) {
-        // The error's stack trace holds `collect`, and through it these.
-        parts.length = 0;
-        if (error instanceof WebSocketError) throw error;
-        throw fault(1007, "a compressed message is corrupt");
-      }
-      // §7.2.3.4: zlib ends at a final block, but the context goes on.
-      if (left > 0) inflaters.drop(this);
-      input = input.subarray(input.length - left);
+  #await(compression: Compression, use: (deflated: Uint8Array) => void): void {
+    const cancels = this.#cancels ??= new Set();
+    const cancel = compression.wait((deflated) => {
+      cancels.delete(cancel);
+      use(deflated);
+    });
+    cancels.add(cancel);
+  }
+}
+
+function compressionOf(
+  { payload, cache }: OutgoingPayload,
+  key: string,
+  create: () => ZlibStream,
+): Compression {
+  if (cache === undefined) return new Compression(payload, create);
+  const known = shared.get(cache) ?? new Map<string, Compression>();
+  const compression = known.get(key) ?? new Compression(payload, create);
+  shared.set(cache, known.set(key, compression));
+  return compression;
+}
+
+function withoutTail(deflated: Uint8Array): Uint8Array {
+  return deflated.length > TAIL.length
+    ? deflated.subarray(0, -TAIL.length)
+    : EMPTY_BLOCK;
+}
+
+function inflate(
+  inflater: Inflater,
+  input: Uint8Array,
+  limit: number,
+): Uint8Array {
+  const message = new Gatherer();
+  const collect = (bytes: Uint8Array) => {
+    if (message.length + bytes.length > limit) throw tooBig(limit);
+    message.append(bytes);
+  };
+  try {
+    while (input.length > 0) {
+      collect(inflater.step(input, Infinity));
+      input = input.subarray(inflater.consumed);
     }
-    return join(parts);
+    do collect(inflater.finish(Infinity)); while (inflater.hasMore);
+    return message.takeBytes();
+  } finally {
+    // An error's stack trace holds `collect`, and through it these bytes.
+    message.clear();
   }
 }

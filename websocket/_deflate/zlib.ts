@@ -8,9 +8,9 @@
  *
  * @module
  */
-import { constants, createDeflateRaw, createInflateRaw } from "node:zlib";
 import { ignore } from "../../_internal/async.ts";
 import { concat, equals } from "../../_internal/bytes.ts";
+import { nodeZlib } from "../../_runtime/builtins.ts";
 
 interface Engine {
   readonly _handle: {
@@ -30,12 +30,19 @@ interface Engine {
   close(): void;
 }
 
-/** Takes lent output. It may throw, to stop. */
-export type OutputSink = (bytes: Uint8Array) => void;
+/** Takes lent output. */
+type OutputSink = (bytes: Uint8Array) => void;
 
 const output = new Uint8Array(64 * 1024);
 
+/** zlib's `Z_SYNC_FLUSH`. */
+const SYNC_FLUSH = 2;
+
 export class ZlibStream {
+  /** How many bytes of its input the last step left. */
+  unread = 0;
+  /** Whether the last step filled its output, so that more may follow. */
+  isFull = false;
   readonly #engine: Engine;
   #failure: string | undefined;
 
@@ -50,38 +57,43 @@ export class ZlibStream {
     const windowBits = Math.max(bits, 9);
     // The stream's own output buffer goes unused.
     return new ZlibStream(
-      createDeflateRaw({ windowBits, level, chunkSize: 64 }),
+      nodeZlib().createDeflateRaw({ windowBits, level, chunkSize: 64 }),
     );
   }
 
   static inflate(): ZlibStream {
-    return new ZlibStream(createInflateRaw({ chunkSize: 64 }));
+    return new ZlibStream(nodeZlib().createInflateRaw({ chunkSize: 64 }));
   }
 
   /**
-   * Feeds the input and flushes. Gives how many bytes of it lie past a final
-   * block, and throws if it is corrupt.
+   * Feeds the input and flushes, until `most` bytes have come out. They are
+   * lent until any stream's next step. Throws if the input is corrupt.
    */
-  run(input: Uint8Array, sink: OutputSink): number {
+  step(input: Uint8Array, most: number): Uint8Array {
     const engine = this.#engine;
-    let left = input.length;
-    let room: number;
+    const size = Math.min(most, output.length);
+    engine._handle.writeSync(
+      SYNC_FLUSH,
+      input,
+      0,
+      input.length,
+      output,
+      0,
+      size,
+    );
+    if (this.#failure !== undefined) throw new Error(this.#failure);
+    const room = engine._writeState[0];
+    this.unread = engine._writeState[1];
+    this.isFull = room === 0;
+    return output.subarray(0, size - room);
+  }
+
+  /** Feeds all the input, up to a final block. */
+  run(input: Uint8Array, sink: OutputSink): void {
     do {
-      engine._handle.writeSync(
-        constants.Z_SYNC_FLUSH,
-        input,
-        input.length - left,
-        left,
-        output,
-        0,
-        output.length,
-      );
-      if (this.#failure !== undefined) throw new Error(this.#failure);
-      room = engine._writeState[0];
-      left = engine._writeState[1];
-      if (room < output.length) sink(output.subarray(0, output.length - room));
-    } while (room === 0);
-    return left;
+      sink(this.step(input, Infinity));
+      input = input.subarray(input.length - this.unread);
+    } while (this.isFull);
   }
 
   /** All the output for this input. */
@@ -96,7 +108,7 @@ export class ZlibStream {
   }
 }
 
-export function join(parts: readonly Uint8Array[]): Uint8Array {
+function join(parts: readonly Uint8Array[]): Uint8Array {
   return parts.length === 1 ? parts[0] : concat(parts);
 }
 
@@ -110,12 +122,21 @@ export class StreamCache {
   }
 
   get(user: object, create: () => ZlibStream): ZlibStream {
-    const streams = this.#streams;
-    const stream = streams.get(user) ?? create();
-    streams.delete(user);
-    streams.set(user, stream);
-    if (streams.size > this.#limit) this.drop(streams.keys().next().value!);
+    const stream = this.take(user) ?? create();
+    this.put(user, stream);
     return stream;
+  }
+
+  /** Takes a stream out, so that it cannot be closed to make room. */
+  take(user: object): ZlibStream | undefined {
+    const stream = this.#streams.get(user);
+    this.#streams.delete(user);
+    return stream;
+  }
+
+  put(user: object, stream: ZlibStream): void {
+    const streams = this.#streams.set(user, stream);
+    if (streams.size > this.#limit) this.drop(streams.keys().next().value!);
   }
 
   drop(user: object): void {
@@ -128,15 +149,23 @@ let works: boolean | undefined;
 
 /** Where it is false, compression is neither offered nor accepted. */
 export function zlibWorks(): boolean {
-  return works ??= roundTrips();
+  if (works !== undefined) return works;
+  works = roundTrips();
+  if (!works) {
+    console.warn(
+      "WebSocket compression is off: this runtime's node:zlib failed Tercel's self-test. Messages are sent uncompressed.",
+    );
+  }
+  return works;
 }
 
 function roundTrips(): boolean {
-  const deflate = ZlibStream.deflate(9, 1);
-  const inflate = ZlibStream.inflate();
   const sample = Uint8Array.of(1, 2, 3);
+  const streams: ZlibStream[] = [];
   let intact = false;
   try {
+    streams.push(ZlibStream.deflate(9, 1), ZlibStream.inflate());
+    const [deflate, inflate] = streams;
     intact = equals(inflate.transform(deflate.transform(sample)), sample);
     // Corrupt input must throw.
     inflate.run(Uint8Array.of(0xff), ignore);
@@ -144,7 +173,6 @@ function roundTrips(): boolean {
   } catch {
     return intact;
   } finally {
-    deflate.close();
-    inflate.close();
+    for (const stream of streams) stream.close();
   }
 }

@@ -15,8 +15,9 @@ export type FragmentSink = (
 const ENDS_IN_HALF_A_PAIR = /[\ud800-\udbff]$/;
 
 /**
- * Encodes each fragment as it comes. An empty one ends the message, since to
- * know the last in advance would hold each back. No fragments make no message.
+ * Encodes each fragment as it comes. An extra, empty frame ends the message:
+ * marking the last real one would mean delaying each until the next has come.
+ * An empty iterable sends nothing.
  */
 export async function pumpFragments(
   fragments: Fragments,

@@ -1,4 +1,5 @@
 /** The head of a frame (RFC 6455 §5.2). */
+import { quote } from "../../_internal/quote.ts";
 import { fault } from "../errors.ts";
 
 export const FIN = 0x80;
@@ -12,7 +13,7 @@ export function isKnownOpcode(opcode: number): boolean {
   return opcode === (opcode & 0b1011) && (opcode & 3) !== 3;
 }
 
-/** Read again for each frame, which saves an object a frame. */
+/** One instance is reused for every frame, to save an allocation. */
 export class FrameHeader {
   fin = false;
   rsv = 0;
@@ -20,12 +21,12 @@ export class FrameHeader {
   masked = false;
   /** 0 when not masked, which changes no byte. */
   key = 0;
-  /** Of the payload. */
+  /** The payload's length in bytes. */
   length = 0;
-  /** Of the header itself. */
+  /** The header's own length in bytes. */
   size = 0;
 
-  /** False if the bytes end too soon. Throws for what no frame may be. */
+  /** False if the bytes end too soon. Throws if the header is invalid. */
   read(bytes: Uint8Array, start: number, end: number): boolean {
     if (end - start < 2) return false;
     const first = bytes[start];
@@ -35,7 +36,9 @@ export class FrameHeader {
     const masked = this.masked = bytes[start + 1] >= 0x80;
     this.rsv = first >> 4 & 7;
     if (!isKnownOpcode(opcode)) {
-      throw fault(1002, `opcode ${opcode} is unknown`);
+      // Most likely the peer speaks something else, which its bytes will show.
+      const seen = quote(bytes.subarray(start, Math.min(end, start + 8)));
+      throw fault(1002, `opcode ${opcode} is unknown, in ${seen}`);
     }
     if (isControl(opcode)) {
       if (!fin) throw fault(1002, "a control frame is fragmented");

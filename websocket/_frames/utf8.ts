@@ -1,7 +1,7 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import { fault, type WebSocketError } from "../errors.ts";
 
-// These take any Uint8Array, and a fifth of the time of the Web's coders.
+// These work on any Uint8Array, five times as fast as TextEncoder and TextDecoder.
 const { utf8Slice, utf8Write } = Buffer.prototype as unknown as {
   utf8Slice(this: Uint8Array, start: number, end: number): string;
   utf8Write(this: Uint8Array, text: string, at: number, most: number): number;

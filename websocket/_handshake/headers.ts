@@ -1,5 +1,5 @@
 /** What both sides of the opening handshake share (RFC 6455 §4). */
-import { createHash } from "node:crypto";
+import { nodeCrypto } from "../../_runtime/builtins.ts";
 import { inspect } from "../../_runtime/host.ts";
 import { isToken } from "../../http/fields.ts";
 
@@ -7,7 +7,7 @@ export const VERSION = "13";
 
 /** The `sec-websocket-accept` that answers a `sec-websocket-key`. */
 export function acceptKey(key: string): string {
-  return createHash("sha1")
+  return nodeCrypto().createHash("sha1")
     .update(`${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`).digest("base64");
 }
 

@@ -1,4 +1,5 @@
 /** The `sec-websocket-extensions` field, in both roles (RFC 6455 §9.1). */
+import { quote } from "../../_internal/quote.ts";
 import { ProtocolError } from "../../http/errors.ts";
 import { isToken, trimWhitespace } from "../../http/fields.ts";
 import { type DeflateOptions, perMessageDeflate } from "../deflate.ts";
@@ -62,7 +63,9 @@ export function parseExtensions(field: string): Item[] {
 
 function token(text: string): string {
   if (isToken(text)) return text;
-  throw new ProtocolError("sec-websocket-extensions is malformed");
+  throw new ProtocolError(
+    `sec-websocket-extensions is malformed at ${quote(text)}`,
+  );
 }
 
 function format(name: string, parameters: ExtensionParameters): string {

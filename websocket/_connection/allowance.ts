@@ -1,0 +1,45 @@
+import type { Connection } from "../../_internal/connection.ts";
+import {
+  type MemoryAccount,
+  SMALL_MESSAGE,
+} from "../../_internal/memory_budget.ts";
+import { memoryAccount } from "../../http/internal.ts";
+
+/**
+ * A socket's share of its HTTP/2 connection's memory budget. The account is
+ * opened only when the socket holds more than a small message, so small ones
+ * cost nothing. Without HTTP/2 it grants everything.
+ */
+export class Allowance {
+  connection: Connection | undefined;
+  #account: MemoryAccount | undefined;
+
+  /**
+   * Asks to hold `size` bytes of incoming messages. For one that the
+   * application awaits, a refusal is followed by a call of `onRoom`.
+   */
+  reserve(size: number, isAwaited: boolean, onRoom?: () => void): boolean {
+    if (size <= SMALL_MESSAGE) return true;
+    const account = this.#account ??= memoryAccount(this.connection);
+    if (!isAwaited) return account.reserveAhead(size);
+    if (account.reserve(size)) return true;
+    account.room().then(onRoom);
+    return false;
+  }
+
+  /** No message is being gathered, and `size` bytes of whole ones are held. */
+  settle(size: number): void {
+    this.#account?.settle(size);
+  }
+
+  /** Says how many bytes wait to be written. */
+  setOutput(size: number): void {
+    if (size > SMALL_MESSAGE) this.#account ??= memoryAccount(this.connection);
+    this.#account?.setOutput(size);
+  }
+
+  close(): void {
+    this.#account?.close();
+    this.#account = this.connection = undefined;
+  }
+}

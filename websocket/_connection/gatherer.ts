@@ -1,0 +1,61 @@
+import { EMPTY } from "../../_internal/bytes.ts";
+import { decodeUtf8, decodeValidUtf8 } from "../_frames/utf8.ts";
+
+/** A buffer of this size or more is freed at once, not by the collector. */
+const WORTH_FREEING = 1024 * 1024;
+
+/** The bytes of one message as they arrive. A large one never exists thrice. */
+export class Gatherer {
+  /** Valid up to `length`. Replaced by `grow`. */
+  bytes: Uint8Array<ArrayBuffer> = EMPTY;
+  length = 0;
+
+  /** How many more bytes fit. */
+  get room(): number {
+    return this.bytes.length - this.length;
+  }
+
+  grow(capacity: number): void {
+    const { bytes, length } = this;
+    this.bytes = new Uint8Array(capacity);
+    if (length > 0) this.bytes.set(bytes.subarray(0, length));
+    free(bytes);
+  }
+
+  /** Appends a copy, and grows by doubling if it must. */
+  append(bytes: Uint8Array): void {
+    if (bytes.length > this.room) this.grow(this.length * 2 + bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  /** Gives the bytes in a buffer of their own size, and starts again. */
+  takeBytes(): Uint8Array<ArrayBuffer> {
+    const { bytes, length } = this;
+    const isExact = length > 0 && length === bytes.length;
+    const taken = isExact ? bytes : bytes.slice(0, length);
+    if (isExact) this.bytes = EMPTY;
+    this.clear();
+    return taken;
+  }
+
+  /** Gives the text, and starts again. Throws if it is not UTF-8. */
+  takeText(isChecked: boolean): string {
+    const { bytes, length } = this;
+    const text = isChecked
+      ? decodeValidUtf8(bytes, length)
+      : decodeUtf8(bytes.subarray(0, length));
+    this.clear();
+    return text;
+  }
+
+  clear(): void {
+    free(this.bytes);
+    this.bytes = EMPTY;
+    this.length = 0;
+  }
+}
+
+function free(bytes: Uint8Array<ArrayBuffer>): void {
+  if (bytes.length >= WORTH_FREEING) bytes.buffer.transfer(0);
+}
