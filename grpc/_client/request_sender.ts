@@ -81,12 +81,18 @@ export class RequestSender {
       }
       const frame = this.#encode(step.value);
       if (this.#kept !== undefined) this.#keep(frame);
-      let room = false;
-      for (const exchange of this.#exchanges) {
-        if (exchange.write(frame)) room = true;
-      }
-      if (!room) await this.#waitForRoom();
+      if (!this.#write(frame)) await this.#waitForRoom();
     }
+  }
+
+  /** Says whether any exchange has room for more. */
+  #write(frame: Uint8Array): boolean {
+    const exchanges = this.#exchanges;
+    let room = false;
+    for (let i = 0; i < exchanges.length; i++) {
+      if (exchanges[i].write(frame)) room = true;
+    }
+    return room;
   }
 
   #keep(frame: Uint8Array): void {
