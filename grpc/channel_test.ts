@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { rawPeer, readUntil } from "../_testing/client_peers.ts";
-import { backend, gate, QUICK } from "../_testing/grpc_backends.ts";
+import { backend, gate, QUICK, until } from "../_testing/grpc_backends.ts";
 import {
   failsWith,
   pipe,
@@ -147,6 +147,19 @@ Deno.test("a peer's stream limit opens connections, and then calls queue", async
   await chats[0].return!();
   assertEquals(await queued, "queued");
   assertEquals(connections.size, 3);
+});
+
+Deno.test("an extra connection closes while the first stays in use", async () => {
+  await using probe = await startProbe({
+    serve: { limits: { maxConcurrentStreams: 1 } },
+    channel: { idleTimeout: 50 },
+  });
+  const words = pipe<string>();
+  const joined = probe.client.Join(words.source);
+  await probe.client.Say("on the second");
+  await until(() => probe.server.connections.http2 === 1);
+  words.end();
+  await joined;
 });
 
 Deno.test("close fails all calls, and shutdown lets them finish", async () => {

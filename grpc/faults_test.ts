@@ -117,6 +117,16 @@ Deno.test("a reset with NO_ERROR before trailers fails the call", async () => {
   await failsWith(Status.INTERNAL, stream);
 });
 
+Deno.test("a unary call fails without its message, or without a status", async () => {
+  await using server = await fake((stream) => {
+    if (stream.number === 1) return refuse(stream, 0);
+    begin(stream);
+    stream.core.sendEnd(stream.id, []);
+  });
+  await failsWith(Status.UNIMPLEMENTED, server.client.Say(""));
+  await failsWith(Status.INTERNAL, server.client.Say(""));
+});
+
 Deno.test("each reset has its status", async () => {
   await using server = await fake(({ core, id, body }) =>
     core.sendReset(id, Number(text.deserialize(body.subarray(5))))

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import { failsWith, startProbe } from "../_testing/grpc_probe.ts";
 import {
   type ClientInterceptor,
@@ -105,6 +105,13 @@ Deno.test("a server refuses and maps errors, and a client tries again", async ()
   assertEquals(await probe.client.Join(["a", "b"]), "a b");
   const error = await failsWith(Status.OUT_OF_RANGE, probe.client.Count(""));
   assertEquals(error.message, "Too far");
+});
+
+Deno.test("a client's interceptor cannot repeat a call that has had its headers", async () => {
+  await using probe = await startProbe({
+    channel: { interceptors: [(_, next) => next().then(() => next())] },
+  });
+  await assertRejects(() => probe.client.Say("hi"), Error, "is committed");
 });
 
 Deno.test("a careless interceptor cannot turn a call into a false success", async () => {

@@ -1,7 +1,9 @@
 // Reconnecting, and what may keep the process alive.
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";
+import { concat } from "../../_internal/bytes.ts";
 import { certificates } from "../../_testing/certificates.ts";
+import { goAway, rawPeer, SETTINGS } from "../../_testing/client_peers.ts";
 import { portOf } from "../../_testing/endpoints.ts";
 import {
   backend,
@@ -72,7 +74,10 @@ Deno.test("the backoff counts from the start of an attempt", async () => {
   } finally {
     performance.now = realNow;
   }
+  // A short pause stays, in which the process could exit.
+  const failedAt = performance.now();
   await until(() => a.attempts === 2);
+  assert(performance.now() - failedAt > 50);
 });
 
 Deno.test("a failing channel gives up after the idle timeout", async () => {
@@ -150,14 +155,40 @@ Deno.test("a pending socket is put off when nothing waits, and resumed for a cal
   assertEquals(await say(channel), "a");
 });
 
+Deno.test("an attempt that has its socket is not put off during a slow handshake", async () => {
+  await using server = await rawPeer(async (connection) => {
+    await sleep(1200);
+    await connection.write(encodeFrame(SETTINGS));
+    while (await connection.read());
+  });
+  await using channel = new Channel(server.url, QUICK);
+  channel.connect();
+  await until(() => channel.state === "ready");
+});
+
+Deno.test("a server that leaves with its greeting is a failure", async () => {
+  await using server = await rawPeer(async (connection) => {
+    await connection.write(concat([SETTINGS, goAway(0)].map(encodeFrame)));
+    while (await connection.read());
+  });
+  await using channel = new Channel(server.url, {
+    reconnect: { initialBackoff: 100_000 },
+  });
+  await failsWith(14, say(channel, { timeout: 3000 }));
+  assertEquals(server.connections.length, 1);
+});
+
 Deno.test("a slow connect succeeds for a waiting call, and after impatient ones", async () => {
   await using a = await backend("a");
   const connect = ({ signal }) =>
     sleep(1300, null, { signal }).then(() => a.endpoint.connect());
-  await using patient = new Channel({ connect }, QUICK);
+  let starts = 0;
+  const counted = (options) => (starts++, connect(options));
+  await using patient = new Channel({ connect: counted }, QUICK);
   await using hasty = new Channel({ connect }, QUICK);
   await failsWith(4, say(hasty, { timeout: 1 }));
   assertEquals(await say(patient), "a");
+  assertEquals(starts, 1);
   await until(() => hasty.state === "ready");
 });
 

@@ -128,6 +128,7 @@ Deno.test("the timer finds a new address, and a removed one finishes its calls",
     words.send("y");
     words.end();
     assertEquals(await Array.fromAsync(replies), ["Y"]);
+    await until(() => a.server.connections.http2 === 0);
   }
 });
 
@@ -180,6 +181,14 @@ Deno.test("a lookup that fails says why, is repeated, and loses no address", asy
   await using channel = new Channel(NAME, { ...QUICK, lookup: dns.lookup });
   const { message } = await failsWith(14, say(channel));
   assertEquals(message, "Cannot look up rows.test: SERVFAIL");
+  const failing = records();
+  await using slow = new Channel(NAME, {
+    lookup: failing.lookup,
+    reconnect: { initialBackoff: 100_000 },
+  });
+  await failsWith(14, say(slow));
+  await sleep(20);
+  assertEquals(failing.count, 1);
   dns.answer = [a.address];
   assertEquals(await say(channel, { waitForReady: true }), "a");
 
@@ -202,7 +211,7 @@ Deno.test("a lookup that hangs or gives nonsense fails calls with the cause", as
     ],
     ["not a list", () => "127.0.0.1"],
     ["not an address", () => [{ host: "127.0.0.1" }]],
-    ["not an address", () => [{ address: "127.0.0.1", port: -1 }]],
+    ["not an address", () => [{ address: "127.0.0.1", port: 0 }]],
     ["no addresses", () => []],
   ];
   for (const [cause, lookup] of causes) {
@@ -222,6 +231,18 @@ Deno.test("pick-first keeps the order of targets, but not for a slow lookup", as
   const lookup = () => new Promise(() => {});
   await using slow = new Channel([NAME, b.endpoint], { lookup });
   assertEquals(await say(slow), "b");
+});
+
+Deno.test("addresses of the two families are tried in turns", async () => {
+  await using a = await backend("a");
+  await a.server.close();
+  await using channel = new Channel(`dns:///rows.test:${a.port}`, {
+    lookup: () => ["127.0.0.1", "127.0.0.2", "127.0.0.3", "::1"],
+    connectTimeout: 1000,
+  });
+  const { message } = await failsWith(14, say(channel));
+  const tried = message.match(/(?<=Cannot connect to tcp:\/\/)\S+(?=:\d)/g);
+  assertEquals(tried, ["127.0.0.1", "[::1]", "127.0.0.2", "127.0.0.3"]);
 });
 
 Deno.test("pick-first shuffles addresses if the service config asks", async () => {

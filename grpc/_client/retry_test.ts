@@ -209,6 +209,28 @@ Deno.test("each hedge gets the whole stream of requests", async () => {
   assertEquals(await joined, "abcdefg");
 });
 
+Deno.test("requests that outgrow the buffer between attempts are still sent", async () => {
+  const words = pipe();
+  let asked = 0;
+  await using server = await scripted(configOf({ retryPolicy }), {
+    retryBufferSize: 1000,
+    allowInsecureCredentials: true,
+    // The second attempt is decided on, and waits here for its stream.
+    async credentials() {
+      if (++asked === 2) await sleep(20, words.send("x".repeat(1001)));
+      return {};
+    },
+  }, {
+    async Join(all, call) {
+      if (attemptOf(call) === 0) throw new GrpcError(14);
+      words.end();
+      return `${(await Array.fromAsync(all)).join("").length}`;
+    },
+  });
+  words.send("x");
+  assertEquals(await server.client.Join(words.source), "1002");
+});
+
 Deno.test("requests that outgrow the buffer leave only the oldest hedge", async () => {
   const calls = [];
   const options = { retryBufferSize: 1000 };
