@@ -23,3 +23,8 @@ export const builtInUpgrade: Upgrade | undefined = IS_DENO
 export function replaceBuiltInUpgrade(upgrade: Upgrade): void {
   if (IS_DENO) Object.assign(Deno, { upgradeWebSocket: upgrade });
 }
+
+/** What `Deno.upgradeWebSocket` throws the second time for one request. */
+export function alreadyUpgraded(): Error {
+  return new (IS_DENO ? Deno.errors.Http : Error)("Already upgraded");
+}

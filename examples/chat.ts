@@ -5,8 +5,12 @@
  * deno run --allow-net=127.0.0.1 examples/chat.ts [port]
  * ```
  *
+ * Its messages go through a hub, so one room spans the workers of the command
+ * and, on Redis, many machines. `demo/app.ts` runs it that way.
+ *
  * @module
  */
+import { Hub, type Subscription } from "@tercel/net/pubsub";
 import { serve } from "@tercel/net/server";
 import {
   broadcast,
@@ -15,6 +19,8 @@ import {
   type WebSocketConnection,
 } from "@tercel/net/websocket";
 
+const LINES = "chat:lines";
+const PRESENCE = "chat:presence";
 const HISTORY = 50;
 
 const PAGE = `<!doctype html>
@@ -79,37 +85,86 @@ const PAGE = `<!doctype html>
 </script>
 `;
 
-/** A new room, as a handler that can be mounted at any path. */
-export function chat(): (request: Request) => Response {
+/** The room in this process, as a handler that can be mounted at any path. */
+export function chat(hub: Hub = new Hub()): (request: Request) => Response {
   const members = new Set<WebSocketConnection>();
   const history: string[] = [];
+  /** The highest guest number that any process has given out. */
   let guests = 0;
+  let following: Promise<void> | undefined;
 
-  const count = () =>
-    broadcast(members, JSON.stringify({ type: "count", count: members.size }));
+  /** Asks every process how many guests it has. */
+  const callRoll = () =>
+    hub.publish(
+      PRESENCE,
+      JSON.stringify({ call: crypto.randomUUID(), guests }),
+    );
+
+  async function keepCount(presence: Subscription): Promise<void> {
+    let latest = { call: "", count: 0 };
+    for await (const text of presence) {
+      const { call, answer, here, guests: theirs } = JSON.parse(`${text}`);
+      guests = Math.max(guests, theirs);
+      if (call !== undefined) {
+        latest = { call, count: 0 };
+        const reply = { answer: call, here: members.size, guests };
+        hub.publish(PRESENCE, JSON.stringify(reply));
+      } else if (answer === latest.call && here > 0) {
+        const count = latest.count += here;
+        broadcast(members, JSON.stringify({ type: "count", count }));
+      }
+    }
+  }
+
+  /** A hub has no history, so each process keeps what it has heard. */
+  async function keepHistory(lines: Subscription): Promise<void> {
+    for await (const line of lines) {
+      if (history.push(`${line}`) > HISTORY) history.shift();
+    }
+  }
+
+  async function follow(): Promise<void> {
+    using stack = new DisposableStack();
+    const lines = stack.use(await hub.subscribe(LINES));
+    const presence = await hub.subscribe(PRESENCE, {
+      onGap: () => void callRoll(),
+    });
+    stack.move();
+    Promise.all([keepHistory(lines), keepCount(presence)]).catch(console.error);
+  }
+
+  /** If the broker is away at first, the next guest tries again. */
+  function ready(): Promise<void> {
+    following ??= follow();
+    following.catch(() => following = undefined);
+    return following;
+  }
+  ready();
 
   async function attend(socket: WebSocketConnection): Promise<void> {
     await using _ = socket;
-    await socket.opened;
+    await Promise.all([socket.opened, ready()]);
     const name = `Guest ${++guests}`;
     socket.send(JSON.stringify({ type: "welcome", name }));
     for (const line of history) socket.send(line);
+    await hub.join(LINES, socket);
     members.add(socket);
-    count();
+    callRoll();
     try {
       for await (const text of socket) {
         if (typeof text !== "string") {
           return socket.close(CloseCode.UNSUPPORTED_DATA, "Text only");
         }
-        const line = JSON.stringify({ type: "message", name, text });
-        if (history.push(line) > HISTORY) history.shift();
-        broadcast(members, line);
+        await hub.publish(
+          LINES,
+          JSON.stringify({ type: "message", name, text }),
+        );
         // Ten a second at most. Meanwhile backpressure holds the rest back.
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
     } finally {
       members.delete(socket);
-      count();
+      callRoll();
     }
   }
 
@@ -123,7 +178,7 @@ export function chat(): (request: Request) => Response {
       maxMessageSize: 4096,
       maxBufferedAmount: 2 * 1024 * 1024,
     });
-    // A guest whose connection fails has simply left.
+    // If the connection or the broker fails, the page reconnects.
     attend(socket).catch(() => {});
     return response;
   };

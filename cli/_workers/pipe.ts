@@ -35,7 +35,6 @@ export type FrameType = typeof FrameType[keyof typeof FrameType];
 /** What a worker needs that must not show in its command line. */
 export interface Setup {
   readonly parent: number;
-  readonly secret: readonly number[];
   /** Absent until the first worker listens. */
   readonly firstValues?: readonly [key: string, value: string][] | undefined;
   readonly credentials?: Credentials | undefined;

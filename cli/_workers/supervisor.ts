@@ -96,10 +96,9 @@ class Supervisor {
     settings: Settings,
     credentials: Credentials | undefined,
   ) {
-    const secret = [...crypto.getRandomValues(new Uint8Array(32))];
     this.#spawnChild = spawnChild;
     this.#settings = settings;
-    this.#setup = { parent: processId(), secret, credentials };
+    this.#setup = { parent: processId(), credentials };
   }
 
   get #stopping(): boolean {

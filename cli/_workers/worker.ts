@@ -36,7 +36,7 @@ export async function serveAsWorker(settings: Settings): Promise<void> {
     }
   }).then(() => exit(1));
 
-  const { parent, secret, firstValues, credentials } = await setUp.promise;
+  const { parent, firstValues, credentials } = await setUp.promise;
   dieWithParent(parent);
   // A signal to the whole group is for the parent, which sends the new files.
   if (credentials !== undefined) onRenewSignal(ignore);
@@ -44,7 +44,6 @@ export async function serveAsWorker(settings: Settings): Promise<void> {
   let recording = firstValues === undefined;
   setWorkerGroup({
     broker,
-    secret: Uint8Array.from(secret),
     firstValue(key, value) {
       if (recording && !values.has(key)) values.set(key, value);
       return values.get(key) ?? value;

@@ -4,8 +4,6 @@ import type { Broker } from "../broker.ts";
 export interface WorkerGroup {
   /** Reaches every worker through the parent. */
   readonly broker: Broker;
-  /** 32 random bytes that all workers share, for as long as the parent runs. */
-  readonly secret: Uint8Array;
   /**
    * The value that the first worker passed under this key before it listened,
    * or else `value`. Later workers start after that moment.

@@ -6,7 +6,7 @@
  * @module
  */
 import { Buffer } from "node:buffer";
-import { builtInUpgrade } from "../../_runtime/websocket.ts";
+import { alreadyUpgraded, builtInUpgrade } from "../../_runtime/websocket.ts";
 import { splitTokens, trimWhitespace } from "../../http/fields.ts";
 import { takeOverOffers } from "../../http/internal.ts";
 import { canTakeOver } from "../../http/take_over.ts";
@@ -35,6 +35,9 @@ export function upgradeLikeDeno(
   // The runtime's own also throws the right error for a plain request.
   if (!canTakeOver(request) && builtInUpgrade !== undefined) {
     return builtInUpgrade(request, options);
+  }
+  if (takeOverOffers.get(request)?.claim !== undefined) {
+    throw alreadyUpgraded();
   }
   checkHandshake(request, options.protocol);
   const { socket, response } = upgradeWebSocket(
