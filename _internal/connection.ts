@@ -1,7 +1,6 @@
 /**
- * What a connection is. It stands here because `endpoint/`, which makes
- * connections, and `http/`, which hands them over, share a row; `endpoint/`
- * exports it.
+ * The types of a connection. `endpoint/` exports them. They are here because
+ * `http/` needs them too, and may not import `endpoint/`.
  *
  * @module
  */
@@ -38,7 +37,7 @@ export interface PeerCertificate {
   readonly raw: Uint8Array;
 }
 
-/** What a TLS handshake settled. */
+/** What a TLS handshake negotiated. */
 export interface TlsInfo {
   /** The protocol chosen by ALPN, if any. */
   readonly alpn: string | undefined;
@@ -50,7 +49,7 @@ export interface TlsInfo {
   readonly peerCertificate: PeerCertificate | undefined;
 }
 
-/** The facts about a connection. */
+/** A connection's addresses and TLS details. */
 export interface ConnectionInfo {
   /** Our end. */
   readonly localAddr: Address;

@@ -6,7 +6,10 @@ import type {
   Transport,
 } from "./connection.ts";
 
-/** Completes a transport with its facts and, when asked for, Web Streams. */
+/**
+ * Makes a connection of a transport and its addresses. The Web Streams are
+ * created on first use.
+ */
 export function createConnection(
   transport: Transport,
   info: ConnectionInfo,
@@ -82,7 +85,7 @@ class TransportConnection implements Connection {
     return Promise.resolve();
   }
 
-  /** One who pipes both streams to their end has no other moment to close. */
+  /** Closes once both streams have ended, so that piping them leaks no socket. */
   #endStream(): void {
     if (++this.#streamsEnded === 2) this.close();
   }

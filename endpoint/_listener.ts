@@ -1,14 +1,14 @@
 import type { Address, Connection } from "../_internal/connection.ts";
 import type { AcceptWrapper, Listener } from "./endpoint.ts";
 
-/** Gives the next connection, or `null` for good. Called one at a time. */
+/** Gives the next connection, or `null` once it has ended. One call at a time. */
 export type Source = (closed: AbortSignal) => Promise<Connection | null>;
 
 /** What a kind of endpoint supplies to make a listener. */
 export interface ListenerParts {
   readonly addrs: readonly Address[];
   readonly secure: boolean;
-  /** Asked only while somebody waits in `accept`. */
+  /** They are called only while an `accept` is pending. */
   readonly sources: readonly Source[];
   /** The sockets or inner listeners that keep the process alive. */
   readonly handles?: readonly Pick<Listener, "ref" | "unref">[];
@@ -29,8 +29,8 @@ interface Waiter {
 
 /**
  * Matches calls of `accept` with connections from several sources. The runtime
- * cannot take back an accept, so what a source brings when nobody waits any
- * more is kept for the next call: at most one connection for each source.
+ * cannot cancel an accept, so a connection that arrives after its caller has
+ * given up is kept for the next call. That is at most one for each source.
  */
 export class SourceListener implements Listener {
   readonly addr: Address;

@@ -10,7 +10,10 @@ interface Pending<T> {
   reject(error: Error): void;
 }
 
-/** One direction of an in-memory connection. */
+/**
+ * One direction of an in-memory connection. A write is copied into a buffer of
+ * limited size, and waits while that is full. A read takes all of the buffer.
+ */
 export class MemoryPipe {
   #chunks: Uint8Array[] = [];
   #size = 0;

@@ -10,7 +10,7 @@ import type { BindOptions, Listener } from "./endpoint.ts";
 /** The wait after a failed accept, as when file descriptors run out. */
 const BACKOFF = { initialBackoff: 5, backoffMultiplier: 2, maxBackoff: 1000 };
 
-/** Accepts that `close` has cancelled. Each holds its address until it ends. */
+/** Accepts that `close` has cancelled. Deno frees the port only when they end. */
 const cancelled = new Set<Promise<void>>();
 
 /** Resolves once the addresses of all closed listeners are free again. */
@@ -38,7 +38,7 @@ export function socketListener(
         configure?.(socket);
         return socketConnection(socket);
       } catch (error) {
-        // A pause for a peer that left would let any peer slow the rest down.
+        // Do not back off for a peer that has left, or any peer could slow accepting.
         if (closed.aborted || isPeerGone(error)) continue;
         notify(onError, toError(error));
         await sleep(backoffAfter(++failures, BACKOFF), closed).catch(ignore);

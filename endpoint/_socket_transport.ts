@@ -50,14 +50,14 @@ class SocketTransport implements Transport {
   readonly #onRead = (count: number | null): Uint8Array | null => {
     const buffer = this.#buffer;
     if (count === null) {
-      // Not in `close`, when the last bytes may still be on loan.
+      // `close` cannot do this, since the caller may still be using the last bytes.
       releaseBuffer(buffer);
       this.#buffer = EMPTY;
       this.#nextSize = SMALL;
       return null;
     }
-    // A read that leaves room has drained the socket. The next may wait for
-    // long, and its buffer cannot be taken back meanwhile, so shrink now.
+    // A read that does not fill the buffer has drained the socket. The next
+    // read may hold its buffer for a long time, so it gets a smaller one.
     if (count < SMALL) this.#nextSize = SMALL;
     else if (count === buffer.length && count > SMALL) this.#nextSize = LARGE;
     else this.#nextSize = MEDIUM;

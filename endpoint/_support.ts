@@ -31,7 +31,7 @@ export function withoutBrackets(host: string): string {
   return host.replace(/^\[(.+)\]$/, "$1");
 }
 
-/** What a socket gives an operation that its own `close` cut short. */
+/** The error for a read or write that was pending when we closed. */
 export function closedError(): Error {
   return new errors.Interrupted("The connection is closed");
 }
@@ -45,7 +45,7 @@ export function checkEndpoint(value: Endpoint, role: string): void {
   throw new TypeError(`Cannot use ${role}: it is not an endpoint`);
 }
 
-/** Connects under one signal that stands for the caller's and the timeout. */
+/** Calls `connect` with a signal that aborts with the caller's or at the timeout. */
 export async function withConnectTimeout<T>(
   endpoint: Endpoint | string,
   { signal, connectTimeout = 30_000 }: ConnectOptions,

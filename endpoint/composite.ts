@@ -14,6 +14,8 @@ import type {
  * in order, each for `connectTimeout`, and takes the first that works; if none
  * does, an `AggregateError` lists every cause.
  *
+ * @throws {TypeError} If there is no argument, or one is not an endpoint.
+ *
  * @example
  * ```ts
  * import { composite, memory } from "@tercel/net/endpoint";

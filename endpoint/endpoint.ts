@@ -1,13 +1,14 @@
 import type { Address, Connection } from "../_internal/connection.ts";
 
 /**
- * Stands around each accept of each listening socket, beneath any TLS. Until it
- * calls `accept`, new connections stay in the kernel's backlog. It may return
- * the connection wrapped, or close it and call `accept` again. `accept` gives
- * `null`, and `signal` aborts, once the listener is closed.
+ * Runs around each accept of each listening socket, before any TLS. Until it
+ * calls `accept`, new connections wait in the backlog. It may return the
+ * connection wrapped, or close it and call `accept` again. Once the listener is
+ * closed, `accept` gives `null` and `signal` aborts.
  *
- * Several sockets may be waiting in `accept` at once, and a quiet one for ever.
- * So wait for room before `accept`, and take the place only after it.
+ * Several sockets may wait in `accept` at once, and an idle one waits for ever.
+ * To limit connections, wait for room before `accept`, and count the connection
+ * only after it.
  */
 export type AcceptWrapper = (
   accept: () => Promise<Connection | null>,
@@ -16,31 +17,38 @@ export type AcceptWrapper = (
 
 /** Options of {@linkcode Endpoint.bind}. */
 export interface BindOptions {
-  /** Gives up binding. */
+  /** Cancels binding, which then rejects with its reason. Default: none. */
   signal?: AbortSignal;
-  /** Protocols to offer by ALPN, best first, unless the endpoint has its own. */
+  /**
+   * Protocols to offer by ALPN, best first, unless the endpoint has its own.
+   * Default: none.
+   */
   alpn?: readonly string[];
   /** Milliseconds that a TLS handshake may take. Default 30,000. */
   handshakeTimeout?: number;
   /**
    * TLS handshakes that may be under way at once. Default 1,024. At the limit
-   * accepting pauses, and the oldest gets a tenth of `handshakeTimeout`.
+   * accepting pauses, and the oldest handshake times out after a tenth of
+   * `handshakeTimeout`.
    */
   maxHandshakes?: number;
-  /** Decides when to accept, and sees each connection first. */
+  /** Decides when to accept, and sees each connection first. Default: none. */
   wrapAccept?: AcceptWrapper;
   /**
    * Called for each failure that the listener survives: a failed accept, or a
-   * failed handshake, which comes with the peer's address.
+   * failed handshake, which comes with the peer's address. Default: none.
    */
   onError?: (error: Error, remoteAddr?: Address) => void;
 }
 
 /** Options of {@linkcode Endpoint.connect}. */
 export interface ConnectOptions {
-  /** Gives up connecting. */
+  /** Cancels connecting, which then rejects with its reason. Default: none. */
   signal?: AbortSignal;
-  /** Protocols to offer by ALPN, best first, unless the endpoint has its own. */
+  /**
+   * Protocols to offer by ALPN, best first, unless the endpoint has its own.
+   * Default: none.
+   */
   alpn?: readonly string[];
   /** Milliseconds to connect, with any handshake. Default 30,000. */
   connectTimeout?: number;
@@ -55,8 +63,8 @@ export interface Listener extends AsyncIterable<Connection>, AsyncDisposable {
   /** Whether its connections are under TLS. */
   readonly secure: boolean;
   /**
-   * The next connection, with any handshake done, or `null` once closed. A
-   * peer's fault never rejects it.
+   * The next connection, with any handshake done, or `null` once closed. It
+   * rejects if the signal aborts, and never because of a peer.
    */
   accept(options?: { signal?: AbortSignal }): Promise<Connection | null>;
   /** Stops listening. Accepted connections stay open. */
@@ -71,9 +79,15 @@ export interface Listener extends AsyncIterable<Connection>, AsyncDisposable {
 export interface Endpoint {
   /** The host that it reaches, which TLS expects in the peer's certificate. */
   readonly hostname?: string;
-  /** Starts listening there. */
+  /**
+   * Starts listening there. Rejects with a system error such as `AddrInUse`, or
+   * with a `TypeError` or `RangeError` for a bad option.
+   */
   bind(options?: BindOptions): Promise<Listener>;
-  /** Opens a connection to there. */
+  /**
+   * Opens a connection to there. Rejects with a system error such as
+   * `ConnectionRefused` or `TimedOut`, or with a `TlsError`.
+   */
   connect(options?: ConnectOptions): Promise<Connection>;
   /** A readable form, such as `tcp://127.0.0.1:80`. */
   toString(): string;

@@ -13,7 +13,9 @@ import { toConnection } from "./to_connection.ts";
 /**
  * An endpoint over a connection that is already open, good for one use.
  * Connecting gives the connection. Binding gives a listener that accepts it,
- * and that ends when it is closed.
+ * and that ends when it is closed. A second use rejects with `NotConnected`.
+ *
+ * @throws {TypeError} If the argument is not a two-way stream.
  *
  * @example
  * ```ts

@@ -92,6 +92,8 @@ export class Named<T> implements Iterable<[string, T]>, AsyncDisposable {
 /**
  * Endpoints by name, to open and close as one.
  *
+ * @throws {TypeError} If a value is not an endpoint.
+ *
  * @example
  * ```ts
  * import { memory, named, tcp } from "@tercel/net/endpoint";

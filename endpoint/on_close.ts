@@ -4,7 +4,7 @@ import { createConnection } from "../_internal/create_connection.ts";
 
 /**
  * Gives a connection to use in place of this one, which calls back once, when
- * our side closes it. It is how an accept wrapper learns that a place is free.
+ * our side closes it. It is how an accept wrapper learns that a connection has ended.
  *
  * @example
  * ```ts

@@ -36,20 +36,26 @@ export interface TcpOptions {
   backlog?: number;
   /**
    * Lets several processes bind the port. Linux spreads connections among
-   * them. Needs `--unstable-net`.
+   * them. Deno needs `--unstable-net` for it. Default `false`.
    */
   reusePort?: boolean;
   /** Sends small writes at once (`TCP_NODELAY`). Default `true`. */
   noDelay?: boolean;
   /** Has the kernel probe a quiet peer (`SO_KEEPALIVE`). Default `false`. */
   keepAlive?: boolean;
-  /** Milliseconds to connect, whatever longer time `connect` is given. */
+  /**
+   * Milliseconds to connect. The shorter of this and the `connectTimeout` of
+   * `connect` applies. Default: none.
+   */
   connectTimeout?: number;
 }
 
 /**
  * A TCP host and port. A name is bound on every address that it resolves to,
  * and connected on the first that answers. Port 0 binds any free port.
+ *
+ * @throws {TypeError} If the hostname is missing.
+ * @throws {RangeError} If the port or an option is out of range.
  *
  * @example
  * ```ts

@@ -227,11 +227,14 @@ Deno.test("out of descriptors, accept pauses and then goes on", {
 }, async () => {
   const output = await runScript(
     `import { tcp } from "${ENDPOINT_MODULE}";
+     import { isOutOfDescriptors } from "${
+      import.meta.resolve("./internal.ts")
+    }";
      const spare = [];
      const errors = [];
      const listener = await tcp("127.0.0.1", 0).bind({
        onError(error) {
-         if (errors.push(error.code) === 3) spare.pop().close();
+         if (errors.push(isOutOfDescriptors(error) && error.code) === 3) spare.pop().close();
        },
      });
      const client = await tcp("127.0.0.1", listener.addr.port).connect();

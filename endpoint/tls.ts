@@ -70,7 +70,9 @@ const GUARDS: GuardedOptions = {
 export interface TlsEndpoint extends Endpoint {
   /**
    * Replaces the credentials given, for every later handshake of its listeners
-   * and connections. Bad ones throw a `TypeError` and change nothing.
+   * and connections. Open connections are not affected.
+   *
+   * @throws {TypeError} If the new ones cannot work. Nothing changes then.
    */
   update(credentials: TlsCredentials): void;
 }

@@ -10,6 +10,8 @@ import { MEMORY_INFO } from "./_support.ts";
  * {@linkcode Connection} is returned as it is, and a `Deno.Conn` is read and
  * written directly.
  *
+ * @throws {TypeError} If it has no readable and writable Web Streams.
+ *
  * @example
  * ```ts
  * import { toConnection } from "@tercel/net/endpoint";
@@ -21,7 +23,7 @@ import { MEMORY_INFO } from "./_support.ts";
  * ```
  */
 export function toConnection(stream: ByteStream): Connection {
-  // Both kinds make their Web Streams on first use, so those are tried last.
+  // Connections and sockets create their Web Streams when asked, so ask last.
   const direct = stream as Partial<Connection> | undefined;
   if (typeof direct?.read === "function" && direct.remoteAddr !== undefined) {
     if ("tls" in direct) return stream as Connection;

@@ -1,6 +1,7 @@
 import { explain } from "../_internal/async.ts";
 import { checkInteger } from "../_internal/checks.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { checkGuardedOptions } from "../_internal/guard_options.ts";
 import { errors } from "../_runtime/errors.ts";
 import { files } from "../_runtime/files.ts";
 import type { ServerSocket } from "../_runtime/socket_types.ts";
@@ -18,18 +19,26 @@ import type {
 
 /** Options of {@linkcode unix}. */
 export interface UnixOptions {
-  /** The permissions of the socket file, such as `0o660`. */
+  /** The permissions of the socket file, such as `0o660`. Default: by the umask. */
   mode?: number;
 }
 
 /**
  * A Unix domain socket. Binding replaces a socket file on which nobody listens,
  * and never a live socket or any other file. Closing removes the file.
+ *
+ * @throws {TypeError} If the path is missing, or `mode` is misspelt.
+ * @throws {RangeError} If `mode` is not from 0 to 0o777.
  */
 export function unix(path: string, options: UnixOptions = {}): Endpoint {
   if (typeof path !== "string" || path === "") {
     throw new TypeError("Cannot make a Unix endpoint: it needs a path");
   }
+  checkGuardedOptions(options, {
+    owner: "unix()",
+    guards: ["mode"],
+    aliases: { permissions: "mode", perms: "mode", chmod: "mode" },
+  });
   checkInteger(options.mode, "mode", 0, 0o777);
   return new UnixEndpoint(path, options.mode);
 }
@@ -98,7 +107,7 @@ class UnixEndpoint implements Endpoint {
 }
 
 async function removeIfStale(path: string): Promise<boolean> {
-  // An abstract socket has no file, and goes with its owner.
+  // An abstract socket has no file, and disappears when its process ends.
   if (path.startsWith("\0")) return false;
   const before = files.lstatSync(path);
   if (!before.isSocket) return false;
@@ -106,10 +115,10 @@ async function removeIfStale(path: string): Promise<boolean> {
     (await connect({ path }, new AbortController().signal)).close();
     return false;
   } catch (error) {
-    // Any other failure, such as a full backlog, may come from a live one.
+    // Any other failure, such as a full backlog, may come from a live socket.
     if (!(error instanceof errors.ConnectionRefused)) return false;
   }
-  // Somebody else may have replaced it while we tried.
+  // Another process may have replaced the file while we were connecting.
   const after = files.lstatSync(path);
   if (
     after.ino !== before.ino || Number(after.mtime) !== Number(before.mtime)

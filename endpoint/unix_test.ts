@@ -67,3 +67,12 @@ Deno.test("unix refuses bad arguments", () => {
   assertThrows(() => unix(""), TypeError, "path");
   assertThrows(() => unix("a.sock", { mode: 0o1000 }), RangeError, "mode");
 });
+
+Deno.test("a mode that would be ignored is refused", () => {
+  assertThrows(() => unix("a.sock", 0o600), TypeError, "{ mode");
+  assertThrows(
+    () => unix("a.sock", { permissions: 0o600 }),
+    TypeError,
+    "use mode",
+  );
+});

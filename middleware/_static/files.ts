@@ -18,7 +18,7 @@ export interface FilePolicy {
 
 /** A file or directory inside the root. */
 export interface Found {
-  /** With no link in it. */
+  /** The real path, with symbolic links resolved. */
   readonly path: string;
   readonly stat: FileInfo;
 }
@@ -38,12 +38,12 @@ export function toName(path: string, policy: FilePolicy): string | undefined {
   }
 }
 
-/** Looks a name up. To a client, what it may not have is simply not there. */
+/** Looks a name up. A file that may not be served is reported as absent. */
 export async function find(
   name: string,
   policy: FilePolicy,
 ): Promise<Found | undefined> {
-  // Each time, since a deployment may point the root at another release.
+  // Resolved each time, since a deployment may point the root at another release.
   const root = await unlessAbsent(files.realPath(policy.root));
   if (root === undefined) return undefined;
   const { join, sep } = nodePath();
