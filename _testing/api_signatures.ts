@@ -23,6 +23,10 @@ import {
 const CLAIM =
   /^(\S+) (\w+)(<[\w, ]+>)?(?:([#.])(\S+))? (gives|takes) (.+?)(?: where (<.+>))?$/;
 
+/** The types of a package that the API mentions and does not export. */
+const FOREIGN =
+  'import type { DescMessage, DescService } from "@bufbuild/protobuf";';
+
 export function isClaim(line: string): boolean {
   return CLAIM.test(line);
 }
@@ -49,8 +53,10 @@ export function* claims(
     const key = member.computed ? `[${member.name}]` : member.name;
     const owner = member.isStatic ? `${name}.` : `${self}#`;
     type = type.replace(/\bthis\b(?!:)/g, self);
+    // A list of names, such as the kinds of an event, may grow.
+    const verb = /^"[^"]*"(?: \| "[^"]*")+$/.test(type) ? "takes" : direction;
     if (member.optional) type = `(${type}) | undefined`;
-    return `${owner}${key} ${direction} ${type}${member.isStatic ? "" : where}`;
+    return `${owner}${key} ${verb} ${type}${member.isStatic ? "" : where}`;
   };
   const open = (members: DocNode[] = []) =>
     members.filter(({ accessibility = "public" }) =>
@@ -139,6 +145,7 @@ function proof(
     const url = pathToFileURL(resolve(exports[home]));
     return `import type { ${word} } from "${url}";`;
   });
+  if (subpath === "./grpc/protobuf") imports.push(FOREIGN);
   const [from, to] = direction === "gives" ? [subject, type] : [type, subject];
   return `${imports.join("\n")}
     export function holds${

@@ -13,7 +13,7 @@
  * @module
  */
 import { replaceBuiltIns } from "../_runtime/globals.ts";
-import { upgradeStandardWebSocket } from "../websocket/standard.ts";
+import { upgradeLikeDeno } from "../websocket/internal.ts";
 import { serve } from "./_serve.ts";
 
-replaceBuiltIns({ serve, upgradeWebSocket: upgradeStandardWebSocket });
+replaceBuiltIns({ serve, upgradeWebSocket: upgradeLikeDeno });

@@ -45,7 +45,7 @@ export function explainUpgrade(error: unknown): unknown {
 
 function isGenuine(response: Response): boolean {
   try {
-    return typeof response.type === "string";
+    return typeof response.status === "number";
   } catch {
     return false;
   }

@@ -103,7 +103,7 @@ function checkGuards(options: AnyOptions): void {
     guards: ["port", "hostname", "cert", "key", "limits", "wrapAccept"],
     aliases: {
       ...MISPLACED_LIMITS,
-      ...!placed && Reflect.get(options, "host") !== "0.0.0.0" &&
+      ...!placed && (options as { host?: string }).host !== "0.0.0.0" &&
         { host: "hostname" },
       ...options.cert === undefined && {
         certFile: "cert, with the file's text",
@@ -139,7 +139,7 @@ function askedFor(
   aliases: Record<string, string>,
 ): Record<string, string> {
   return Object.fromEntries(
-    Object.entries(aliases).filter(([name]) => Reflect.get(options, name)),
+    Object.entries(aliases).filter(([name]) => Object(options)[name]),
   );
 }
 
