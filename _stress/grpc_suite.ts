@@ -4,7 +4,7 @@
  * @module
  */
 import { gzipSync } from "node:zlib";
-import { assert, assertEquals } from "@std/assert";
+import { assert } from "@std/assert";
 import { ignore } from "../_internal/async.ts";
 import { concat, encodeLatin1 } from "../_internal/bytes.ts";
 import { delay } from "../_testing/streams.ts";
@@ -131,11 +131,7 @@ scenario("floods of messages never hold the event loop", async (target) => {
   await using session = await connect(target);
   for (const [name, [method, headers, body]] of Object.entries(FLOODS)) {
     await target.held();
-    assertEquals(
-      await complete(session, method, headers, body) > 0,
-      true,
-      name,
-    );
+    assert(await complete(session, method, headers, body) > 0, name);
     const { stall } = await target.held();
     if (!SHORT) console.log(`${name}: ${stall.toFixed(0)} ms`);
     assert(stall < LONGEST_STALL, `${name} held the loop for ${stall} ms`);

@@ -1,14 +1,8 @@
 import { ignore, startTimer, toError } from "../../_internal/async.ts";
 import { StateError } from "../../http/errors.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
-import { memoryAccount } from "../../http/internal.ts";
-import { sliceIsSpent } from "../_wire/time_slice.ts";
-import {
-  compress,
-  compressInSteps,
-  type Compression,
-  STEP_INPUT,
-} from "../_wire/compression.ts";
+import type { Compression } from "../_wire/compression.ts";
+import { compressResponse } from "./compress_response.ts";
 import { queryMessage } from "../_wire/connect_head.ts";
 import { codecFor } from "../_wire/formats.ts";
 import type { Arrival, CallShape } from "./arrival.ts";
@@ -93,7 +87,7 @@ export class ServedCall implements Inbox {
   #finished = false;
   /** Why the call was cut short, whatever the handler goes on to do. */
   #failure: GrpcError | undefined = undefined;
-  /** The only response, held back until the interceptors have had their say. */
+  /** The only response. It waits for the interceptors, which may still fail it. */
   #reply: Uint8Array | undefined = undefined;
   #source: Source | undefined = undefined;
   #timer: ReturnType<typeof setTimeout> | undefined = undefined;
@@ -278,35 +272,13 @@ export class ServedCall implements Inbox {
     const { response } = this.#route.method;
     const codec = codecFor(response, this.#format) ?? response;
     const bytes = codec.serialize(hooked as never);
-    const { compression } = this.#responder;
+    const responder = this.#responder;
     const limit = this.#settings.maxSendMessageSize;
-    if (!checkOutgoing(bytes, compression, limit)) {
-      return this.#responder.wrap(bytes, false);
+    if (!checkOutgoing(bytes, responder.compression, limit)) {
+      return responder.wrap(bytes, false);
     }
-    // The caller chooses compression, so it must not hold up the event loop.
-    if (bytes.length <= STEP_INPUT && !sliceIsSpent()) {
-      return this.#wrapSmaller(bytes, compress(bytes, compression));
-    }
-    // A copy, because the application may reuse its buffer meanwhile.
-    return this.#compressLater(new Uint8Array(bytes));
-  }
-
-  async #compressLater(bytes: Uint8Array): Promise<Uint8Array> {
-    const account = memoryAccount(this.#context.info.connection);
-    const { compression } = this.#responder;
-    account.setOutput(bytes.length);
-    try {
-      const wanted = () => this.#failure === undefined;
-      const packed = await compressInSteps(bytes, compression, wanted);
-      return this.#wrapSmaller(bytes, packed);
-    } finally {
-      account.close();
-    }
-  }
-
-  #wrapSmaller(plain: Uint8Array, packed: Uint8Array): Uint8Array {
-    const smaller = packed.length < plain.length;
-    return this.#responder.wrap(smaller ? packed : plain, smaller);
+    const wanted = () => this.#failure === undefined;
+    return compressResponse(bytes, responder, this.#context.info, wanted);
   }
 
   /** A wait for the request, which a deadline cuts short. */
@@ -342,7 +314,7 @@ export class ServedCall implements Inbox {
     return true;
   }
 
-  /** The application is done, and only now may a reset stream be released. */
+  /** The handler has returned, so a stream that was reset can be released. */
   #finish(error: GrpcError | undefined): void {
     if (this.#timer !== undefined) clearTimeout(this.#timer);
     if (this.#overdue) this.#overdue.count--;
@@ -369,10 +341,10 @@ export class ServedCall implements Inbox {
     }
   }
 
-  /** What the peer may know of something thrown. */
+  /** The status for a thrown value. Only a `GrpcError` is shown to the caller. */
   #toStatus(error: unknown): GrpcError {
     if (error instanceof GrpcError) return error;
-    // Work that stops because the call's signal told it to is no fault.
+    // An AbortError that follows the call's own signal is not a server fault.
     const stopped = (error as Error)?.name === "AbortError" &&
       this.#context.signal.aborted;
     if (stopped) return this.#context.signal.reason;

@@ -1,5 +1,4 @@
 import type { Transform } from "node:stream";
-import { concat } from "../../_internal/bytes.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
@@ -7,6 +6,7 @@ import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 import { cancelled } from "./failures.ts";
+import { Gatherer, release } from "./gatherer.ts";
 import { sliceIsSpent } from "./time_slice.ts";
 
 /** How messages are compressed. */
@@ -128,15 +128,16 @@ function runInSteps(
   return engines.run(async () => {
     if (!wanted()) throw cancelled();
     const engine = create({ chunkSize: STEP_OUTPUT });
-    const chunks: Uint8Array[] = [];
-    let size = 0;
+    const output = new Gatherer();
     feed(engine, input, wanted);
     for await (const chunk of engine) {
-      if ((size += chunk.length) > limit) throw inflatesPast(limit);
-      chunks.push(chunk);
+      if (output.length + chunk.length > limit) throw inflatesPast(limit);
+      output.add(chunk, limit);
+      // The engine has moved on from a buffer that it has filled.
+      if (chunk.length === chunk.buffer.byteLength) release(chunk);
       while (sliceIsSpent()) await socketsPolled();
     }
-    return concat(chunks);
+    return output.take();
   }, { signal: null });
 }
 

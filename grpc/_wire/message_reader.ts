@@ -19,15 +19,13 @@ import {
 import { decodeEndStream } from "./connect_status.ts";
 import { cancelled } from "./failures.ts";
 import { MalformedMessage } from "./formats.ts";
+import { COMPRESSED, END_STREAM, TRAILERS } from "./framing.ts";
 import {
   BareSplitter,
-  COMPRESSED,
-  END_STREAM,
   FrameSplitter,
   limitFor,
   type Splitter,
-  TRAILERS,
-} from "./framing.ts";
+} from "./splitters.ts";
 import { sliceIsSpent } from "./time_slice.ts";
 import { parseTrailers, TextBodyDecoder } from "./web.ts";
 
@@ -241,7 +239,7 @@ export class MessageReader {
 
   async #inflateLarge(payload: Uint8Array, limit: number): Promise<void> {
     const wanted = () => !this.#abandoned;
-    // The output exists twice at the end: in zlib's chunks, and joined.
+    // The output exists twice while its buffer grows.
     const size = payload.length + 2 * mostInflated(payload, limit);
     while (wanted() && !this.#reserve(size)) await this.#room();
     const { compression } = this.#format;
