@@ -15,6 +15,8 @@ import { mebibytes, MiB, SHORT, type Target } from "./target.ts";
 
 const LARGEST = 4 * MiB;
 const MOST_GROWTH = 128 * MiB;
+/** Messages that the handler is done with, and V8 has yet to collect. */
+const GARBAGE = 64 * MiB;
 /** Milliseconds. It allows for the steps of the CPU clock, and for compiling. */
 const LONGEST_STALL = 60;
 const GRPC = { "content-type": "application/grpc" };
@@ -82,22 +84,32 @@ for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
   });
 }
 
-scenario(
-  "compressed messages of the largest size, echoed on many streams",
-  async (target) => {
-    const before = target.resident;
-    await using session = await connect(target);
-    const sizes = await together(
-      SHORT ? 24 : 256,
-      () => complete(session, "Echo", GZIP, bomb),
-    );
-    assert(sizes.every((size) => size > 1000));
-    await target.held();
-    const growth = target.peak - before;
-    if (!SHORT) console.log(`grew by ${mebibytes(growth)}`);
-    assert(growth < MOST_GROWTH, `The server grew by ${mebibytes(growth)}`);
-  },
-);
+const ECHOES = {
+  plain: [GRPC, frame(0, zeros)],
+  compressed: [GZIP, bomb],
+} as const;
+
+for (const [name, [headers, body]] of Object.entries(ECHOES)) {
+  scenario(
+    `${name} messages of the largest size, echoed on many streams`,
+    async (target) => {
+      const before = target.resident;
+      await using session = await connect(target);
+      const sizes = await together(
+        SHORT ? 48 : 256,
+        () => complete(session, "Echo", headers, body),
+      );
+      assert(sizes.every((size) => size > 1000));
+      await target.held();
+      const growth = target.peak - before;
+      if (!SHORT) console.log(`grew by ${mebibytes(growth)}`);
+      assert(
+        growth < MOST_GROWTH + GARBAGE,
+        `The server grew by ${mebibytes(growth)}`,
+      );
+    },
+  );
+}
 
 const noise = Uint8Array.from(zeros, () => 97 + Math.random() * 26);
 const tiny = frame(COMPRESSED, gzipSync(zeros.subarray(0, 60_000)));

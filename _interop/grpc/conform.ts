@@ -8,7 +8,7 @@ import { assert, assertEquals } from "@std/assert";
 import { run, TOOLS } from "../tools.ts";
 
 const here = import.meta.dirname!;
-const CASES = { server: 5554, client: 2559 };
+const CASES = { server: 5554, client: 6920 };
 
 /** The runner's message types, from the `.proto` files of its own module. */
 async function generateTypes(folder: string): Promise<string> {
