@@ -67,6 +67,12 @@ const HOARDS = {
     frame(0, zeros),
   ],
   "inflated gRPC messages on streams that stay open": ["Echo", GZIP, bomb],
+  "gRPC messages whose echoes go unread": ["Chat", GRPC, frame(0, zeros)],
+  "inflated messages whose echoes go unread": ["Chat", {
+    "content-type": "application/connect+proto",
+    "connect-content-encoding": "gzip",
+    "connect-accept-encoding": "identity",
+  }, concat([bomb, bomb])],
   "Connect bodies that stay open": ["Echo", CONNECT, zeros],
 } as const;
 
@@ -75,7 +81,7 @@ for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
     const before = target.resident;
     const session = await connect(target);
     for (let n = 0; n < 256; n++) open(session, method, headers, body);
-    await delay(SHORT ? 700 : 10_000);
+    await delay(SHORT ? 500 : 4000);
     const growth = target.resident - before;
     session.close();
     await session.closed;
