@@ -1,5 +1,5 @@
 /**
- * The runtime's own way to accept a WebSocket, for requests from `Deno.serve`.
+ * What differs between runtimes for WebSockets.
  *
  * @module
  */
@@ -28,3 +28,6 @@ export function replaceBuiltInUpgrade(upgrade: Upgrade): void {
 export function alreadyUpgraded(): Error {
   return new (IS_DENO ? Deno.errors.Http : Error)("Already upgraded");
 }
+
+/** V8 computes with 64-bit integers in registers. Bun allocates each one. */
+export const HAS_FAST_BIGINT: boolean = !("Bun" in globalThis);

@@ -1,4 +1,5 @@
 /** Masking (RFC 6455 §5.3). A key is its four bytes, most significant first. */
+import { HAS_FAST_BIGINT } from "../../_runtime/websocket.ts";
 
 /** Below this, making a view of words costs more than it saves. */
 const WORDWISE = 128;
@@ -7,6 +8,7 @@ const keys = new Int32Array(1024);
 let keysLeft = 0;
 const keyBytes = new Uint8Array(8);
 const keyWord = new BigInt64Array(keyBytes.buffer);
+const keyHalfWord = new Int32Array(keyBytes.buffer);
 
 /** A key from a strong source, never used before. Drawn in bulk, for speed. */
 export function randomKey(): number {
@@ -38,11 +40,13 @@ export function copyMasked(
   const head = -(target.byteOffset + to) & 7;
   maskBytes(target, to, target, to, head, key);
   key = rotateKey(key, head);
-  // Through memory, so that it holds in either byte order.
+  // The key goes through memory, so this is right in either byte order.
   for (let i = 0; i < 8; i++) keyBytes[i] = key >>> 24 - 8 * (i & 3);
   const blocks = (count - head) >>> 5;
   const start = target.byteOffset + to + head;
-  maskWords(new BigInt64Array(target.buffer, start, blocks * 4));
+  if (HAS_FAST_BIGINT) {
+    maskWords(new BigInt64Array(target.buffer, start, blocks * 4));
+  } else maskHalfWords(new Int32Array(target.buffer, start, blocks * 8));
   const done = head + blocks * 32;
   maskBytes(target, to + done, target, to + done, count - done, key);
 }
@@ -56,6 +60,11 @@ function maskWords(words: BigInt64Array): void {
     words[i + 2] ^= key;
     words[i + 3] ^= key;
   }
+}
+
+function maskHalfWords(words: Int32Array): void {
+  const key = keyHalfWord[0];
+  for (let i = 0; i < words.length; i++) words[i] ^= key;
 }
 
 function maskBytes(

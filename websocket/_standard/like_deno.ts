@@ -74,6 +74,8 @@ function checkHandshake(request: Request, protocol: string | undefined): void {
 }
 
 class DenoSocket extends StandardSocket {
+  #isClosing = false;
+
   /** Deno takes any code, and proxies pass on 1006. Such a one is left out. */
   override close(code?: number, reason: string = ""): void {
     if (Buffer.byteLength(String(reason)) > LONGEST_REASON) {
@@ -82,10 +84,13 @@ class DenoSocket extends StandardSocket {
         "SyntaxError",
       );
     }
+    this.#isClosing = true;
     super.close(isWireCode(Number(code)) ? Number(code) : undefined, reason);
   }
 
   protected override describeEnd(info: CloseInfo): CloseInfo {
+    // After `close`, Deno reports no error, whatever the peer does.
+    if (this.#isClosing) return { ...info, error: undefined };
     if (!(info.error instanceof PingTimeout)) return info;
     const reason = "No response from ping frame.";
     const error = new WebSocketError("timeout", reason, { cause: info.error });
