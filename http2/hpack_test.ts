@@ -72,6 +72,8 @@ Deno.test("a malformed block is a compression error", () => {
       ["41 81 18"], // Padding of zeros.
       ["41 84 ffffffff"], // EOS.
       ["3f e21f"], // A table of 4,097.
+      ["3f e21f 20"], // The same, and then a table of 0.
+      ["0f 80808080808000 00"], // A small integer in too many bytes.
       ["82 20"], // A size update after a field.
       ["82", smaller], // No size update though one is due.
     ]

@@ -330,12 +330,14 @@ Deno.test("a long run of frames is parsed over several turns, and none is lost",
 
 Deno.test("a batch of slow handlers starts over several turns, in order", async () => {
   const started = [];
-  const turns = await turnsFor(
+  let inFirstTurn;
+  await turnsFor(
     (peer) => ids(20).map((id) => encodeFrame(peer.request(id))),
     (exchange) => {
+      setImmediate(() => inFirstTurn ??= started.length);
       for (const end = performance.now() + 1; performance.now() < end;);
       return started.push(exchange.id) === 20;
     },
   );
-  assertEquals([turns, started], [1, ids(20)]);
+  assertEquals([inFirstTurn, started], [8, ids(20)]);
 });
