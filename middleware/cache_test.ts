@@ -159,7 +159,8 @@ Deno.test("variants and users are kept apart", async () => {
 
 Deno.test("the least recently used goes first, by count and by size", async () => {
   for (const options of [{ maxEntries: 2 }, { maxSize: 260 }]) {
-    const get = setUp(FRESH, options);
+    const type = { "content-type": "text/plain;charset=UTF-8" };
+    const get = setUp({ ...FRESH, ...type }, options);
     const answers = [];
     for (const path of "abacab") answers.push(await get(path));
     assertEquals(answers, [1, 2, 1, 3, 1, 4]);

@@ -29,13 +29,22 @@ const DECODERS: Record<string, (bytes: Uint8Array) => string> = {
     ),
 };
 
+/** Bun gives a string no type of its own. */
+const textResponse = () =>
+  new Response(TEXT, { headers: { "content-type": "text/plain" } });
+
 testHosts(
   "the coding is chosen by q-value, with the right length and tag",
   async (start) => {
     await using host = await start(
       compress()(() =>
         new Response(TEXT, {
-          headers: { etag: '"v"', vary: "cookie", "accept-ranges": "bytes" },
+          headers: {
+            "content-type": "text/plain",
+            etag: '"v"',
+            vary: "cookie",
+            "accept-ranges": "bytes",
+          },
         })
       ),
     );
@@ -176,7 +185,7 @@ testHosts(
   "a response that fetch has decoded is compressed once",
   async (start) => {
     await using upstream = await startServer(
-      compress()(() => new Response(TEXT)),
+      compress()(textResponse),
     );
     await using host = await start(compress()(() => fetch(upstream.url)));
     const deflated = await host.raw("/", accept("deflate"));
@@ -189,7 +198,7 @@ testHosts(
 
 testHosts("HEAD and 304 tell of the compressed response", async (start) => {
   await using host = await start(
-    stack().use(compress()).use(conditional()).run(() => new Response(TEXT)),
+    stack().use(compress()).use(conditional()).run(textResponse),
   );
   const { headers } = await settle(host.raw("/", accept("gzip")));
   const etag = headers.get("etag")!;

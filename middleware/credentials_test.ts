@@ -1,3 +1,4 @@
+import { IS_DENO } from "../_runtime/host.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { settle } from "../_testing/hosts.ts";
 import { startServer } from "../_testing/raw_peer.ts";
@@ -109,7 +110,8 @@ Deno.test("only the very origin counts, and the caller's request is untouched", 
       "http://api.example",
       "https://api.example:8443",
       "https://api.example.test",
-      "https://api.example@b.test",
+      // Node refuses a URL with a user.
+      IS_DENO ? "https://api.example@b.test" : "https://b.test",
     ]
   ) {
     await send(url);

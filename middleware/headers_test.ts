@@ -4,7 +4,6 @@ import {
   apiKey,
   cors,
   defaultContentType,
-  helloWorld,
   okay,
   securityHeaders,
   stack,
@@ -20,14 +19,17 @@ const origin = "https://app.example";
 testHosts("only content without a type gets the default one", async (start) => {
   await using host = await start(
     stack().use(defaultContentType({ type: "application/json" }))
-      .mount("/typed", helloWorld).mount("/empty", okay)
+      .mount(
+        "/typed",
+        () => new Response("", { headers: { "content-type": "a/b" } }),
+      ).mount("/empty", okay)
       .run(() => new Response(new Uint8Array([49]))),
   );
   const types = [];
   for (const path of ["/", "/typed", "/empty"]) {
     types.push((await settle(host.fetch(path))).headers.get("content-type"));
   }
-  assertEquals(types, ["application/json", "text/plain;charset=UTF-8", null]);
+  assertEquals(types, ["application/json", "a/b", null]);
 });
 
 testHosts(

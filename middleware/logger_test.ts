@@ -1,3 +1,4 @@
+import { IS_DENO } from "../_runtime/host.ts";
 import {
   assert,
   assertEquals,
@@ -103,7 +104,8 @@ Deno.test("a client logs URLs without passwords, and errors", async () => {
   const { lines, write } = collect();
   const send = stack().use(logger({ write }))
     .use(mock({ "/up": okay, "/down": new TypeError("refused") })).wrap();
-  await send("http://me:secret@localhost:1/up?key=1");
+  // Node refuses a URL with a password.
+  await send(`http://${IS_DENO ? "me:secret@" : ""}localhost:1/up?key=1`);
   await assertRejects(() => send("http://localhost:1/down"), TypeError);
   assertMatch(lines[0], / - GET http:\/\/localhost:1\/up 200 [\d.]+ms$/);
   assertMatch(lines[1], /\/down - [\d.]+ms error="TypeError: refused"$/);

@@ -1,4 +1,5 @@
 import { ignore } from "../_internal/async.ts";
+import { isFixed } from "../http/internal.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import {
   checked,
@@ -13,6 +14,7 @@ import {
 import {
   editRequest,
   editServedRequest,
+  givenBodies,
   isNativeUpgrade,
 } from "./_common/messages.ts";
 import { checkNames, checkOptions, markNext } from "./_common/options.ts";
@@ -138,7 +140,7 @@ export function stack(): Stack {
         : target ?? ((request, init) => fetch(request, init));
       const { handler, closer } = build(
         builders,
-        (request, info) => send(request, outgoingOptions(info) as Init),
+        (request, info) => send(request, sendOptions(request, info) as Init),
       );
       const call: Fetch<Init> = async (input, init) => {
         const request = await toRequest(input, init);
@@ -294,11 +296,21 @@ async function toRequest(
 ): Promise<Request> {
   const request = input instanceof Request
     ? editRequest(input, init)
-    : new Request(input, init);
+    : new Request(input, { duplex: "half", ...init } as RequestInit);
   // Inside a request these look like streams, which have no length or retry.
-  return init?.body instanceof Blob || init?.body instanceof FormData
+  const { body } = init ?? {};
+  const looksStreamed = body instanceof Blob || body instanceof FormData ||
+    (body && !(Symbol.asyncIterator in Object(body)) && !isFixed(request));
+  return looksStreamed
     ? editRequest(request, { body: await request.bytes() })
     : request;
+}
+
+/** The second argument for the wrapped `fetch`. */
+function sendOptions(request: Request, info: HandlerInfo): object | undefined {
+  const options = outgoingOptions(info);
+  const body = givenBodies.get(request);
+  return body && !isFixed(request) ? { ...options, body } : options;
 }
 
 /** Options that the request now holds, and that middleware may have changed. */

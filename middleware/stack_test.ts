@@ -1,3 +1,4 @@
+import { isFixed } from "../http/internal.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { Hono } from "hono";
 import { settle, testHosts } from "../_testing/hosts.ts";
@@ -29,7 +30,10 @@ testHosts(
         tag("object")(delegate)(request, info),
     };
     class Wrapper {
-      constructor(readonly delegate: Handler) {}
+      delegate: Handler;
+      constructor(delegate: Handler) {
+        this.delegate = delegate;
+      }
       handle(request: Request, info: object) {
         return tag("class")(this.delegate)(request, info);
       }
@@ -197,6 +201,8 @@ Deno.test("a wrapped fetch keeps lengths, and the options that only it knows", a
       assertEquals(await (await send(host.url, init)).text(), "yes");
     }
     const request = new Request(host.url, { method: "PUT", body: "abc" });
+    // Bun does not tell the length of a body that is inside a request.
+    if (!isFixed(request)) continue;
     assertEquals(await (await send(request)).text(), "yes");
     assert(!request.headers.has("x-added"));
   }

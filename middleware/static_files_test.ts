@@ -6,7 +6,7 @@ import { apiKey, stack, staticFiles } from "./mod.ts";
 
 const BIG = Uint8Array.from({ length: 300_000 }, (_, i) => i % 251);
 
-function site() {
+async function site() {
   const folder = Deno.makeTempDirSync();
   const root = `${folder}/www`;
   for (
@@ -41,10 +41,10 @@ function site() {
       "current": "www",
     })
   ) {
-    new Deno.Command("ln", { args: ["-s", target, `${folder}/${name}`] })
-      .outputSync();
+    await new Deno.Command("ln", { args: ["-s", target, `${folder}/${name}`] })
+      .output();
   }
-  new Deno.Command("mkfifo", { args: [`${root}/pipe`] }).outputSync();
+  await new Deno.Command("mkfifo", { args: [`${root}/pipe`] }).output();
   return {
     folder,
     root,
@@ -53,7 +53,7 @@ function site() {
 }
 
 testHosts("files are served by the names that people type", async (start) => {
-  using files = site();
+  using files = await site();
   await using host = await start(
     stack().use(
       staticFiles({
@@ -106,7 +106,7 @@ testHosts("files are served by the names that people type", async (start) => {
 testHosts(
   "nothing outside the root, hidden or guarded can be had",
   async (start) => {
-    using files = site();
+    using files = await site();
     assertEquals(Deno.readTextFileSync(`${files.root}/outside.txt`), "secret");
     await using host = await start(
       stack().use(apiKey({ keys: ["k"], paths: ["/private/a.txt"] }))
@@ -159,7 +159,7 @@ testHosts(
 testHosts(
   "options turn on dotfiles and links within the root, and the index off",
   async (start) => {
-    using files = site();
+    using files = await site();
     await using host = await start(
       stack().use(staticFiles({
         root: files.root,
@@ -196,7 +196,7 @@ testHosts(
 );
 
 testHosts("ranges and validators follow RFC 9110", async (start) => {
-  using files = site();
+  using files = await site();
   await using host = await start(
     stack().use(staticFiles({ root: files.root })).run(),
   );
@@ -239,7 +239,7 @@ testHosts("ranges and validators follow RFC 9110", async (start) => {
 });
 
 Deno.test("a file is closed when its reader leaves, and fails if it shrinks", async () => {
-  using files = site();
+  using files = await site();
   const app = stack().use(staticFiles({ root: files.root })).run();
   const get = () => app(new Request("http://a/big.bin"));
   await (await get()).body!.cancel();
@@ -248,8 +248,8 @@ Deno.test("a file is closed when its reader leaves, and fails if it shrinks", as
   await assertRejects(() => response.bytes(), Deno.errors.UnexpectedEof);
 });
 
-Deno.test("a root that is no directory is a start-up error", () => {
-  using files = site();
+Deno.test("a root that is no directory is a start-up error", async () => {
+  using files = await site();
   assertThrows(() => staticFiles({ root: "" }), TypeError, "missing");
   assertThrows(
     () => staticFiles({ root: `${files.root}/none` }),
@@ -260,4 +260,20 @@ Deno.test("a root that is no directory is a start-up error", () => {
     TypeError,
     "no directory",
   );
+});
+
+Deno.test("documents and photos have their types", async () => {
+  using files = await site();
+  const app = stack().use(staticFiles({ root: files.root })).run();
+  const types = {
+    docx: "wordprocessingml",
+    xlsx: "spreadsheetml",
+    HEIC: "image/heic",
+    tiff: "image/tiff",
+  };
+  for (const [extension, type] of Object.entries(types)) {
+    Deno.writeTextFileSync(`${files.root}/a.${extension}`, "");
+    const { headers } = await app(new Request(`http://a/a.${extension}`));
+    assert(headers.get("content-type").includes(type), extension);
+  }
 });

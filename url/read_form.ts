@@ -1,5 +1,6 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
+import { GrowingBytes } from "../_internal/growing_bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { quote } from "../_internal/quote.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
@@ -125,12 +126,25 @@ async function readParts(
     const { filename, type } = part;
     const value = filename === undefined
       ? await part.text()
-      : new File([await part.bytes()], filename, { type });
+      : new File(await toBlobs(part.body), filename, { type });
     if (part.rawFilename === "" && (value as File).size === 0) continue;
     // It places a file as it does text, though a `Query` is typed without files.
     assignQueryValue(form, key, value as string, options);
   }
   return form;
+}
+
+/** Copying a large file into a `File` at once would hold up the event loop. */
+async function toBlobs(body: ReadableStream<Uint8Array>): Promise<Blob[]> {
+  const blobs: Blob[] = [];
+  let bytes = new GrowingBytes();
+  for await (const chunk of body) {
+    bytes.push(chunk);
+    if (bytes.length < BYTES_PER_TURN) continue;
+    blobs.push(new Blob([bytes.take()]));
+    bytes = new GrowingBytes();
+  }
+  return [...blobs, new Blob([bytes.take()])];
 }
 
 async function readEncoded(

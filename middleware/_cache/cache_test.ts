@@ -80,7 +80,7 @@ testHosts(
       [{ range: "bytes=10-" }, 416, "Range Not Satisfiable\n", "bytes */10"],
     ];
     for (const [headers, status, text = "0123456789", range = null] of cases) {
-      const got = await settle(host.fetch("/", { headers }));
+      const got = await settle(host.raw("/", { headers }));
       assertEquals(
         [got.status, got.text, got.headers.get("content-range")],
         [status, text, range],

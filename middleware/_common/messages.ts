@@ -19,13 +19,15 @@ import {
 } from "../../http/internal.ts";
 import { canTakeOver, copyRequest } from "../../http/take_over.ts";
 import { carryTrailers } from "../../http/trailers.ts";
-import { hidden } from "./hidden.ts";
+import { type Hidden, hidden } from "./hidden.ts";
 
 /** A body, with `Uint8Array`s of any backing. */
 type Body = ReadableStream<Uint8Array> | WholeBody;
 
 /** Responses made here, which no other request can be sharing. */
 const ours = hidden<true>();
+/** The bytes that a request was made from here. Bun cannot tell them from a stream. */
+export const givenBodies: Hidden<Uint8Array<ArrayBuffer>> = hidden();
 
 /**
  * A copy whose headers can change. Return one of these once `body` has been
@@ -111,6 +113,10 @@ export function plain(
   text: string = reasonPhrase(status),
 ): Response {
   const response = new Response(`${text}\n`, { status, headers });
+  // Bun gives a string no type, and a browser must not take this for HTML.
+  if (!response.headers.has("content-type")) {
+    response.headers.set("content-type", "text/plain;charset=UTF-8");
+  }
   ours.set(response, true);
   return response;
 }
@@ -137,6 +143,10 @@ export function editRequest(
 ): Request {
   const copy = copyRequest(request, init);
   noteCopy(request, copy);
+  const body = init?.body ?? givenBodies.get(request);
+  if (body instanceof Uint8Array) {
+    givenBodies.set(copy, body as Uint8Array<ArrayBuffer>);
+  }
   return copy;
 }
 
@@ -177,7 +187,7 @@ export async function takeRepeatableBody(
   request: Request,
 ): Promise<Uint8Array<ArrayBuffer> | null | undefined> {
   if (messages.peekBody(request) === null) return null;
-  if (!isFixed(request)) return undefined;
+  if (!givenBodies.get(request) && !isFixed(request)) return undefined;
   return await request.bytes();
 }
 

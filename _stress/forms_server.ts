@@ -1,0 +1,60 @@
+/**
+ * A server that takes forms, behind middleware. `GET /report` gives the longest
+ * turn of its event loop since the last report, in milliseconds.
+ *
+ * @module
+ */
+import process from "node:process";
+import * as net from "../mod.ts";
+
+let stall = 0;
+let last = { cpu: Infinity, clock: Infinity };
+
+/** The clock counts other processes' time, and CPU time has steps of 10 ms. */
+setInterval(() => {
+  const { user, system } = process.threadCpuUsage();
+  const now = { cpu: (user + system) / 1000, clock: performance.now() };
+  const turn = Math.min(now.cpu - last.cpu + 10, now.clock - last.clock);
+  stall = Math.max(stall, turn);
+  last = now;
+}, 1);
+
+function report(): Response {
+  const response = Response.json(stall);
+  stall = 0;
+  return response;
+}
+
+async function count(request: Request): Promise<Response> {
+  let size = 0;
+  for await (
+    const part of net.url.readMultipart(request, { maxSize: Infinity })
+  ) {
+    for await (const chunk of part.body) size += chunk.length;
+  }
+  return new Response(String(size));
+}
+
+async function hold(request: Request): Promise<Response> {
+  const form = await net.url.readForm(request, { multipart: true });
+  return new Response(String(Object.keys(form).length));
+}
+
+const PAGE = new Uint8Array(2 ** 16);
+const headers = { "cache-control": "max-age=600" };
+
+await net.serve(
+  {
+    hostname: "127.0.0.1",
+    port: 0,
+    onListen: ({ port }) => console.log(`port ${port}`),
+  },
+  net.stack()
+    .use(net.errorHandler())
+    .use(net.basicAuth({ users: { a: "b" }, paths: ["/private"] }))
+    .mount("/report", report)
+    .mount("/stream", count)
+    .mount("/form", hold)
+    .use(net.cache())
+    .run(() => new Response(PAGE, { headers })),
+);
