@@ -241,7 +241,10 @@ Deno.test("out of descriptors, accept pauses and then goes on", {
      try {
        while (true) spare.push(Deno.listen({ hostname: "127.0.0.1", port: 0 }));
      } catch {}
+     const started = performance.now();
      const server = await listener.accept();
+     // The pauses are 5, 10 and 20 ms, less their jitter.
+     if (performance.now() - started < 15) throw new Error("It did not pause");
      console.log(errors.join(), server.remoteAddr.port === client.localAddr.port);`,
     [LOOPBACK],
     ["sh", "-c", 'ulimit -n 128 && exec "$@"', "sh"],

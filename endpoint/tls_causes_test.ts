@@ -21,7 +21,7 @@ import {
 } from "../_testing/endpoints.ts";
 import { meet } from "../_testing/tls_meeting.ts";
 import { isSilentClose } from "./internal.ts";
-import { tcp, tls, TlsError } from "./mod.ts";
+import { existing, tcp, tls, TlsError } from "./mod.ts";
 
 const { ca, server } = certificates;
 const anyPort = tcp("127.0.0.1", 0);
@@ -244,4 +244,17 @@ Deno.test("an engine that has changed its verdicts verifies nobody", async () =>
   assertEquals(await verifyWith("undefined"), "accepted accepted");
   assertEquals(await verifyWith("() => null"), unsound);
   assertEquals(await verifyWith('() => "CERT_REVOKED"'), unsound);
+});
+
+Deno.test("a failed write is reported though the server says nothing", async () => {
+  await using listener = await tls(anyPort, server).bind();
+  await using socket = await tcp("127.0.0.1", portOf(listener)).connect();
+  const [client, far] = await Promise.all([
+    tls(existing(socket), { ca, serverName: "localhost" }).connect(),
+    accepted(listener),
+  ]);
+  socket.write = () => Promise.reject(new RangeError("broken"));
+  await assertRejects(() => writeText(client, "hello"), Error, "broken");
+  client.close();
+  far.close();
 });

@@ -3,7 +3,11 @@ import {
   assertEquals,
   assertInstanceOf,
   assertRejects,
+  assertThrows,
 } from "@std/assert";
+import { once } from "node:events";
+import nodeTls from "node:tls";
+import { IS_DENO } from "../_runtime/host.ts";
 import { certificates } from "../_testing/certificates.ts";
 import {
   accepted,
@@ -15,7 +19,15 @@ import {
   settle,
   writeText,
 } from "../_testing/endpoints.ts";
-import { type BindOptions, existing, tcp, tls, TlsError } from "./mod.ts";
+import {
+  type BindOptions,
+  existing,
+  memory,
+  memoryPair,
+  tcp,
+  tls,
+  TlsError,
+} from "./mod.ts";
 
 const { ca } = certificates;
 
@@ -173,4 +185,52 @@ Deno.test("the environment cannot turn verification off", async () => {
     ["env", "NODE_TLS_REJECT_UNAUTHORIZED=0"],
   );
   assert(output.endsWith("TlsError"), output);
+});
+
+Deno.test("a listener cannot lose its last certificate, nor a client its name", async () => {
+  const endpoint = tls(memory(), { certificates: [certificates.server] });
+  assertThrows(() => endpoint.update({ certificates: [] }), TypeError, "last");
+  const [nameless] = memoryPair();
+  await assertRejects(
+    () => tls(existing(nameless), { ca }).connect(),
+    TypeError,
+    "serverName",
+  );
+});
+
+Deno.test("a long write is not copied ahead of the peer", async () => {
+  const endpoint = tls(memory(), { ...certificates.server, ca });
+  await using listener = await endpoint.bind();
+  const [near, far] = await Promise.all([
+    endpoint.connect(),
+    accepted(listener),
+  ]);
+  await using _ = far;
+  const bytes = new Uint8Array(1_000_000);
+  const written = near.write(bytes).then(() => near.closeWrite());
+  await settle();
+  bytes[bytes.length - 1] = 7;
+  assertEquals((await readToEnd(far)).at(-1), 7);
+  await written;
+  near.close();
+});
+
+Deno.test("a client cannot renegotiate", {
+  // The engines of Deno and Bun cannot, in either role.
+  ignore: IS_DENO || "Bun" in globalThis,
+}, async () => {
+  using site = await start();
+  const accepting = accepted(site.listener);
+  const client = nodeTls.connect(portOf(site.listener), "127.0.0.1", {
+    ca,
+    maxVersion: "TLSv1.2",
+  });
+  await once(client, "secureConnect");
+  await using server = await accepting;
+  client.on("error", () => {}).resume().renegotiate(
+    {},
+    () => client.write("again"),
+  );
+  await assertRejects(() => server.read(), TlsError);
+  client.destroy();
 });

@@ -247,10 +247,12 @@ for (const role of ["server", "client"] as const) {
     const options = { authority: true, hosts: [serverName] };
     const own = await issue("own", options);
     const old = await issue("own", { ...options, expired: true });
-    const trust = { ca: [own.cert, old.cert] };
+    const early = await issue("own", { ...options, early: true });
+    const trust = { ca: [own.cert, old.cert, early.cert] };
     await assertTaken(role, present(own), trust);
     await assertRefused(role, { ...present(own), key: wrongKey }, trust);
     await assertRefused(role, present(old), trust);
+    await assertRefused(role, present(early), trust);
   });
 
   Deno.test(`a name inside another of a ${role}'s names is not a name`, async () => {
@@ -407,6 +409,7 @@ Deno.test("a resumed client is judged as a new one would be", {
     const unfit of [
       await leafOf(authority, { usage: "server" }),
       await leafOf(namesake),
+      {},
     ]
   ) assertInstanceOf(await resume(certificates.server, unfit), TlsError);
 });

@@ -20,7 +20,7 @@ import type { Connection, Transport } from "../../_internal/connection.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream } from "../../_runtime/builtins.ts";
 import { errors } from "../../_runtime/errors.ts";
-import { IS_DENO } from "../../_runtime/host.ts";
+import { IS_DENO, type Timer } from "../../_runtime/host.ts";
 import { closedError } from "../_support.ts";
 import {
   alertFor,
@@ -42,6 +42,9 @@ const SLICE = 192 * 1024;
 
 /** With SNI, the engine stalls on a long ClientHello that comes in one piece. */
 const HELLO_SLICE = 2048;
+
+/** Milliseconds that a failed write waits for its cause to be read. */
+const ALERT_WAIT = 1000;
 
 type Callback = (error?: Error | null) => void;
 
@@ -84,6 +87,7 @@ export class TlsTransport implements Transport {
   #awaitsVerdict = false;
   /** A write's failure in that time. What is left to read may say why. */
   #heldWriteError: Error | undefined;
+  #holdTimer: Timer | undefined;
   /** Present while the peer is being checked. Records for it are held. */
   #checking: Promise<void> | undefined;
   #reader: Pending<Uint8Array | null> | undefined;
@@ -299,10 +303,16 @@ export class TlsTransport implements Transport {
       // Reading goes on: the peer may have answered before it closed.
       if (this.#handshake !== undefined) this.abort(toError(error));
       else if (this.#awaitsVerdict && this.#readEnd === undefined) {
-        this.#heldWriteError = toError(error);
-        this.#receive();
+        this.#holdWriteError(toError(error));
       } else this.#endWriting(toError(error));
     });
+  }
+
+  /** Reads on for a moment, since the server may have left an alert. */
+  #holdWriteError(error: Error): void {
+    this.#heldWriteError = error;
+    this.#holdTimer = setTimeout(() => this.#endWriting(error), ALERT_WAIT);
+    this.#receive();
   }
 
   readonly #onEncrypted = (error?: Error | null): void => {
@@ -320,6 +330,7 @@ export class TlsTransport implements Transport {
 
   #endWriting(error: Error): void {
     this.#heldWriteError = undefined;
+    clearTimeout(this.#holdTimer);
     this.#writeError ??= error;
     this.#writer?.reject(this.#writeError);
     this.#writer = undefined;

@@ -4,7 +4,7 @@ import { rootCertificates } from "node:tls";
 import { certificates, derOf, issue } from "../../_testing/certificates.ts";
 import { assertOnlyThrows } from "../../_testing/mutate.ts";
 import { der } from "./der.ts";
-import { readCertificate, voidCertificate } from "./x509.ts";
+import { findFault, readCertificate, voidCertificate } from "./x509.ts";
 import { TlsError } from "../errors.ts";
 
 const good = derOf(certificates.server.cert);
@@ -70,4 +70,8 @@ Deno.test("a mutated certificate is read or refused", async () => {
       }
     }
   }
+});
+
+Deno.test("the search for a fault ends at a certificate that issued itself", () => {
+  assertEquals(findFault([good, derOf(certificates.ca)], "server"), undefined);
 });
