@@ -64,11 +64,14 @@ scenario("an upload in records of one byte", async (target) => {
   const size = SHORT ? 10_000 : 200_000;
   await using socket = await tcp("127.0.0.1", target.securePort).connect();
   // The records are made one by one, and then arrive all at once.
-  let gathered;
+  const gathered = [];
+  let gathers = false;
   const gathering = createConnection({
     read: () => socket.read(),
-    write: async (bytes) =>
-      void (gathered?.push(bytes.slice()) ?? await socket.write(bytes)),
+    write: (bytes) =>
+      gathers
+        ? Promise.resolve(void gathered.push(bytes.slice()))
+        : socket.write(bytes),
     closeWrite: () => socket.closeWrite(),
     close: () => socket.close(),
   }, socket);
@@ -80,7 +83,7 @@ scenario("an upload in records of one byte", async (target) => {
     peer,
     `POST /count HTTP/1.1\r\nhost: a\r\ncontent-length: ${size}\r\n\r\n`,
   );
-  gathered = [];
+  gathers = true;
   for (let i = 0; i < size; i++) await writeText(peer, "x");
   await assertResponsive(target, async () => {
     await socket.write(concat(gathered));
