@@ -20,6 +20,8 @@ export interface LongTask {
    * Returns at once. After the delay, the request takes a long-task token and
    * releases its active one, which it keeps for as long as none is free. It does
    * nothing if already started, or once the request is over.
+   *
+   * @throws {RangeError} If the delay is negative.
    */
   start(options?: LongTaskOptions): void;
   /**
@@ -42,7 +44,7 @@ export interface Scope {
   readonly limiter: object;
   readonly seat: Seat;
   readonly task: LongTask | undefined;
-  /** Tells a request of a server from any other. */
+  /** Identifies the server's request. It is absent in a plain call. */
   readonly completed: Promise<void> | undefined;
   /** The scope of the limiter around this one. */
   readonly outer: Scope | undefined;

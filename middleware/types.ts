@@ -1,12 +1,12 @@
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 
-/** What holds something until its stack is closed. */
+/** A layer or handler with resources to release when its stack is closed. */
 export interface Closable {
   /** Called once, when the stack is closed. */
   close?(): void | Promise<void>;
 }
 
-/** Puts itself around the next handler. */
+/** Wraps the next handler in another. */
 export interface Middleware extends Closable {
   /** Gives the handler that stands in front of `next`. */
   (next: Handler): Handler;
@@ -31,8 +31,8 @@ export type MiddlewareInit =
 /** Limits a middleware to part of a site. */
 export interface PathOptions {
   /**
-   * Prefixes of whole segments, such as `"/api"`, in any spelling. Other
-   * requests pass by. By default it sees them all.
+   * Prefixes of whole segments, such as `"/api"`, however a request escapes or
+   * capitalises them. Other requests skip the middleware. By default none do.
    */
   paths?: readonly string[];
 }

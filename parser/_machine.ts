@@ -210,7 +210,10 @@ function truncated(received: number, needed: number): ParseError {
   );
 }
 
-/** The next of a series of values. One that takes no bytes would never end. */
+/**
+ * Parses the next of a series of values. It refuses one that takes no bytes,
+ * which would loop for ever.
+ */
 export function pushRepeated<T>(
   run: ParserRun<T>,
   chunk: Uint8Array,

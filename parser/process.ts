@@ -82,7 +82,7 @@ export async function processChunks<T>(
           const leftover = concat([run.pending, bytes]);
           return { status: "failed", error: parsed, leftover };
         }
-        // Only the attempt at the next value shows whether this one is final.
+        // This value is final only if the rest of the chunk holds no other.
         const { value } = parsed;
         parsed = parse(bytes = parsed.rest);
         const final = last && parsed === undefined;

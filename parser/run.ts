@@ -17,7 +17,7 @@ export interface ParserOptions {
   maxLength?: number;
 }
 
-/** A parser at work on one input. After a failure every call throws it. */
+/** One run of a parser over one input. After a failure, every call throws it again. */
 export interface ParserRun<T> {
   /**
    * Takes the next chunk. Gives the value once it is complete, and starts on

@@ -20,7 +20,7 @@ const MAX_LENGTH = 96;
 const known = new Array<KnownKey | undefined>(SLOTS).fill(undefined);
 const lastSeen = new Int32Array(SLOTS);
 
-/** The entry for the key between `start` and `end`, if there is one. */
+/** The entry for a key as it was typed, if there is one. */
 export function recall(typed: string): KnownKey | undefined {
   const slot = slotOf(typed);
   const entry = known[slot];
@@ -40,12 +40,12 @@ export function remember(typed: string, key: string): void {
   known[slot] = { typed: intern(typed), key: intern(key), parts };
 }
 
-/** A copy as a property name. A slice would keep its whole query in memory. */
+/** Copies text by making it a property name. A slice would retain its whole query. */
 function intern(text: string): string {
   return Object.keys({ __proto__: null, [text]: true })[0];
 }
 
-/** From a few characters, since a loop over all costs more than the rest. */
+/** Hashes only a few characters: a loop over all would cost more than is saved. */
 function slotOf(typed: string): number {
   const { length } = typed;
   if (length < 2) return length && typed.charCodeAt(0) & SLOTS - 1;

@@ -10,7 +10,7 @@ import type { QueryOptions } from "./query.ts";
 
 const AMPERSAND = 0x26;
 
-/** Steps through a query's pairs. A cursor, to save an array for each pair. */
+/** A cursor over a query's pairs, which saves making an array for each. */
 export class Scanner {
   key = "";
   /** The key's parts, if they are known from an earlier query. */

@@ -39,7 +39,10 @@ export function encodeQuery(
   return encoder.pairs.map(({ text }) => text).join("&");
 }
 
-/** Each method gives what its pairs decode to, or `undefined` if it made none. */
+/**
+ * Writes pairs. Each method also returns the value that its pairs would decode
+ * to, or `undefined` if it wrote none, which shows when list items would merge.
+ */
 class Encoder {
   readonly pairs: { parts: string[]; text: string }[] = [];
   readonly #maxKeyParts: number;
@@ -120,7 +123,7 @@ class Encoder {
 
 const SCALARS = ["string", "number", "bigint", "boolean"];
 
-/** A whole key with unpaired brackets is not split, so it survives. */
+/** A top-level name may hold unpaired brackets, since decoding keeps it whole. */
 function isKeptAsTyped(parts: string[], value: QueryValue): boolean {
   return parts.length === 1 && (value === null || typeof value === "string") &&
     splitQueryKey(parts[0], { maxKeyParts: Infinity }).length === 1;

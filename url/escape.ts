@@ -27,6 +27,8 @@ const NOT_FRAGMENT = new RegExp(`[^${SEGMENT}/?]+`, "g");
  * Escapes all but ASCII letters, digits and `_.-`, which is safe in any part of
  * a URL.
  *
+ * @throws {UrlError} If the text holds a lone surrogate.
+ *
  * @example
  * ```ts
  * import { escape } from "@tercel/net/url";
@@ -40,19 +42,29 @@ export function escape(text: string): string {
   return escapeMatches(text, NOT_PLAIN);
 }
 
-/** Escapes what RFC 3986 §3.3 does not allow in a path. Slashes stay. */
+/**
+ * Escapes what RFC 3986 §3.3 does not allow in a path. Slashes stay.
+ *
+ * @throws {UrlError} If the path holds a lone surrogate.
+ */
 export function escapePath(path: string): string {
   return escapeMatches(path, NOT_PATH);
 }
 
-/** Escapes what RFC 3986 §3.5 does not allow in a fragment. */
+/**
+ * Escapes what RFC 3986 §3.5 does not allow in a fragment.
+ *
+ * @throws {UrlError} If the text holds a lone surrogate.
+ */
 export function escapeFragment(fragment: string): string {
   return escapeMatches(fragment, NOT_FRAGMENT);
 }
 
 /**
- * Decodes escapes, once. A stray `%` and a `+` stay as they are. Bytes that are
- * not text throw a `UrlError`.
+ * Decodes escapes, once. A stray `%` and a `+` stay as they are.
+ *
+ * @throws {UrlError} If the bytes are not text in the charset.
+ * @throws {RangeError} If the charset is unknown.
  *
  * @example
  * ```ts
@@ -76,6 +88,7 @@ export function unescape(
 
 /**
  * Decodes a path but keeps `%2F` and `%5C`, so that no new segment appears.
+ * It throws as {@linkcode unescape} does.
  *
  * @example
  * ```ts

@@ -23,7 +23,7 @@ export function simplifyPath(path: string): string {
   return removeDots(path.replace(/\/{2,}/g, "/"));
 }
 
-/** Joins paths with slashes and simplifies them. None restarts at the root. */
+/** Joins paths with slashes and simplifies them. `a` and `/b` give `a/b`. */
 export function joinPath(...paths: string[]): string {
   return simplifyPath(paths.filter((path) => path !== "").join("/"));
 }

@@ -62,7 +62,11 @@ export class Reference {
   /** What follows `#`. */
   readonly fragment: string | null;
 
-  /** Builds a reference from its parts. */
+  /**
+   * Builds a reference from its parts.
+   *
+   * @throws {UrlError} If the scheme or the authority is malformed.
+   */
   constructor(parts: ReferenceInit = {}) {
     const { scheme = null, authority = null, fragment = null } = parts;
     let { path = "", query = null } = parts;
@@ -90,7 +94,11 @@ export class Reference {
     this.fragment = fragment && escapeMatches(fragment, NOT_FRAGMENT);
   }
 
-  /** Parses a reference, ignoring white space around it. */
+  /**
+   * Parses a reference, ignoring white space around it.
+   *
+   * @throws {UrlError} If its authority is malformed.
+   */
   static parse(reference: string | URL | Reference): Reference {
     if (reference instanceof Reference) return reference;
     const text = reference instanceof URL ? reference.href : reference;
@@ -104,12 +112,12 @@ export class Reference {
     return new Reference({ scheme, authority, path, query, fragment });
   }
 
-  /** The decoded query. */
+  /** The decoded query. It throws what `decodeQuery` does. */
   parameters(options?: QueryOptions): Query {
     return decodeQuery(this.query ?? "", options);
   }
 
-  /** What this refers to from `base`, which may be relative too (§5.2.2). */
+  /** Resolves this reference against `base`, which may be relative too (§5.2.2). */
   resolve(base: string | URL | Reference): Reference {
     const from = Reference.parse(base);
     let { scheme, authority, path, query } = this;
@@ -144,6 +152,7 @@ export class Reference {
   /**
    * A copy in which these parameters replace all pairs under the same top-level
    * names, and come last. `undefined` removes one. Other pairs stay as typed.
+   * It throws what `encodeQuery` does.
    */
   merge(parameters: QueryInit, limits?: QueryLimits): Reference {
     const added = encodeQuery(parameters, limits);

@@ -20,8 +20,8 @@ export class Admission implements Pools {
   readonly long: Semaphore;
   readonly #limits: AdmissionLimits;
   /**
-   * By the object that holds the peer's address, which is all that a TLS
-   * connection keeps of the one beneath it.
+   * Keyed by the `remoteAddr` object, since that is the only thing that a TLS
+   * connection shares with the TCP connection beneath it.
    */
   readonly #connections = new WeakMap<object, Holder>();
   #newcomers = 0;
@@ -29,12 +29,12 @@ export class Admission implements Pools {
 
   constructor(limits: AdmissionLimits) {
     this.#limits = limits;
-    // The bound on the queue is ours, since it must not turn away work under way.
+    // `admit` limits the queue itself, so that resuming requests are never refused.
     this.active = new Semaphore(limits.maxActive, { maxQueued: Infinity });
     this.long = new Semaphore(limits.maxLongTasks, { maxQueued: Infinity });
   }
 
-  /** Those who wait for an active token, listeners apart. */
+  /** How many wait for an active token, not counting listeners. */
   get waiting(): number {
     return Math.max(0, this.active.waiting - this.#listeners);
   }
@@ -63,7 +63,8 @@ export class Admission implements Pools {
     accept: () => Promise<Connection | null>,
     closed: AbortSignal,
   ): Promise<Connection | null> {
-    // Room first, and the token only after: a quiet socket must not hold it.
+    // Wait until a token is free, but take it only after accepting. Otherwise an
+    // idle listener would hold one.
     this.#listeners++;
     const room = await this.#wait(PRIORITY.accept, closed);
     this.#listeners--;

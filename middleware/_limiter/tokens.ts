@@ -1,6 +1,17 @@
 /**
  * The limiter's tokens, and who holds which.
  *
+ * There are two pools: active tokens for requests that compute, and long tokens
+ * for those that wait on I/O. A `Holder` owns the tokens of one request, or of
+ * one connection and all its requests. Each request has a `Seat` in its holder,
+ * which is busy, aside (in a long task) or gone.
+ *
+ * After every change, the holder brings its tokens in line with its seats. With
+ * a busy seat, it releases its long token and waits for an active one. With all
+ * seats aside, it waits for a long token, and releases the active one only once
+ * it has that. With no seats, a connection keeps its active token for the next
+ * request, unless it has stepped aside or been upgraded.
+ *
  * @module
  */
 import { AsyncLocalStorage } from "node:async_hooks";
@@ -16,8 +27,8 @@ export interface Pools {
 /** Who gets the next active token: work under way, a newcomer, then a listener. */
 export const PRIORITY = { resume: 1, admit: 0, accept: -1 } as const;
 
-// A semaphore's wait also ends when the current `Task` is stopped. These waits
-// belong to the request, whichever of its tasks began them.
+// A semaphore's wait ends when the current `Task` is stopped. These waits belong
+// to the whole request, so they run outside whichever task began them.
 const outsideTasks = AsyncLocalStorage.snapshot();
 
 /** Waits for a token. Gives a function that withdraws the wait. */
@@ -87,8 +98,6 @@ export class Holder {
       this.#long?.release();
       this.#withdrawLong = this.#long = undefined;
     }
-    // Between requests a connection keeps its token, unless it has no more use
-    // for one.
     const retired = !aside && (this.steppedAside || this.upgraded);
     if (busy) this.#seekActive();
     else if (this.#closed || this.#long || retired) {
@@ -127,7 +136,7 @@ export class Holder {
   }
 }
 
-/** One request's part in a holder. */
+/** One request of a holder, with the timer that delays its stepping aside. */
 export class Seat {
   /** Whether a long task has been started, even if its delay is still running. */
   started = false;
@@ -146,7 +155,7 @@ export class Seat {
     this.started = true;
     const stepAside = (): void => {
       this.#holder.place(this, "aside");
-      // A `stop()` that is still waiting has been overtaken.
+      // An earlier `stop()` no longer needs to wait for an active token.
       this.wake();
     };
     if (delay === 0) stepAside();

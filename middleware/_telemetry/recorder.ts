@@ -39,9 +39,9 @@ export interface Opening {
   readonly parent: Context;
   /** The name of the histogram. */
   readonly metric: string;
-  /** Those of few values, for the span and the histogram. */
+  /** Attributes with few possible values, for the span and the histogram. */
   readonly shared: Attributes;
-  /** Those for the span alone. */
+  /** Attributes for the span alone. */
   readonly details: Attributes;
 }
 
@@ -112,7 +112,7 @@ export class Recorder {
   }
 
   #histogram(name: string): Histogram {
-    // Unlike a tracer, a meter from before the SDK was set up stays silent.
+    // Looked up each time: a meter made before the SDK was set up records nothing.
     const provider = this.#providers.meterProvider ??
       metrics.getMeterProvider();
     if (provider !== this.#meterProvider) this.#histograms.clear();
