@@ -44,3 +44,8 @@ export function setTimerRef(timer: Timer, ref: boolean): void {
   else if (ref) Deno.refTimer(timer);
   else Deno.unrefTimer(timer);
 }
+
+/** Deno's undocumented namespace, which only the short cut may use. */
+export function denoInternals(): unknown {
+  return Reflect.get(Deno, Reflect.get(Deno, "internal"));
+}

@@ -12,3 +12,8 @@ export function dateField(): Field {
   }
   return field;
 }
+
+/** Whether `dateField` made this field, which then needs no check. */
+export function isOwnDate(candidate: Field): boolean {
+  return candidate === field;
+}

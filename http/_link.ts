@@ -16,6 +16,9 @@ import type { Limits } from "./limits.ts";
 /** Milliseconds that one connection may work before the others get a turn. */
 export const TIME_SLICE = 4;
 
+/** When any link last read, by `performance.now()`: a clock that costs nothing. */
+export let lastReadAt = 0;
+
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
   /**
@@ -302,7 +305,7 @@ export class Link implements TurnJob, Swept {
       if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
       this.#peerEnded = true;
     }
-    const now = this.receivedAt = performance.now();
+    const now = lastReadAt = this.receivedAt = performance.now();
     this.#readingSince ||= now;
     try {
       this.#receiving = true;

@@ -10,15 +10,48 @@ export type Field = readonly [name: string, value: string];
 /** Fields in the order of the wire. A name may repeat. */
 export type Fields = readonly Field[];
 
-const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
+/** What each ASCII character is in a token. Any other character is neither. */
+const IN_TOKEN = 1;
+const UPPER_CASE = 2;
+const CHARACTERS = Uint8Array.from({ length: 128 }, (_, code) => {
+  const character = String.fromCharCode(code);
+  return /[A-Z]/.test(character)
+    ? IN_TOKEN | UPPER_CASE
+    : +/[!#$%&'*+\-.^_`|~0-9a-z]/.test(character);
+});
 // RFC 9110 §5.5 lets a recipient keep other control characters, and real
 // cookies hold them.
 const UNSAFE_IN_VALUE = /[\0\r\n\u0100-\uffff]/;
-const DIGITS = /^\d{1,15}$/;
+/** More digits could pass the largest exact number. */
+const MAX_DIGITS = 15;
 
 /** Whether the text can be a field name or a method (RFC 9110 §5.6.2). */
 export function isToken(text: string): boolean {
-  return TOKEN.test(text);
+  return scanToken(text) !== 0;
+}
+
+/** 0 for no token. On names this short, a loop is faster than a `RegExp`. */
+function scanToken(text: string): number {
+  let seen = 0;
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    const kind = code < 128 ? CHARACTERS[code] : 0;
+    if (kind === 0) return 0;
+    seen |= kind;
+  }
+  return seen;
+}
+
+/** The number that the text spells in decimal digits, or -1. */
+function parseDigits(text: string): number {
+  if (text.length === 0 || text.length > MAX_DIGITS) return -1;
+  let number = 0;
+  for (let i = 0; i < text.length; i++) {
+    const digit = text.charCodeAt(i) - 0x30;
+    if (digit < 0 || digit > 9) return -1;
+    number = number * 10 + digit;
+  }
+  return number;
 }
 
 /** Whether the text can be a field value: bytes, without CR, LF or NUL. */
@@ -59,7 +92,7 @@ export function trimWhitespace(text: string): string {
   let end = text.length;
   while (start < end && isWhitespace(text.charCodeAt(start))) start++;
   while (end > start && isWhitespace(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
+  return end - start === text.length ? text : text.slice(start, end);
 }
 
 /** Whether the character is a space or a tab. */
@@ -95,28 +128,38 @@ export function isConnectionField(name: string): boolean {
 
 /** Checks a field that we are about to send, and gives its lower-case name. */
 export function checkOutgoingField(field: Field): string {
-  const name = field[0];
-  if (!isToken(name)) {
-    throw new TypeError(
-      `Cannot send field ${JSON.stringify(name)}: the name is not a token`,
-    );
+  const name = checkOutgoingName(field[0]);
+  if (isFieldValue(field[1])) return name;
+  throw new TypeError(
+    `Cannot send field "${
+      field[0]
+    }": the value holds CR, LF, NUL or a character above 255`,
+  );
+}
+
+/** Checks the name of a field that we are about to send, and gives it in lower case. */
+export function checkOutgoingName(name: string): string {
+  // Nearly every response has these.
+  if (name === "content-type" || name === "content-length" || name === "date") {
+    return name;
   }
-  if (!isFieldValue(field[1])) {
-    throw new TypeError(
-      `Cannot send field "${name}": the value holds CR, LF, NUL or a character above 255`,
-    );
-  }
-  return name.toLowerCase();
+  const seen = scanToken(`${name}`);
+  if (seen === IN_TOKEN) return name;
+  if (seen !== 0) return name.toLowerCase();
+  throw new TypeError(
+    `Cannot send field ${JSON.stringify(name)}: the name is not a token`,
+  );
 }
 
 /** Reads a `content-length` that we are about to send. */
 export function checkOutgoingLength(value: string, earlier?: number): number {
-  if (!DIGITS.test(value) || earlier !== undefined) {
+  const length = parseDigits(`${value}`);
+  if (length === -1 || earlier !== undefined) {
     throw new TypeError(
       `Cannot send content-length "${value}": it must be one whole number`,
     );
   }
-  return Number(value);
+  return length;
 }
 
 /** For a body of ours that passes its `content-length`. */
@@ -148,20 +191,22 @@ export function checkWholeBody(
  * (RFC 9110 §8.6).
  */
 export function parseContentLength(value: string, earlier?: number): number {
+  const plain = parseDigits(value);
+  if (plain !== -1 && earlier === undefined) return plain;
   let length = earlier;
-  for (const part of value.includes(",") ? value.split(",") : [value]) {
-    const digits = trimWhitespace(part);
-    if (!DIGITS.test(digits)) {
+  for (const part of value.split(",")) {
+    const number = parseDigits(trimWhitespace(part));
+    if (number === -1) {
       throw new ProtocolError(
         `content-length is not a whole number: ${quote(value)}`,
       );
     }
-    if (length !== undefined && length !== Number(digits)) {
+    if (length !== undefined && length !== number) {
       throw new ProtocolError(
         `content-length has differing values: ${quote(value)}`,
       );
     }
-    length = Number(digits);
+    length = number;
   }
   return length!;
 }

@@ -11,7 +11,7 @@ export {
   noteCopy,
 } from "./_message/client_fault.ts";
 export { urlCredentials } from "./_credentials.ts";
-export { dateField } from "./_date.ts";
+export { dateField, isOwnDate } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
 export {
   memoryAccount,
@@ -19,7 +19,7 @@ export {
   shareConnection,
 } from "./_exchange/shared_connection.ts";
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
-export { Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
+export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed } from "./_message/bodies.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export { refusal } from "./_refusal.ts";

@@ -1,6 +1,9 @@
+import type { OutputBuffer } from "../_internal/output_buffer.ts";
 import {
   checkOutgoingField,
   checkOutgoingLength,
+  checkOutgoingName,
+  type Field,
   type Fields,
   isFieldValue,
   isForbiddenTrailer,
@@ -11,54 +14,79 @@ import { reasonPhrase } from "../http/internal.ts";
 import type { Http1Version } from "./events.ts";
 
 /**
- * A caller's fields, checked and formatted. Those that control framing and
- * persistence are taken out and written by `finish`, so that the head always
- * matches what the connection does.
+ * Checks a head and writes it straight to the output. The fields that control
+ * framing and persistence are held back and written by `finish`, so that the
+ * head always matches what the connection does.
  */
-export class OutgoingFields {
-  lines = "";
+export class HeadWriter {
   length: number | undefined = undefined;
   close = false;
-  hasUpgrade = false;
+  readonly #output: OutputBuffer;
+  readonly #start: number;
+  #hasUpgrade = false;
   #options = "";
 
-  constructor(fields: Fields, ofRequest: boolean) {
-    for (let i = 0; i < fields.length; i++) {
-      const field = fields[i];
-      const name = checkOutgoingField(field);
-      if (name === "content-length") {
-        this.length = checkOutgoingLength(field[1], this.length);
-      } else if (name === "connection") {
-        this.#readOptions(field[1]);
-      } else if (
-        name !== "transfer-encoding" &&
-        !(ofRequest && (name === "host" || name === "upgrade"))
-      ) {
-        if (name === "upgrade") this.hasUpgrade = true;
-        this.lines += `${field[0]}: ${field[1]}\r\n`;
-      }
+  /** If a field cannot be sent, this throws and leaves the output as it was. */
+  constructor(
+    output: OutputBuffer,
+    startLine: string,
+    fields: Fields,
+    ofRequest: boolean,
+  ) {
+    this.#output = output;
+    this.#start = output.length;
+    output.writeLatin1(startLine);
+    try {
+      for (let i = 0; i < fields.length; i++) this.#add(fields[i], ofRequest);
+    } catch (error) {
+      this.undo();
+      throw error;
     }
+  }
+
+  /** Takes back all that it has written. */
+  undo(): void {
+    this.#output.length = this.#start;
   }
 
   /** Adds `upgrade`, unless the caller gave one. */
   offerUpgrade(protocol: string): void {
-    if (!this.hasUpgrade) this.lines += `upgrade: ${protocol}\r\n`;
-    this.hasUpgrade = true;
+    if (!this.#hasUpgrade) this.#output.writeLatin1(`upgrade: ${protocol}\r\n`);
+    this.#hasUpgrade = true;
   }
 
-  /** All lines, with the framing, our connection option and the empty line. */
+  /** Writes the framing, our connection option and the empty line. */
   finish(
     framing: number | "chunked" | undefined,
     option: "close" | "keep-alive" | undefined,
-  ): string {
-    let text = this.lines;
-    if (framing === "chunked") text += "transfer-encoding: chunked\r\n";
-    else if (framing !== undefined) text += `content-length: ${framing}\r\n`;
+  ): void {
+    const output = this.#output;
+    if (framing === "chunked") writeLine(output, "transfer-encoding", framing);
+    else if (framing !== undefined) {
+      writeLine(output, "content-length", String(framing));
+    }
     let options = this.#options;
-    if (this.hasUpgrade) options += ", upgrade";
+    if (this.#hasUpgrade) options += ", upgrade";
     if (option !== undefined) options += `, ${option}`;
-    if (options !== "") text += `connection: ${options.slice(2)}\r\n`;
-    return `${text}\r\n`;
+    if (options !== "") writeLine(output, "connection", options.slice(2));
+    output.writeLatin1("\r\n");
+  }
+
+  #add(field: Field, ofRequest: boolean): void {
+    const name = checkOutgoingName(field[0]);
+    if (name === "content-length") {
+      this.length = checkOutgoingLength(field[1], this.length);
+    } else if (
+      name === "connection" || name === "transfer-encoding" ||
+      (ofRequest && (name === "host" || name === "upgrade"))
+    ) {
+      checkOutgoingField(field);
+      if (name === "connection") this.#readOptions(field[1]);
+    } else {
+      if (name === "upgrade") this.#hasUpgrade = true;
+      const plain = writeLine(this.#output, field[0], `${field[1]}`);
+      if (!plain) checkOutgoingField(field);
+    }
   }
 
   #readOptions(value: string): void {
@@ -69,6 +97,29 @@ export class OutgoingFields {
       }
     }
   }
+}
+
+/**
+ * Writes a field line. Returns whether the value is surely fit to send, which
+ * costs less to see while copying than in a pass of its own.
+ */
+function writeLine(output: OutputBuffer, name: string, value: string): boolean {
+  output.reserve(name.length + value.length + 4);
+  const { bytes } = output;
+  let at = output.length;
+  for (let i = 0; i < name.length; i++) bytes[at++] = name.charCodeAt(i);
+  bytes[at++] = 0x3a; // ":"
+  bytes[at++] = 0x20;
+  let plain = true;
+  for (let i = 0; i < value.length; i++) {
+    const code = value.charCodeAt(i);
+    if (code < 0x20 || code > 0xff) plain = false;
+    bytes[at++] = code;
+  }
+  bytes[at++] = 0x0d;
+  bytes[at++] = 0x0a;
+  output.length = at;
+  return plain;
 }
 
 /** The request line and `host`. */

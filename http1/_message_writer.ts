@@ -1,6 +1,6 @@
 import { WriteQueue } from "../_internal/write_queue.ts";
 import { bodyTooLong, bodyTooShort, type Fields } from "../http/fields.ts";
-import { formatLastChunk } from "./_format_head.ts";
+import { formatLastChunk, HeadWriter } from "./_format_head.ts";
 import type { Framing } from "./_parse_head.ts";
 
 /** Up to this size, copying a chunk costs less than a write of its own. */
@@ -16,8 +16,12 @@ export class MessageWriter {
     return this.#queue.length;
   }
 
-  writeHead(head: string, framing: Framing | "none"): void {
-    this.#queue.tail.writeLatin1(head);
+  /** Writes a head up to its last lines, which are the caller's to `finish`. */
+  startHead(startLine: string, fields: Fields, ofRequest: boolean): HeadWriter {
+    return new HeadWriter(this.#queue.tail, startLine, fields, ofRequest);
+  }
+
+  startBody(framing: Framing | "none"): void {
     this.#framing = framing;
   }
 

@@ -6,6 +6,7 @@ import {
   trimWhitespace,
 } from "../http/fields.ts";
 import { fieldFault } from "./_faults.ts";
+import { knownName } from "./_known_names.ts";
 
 const FRAMING = /content-length|transfer-encoding/i;
 
@@ -15,10 +16,16 @@ const FRAMING = /content-length|transfer-encoding/i;
  */
 export function parseFields(block: string, start: number): Field[] {
   const fields: Field[] = [];
+  const hasNul = block.includes("\0");
+  // The lines all end alike. So where they end in CRLF, finding the next CR
+  // both finds the line's end and shows that its value holds no other.
+  const crlf = block.endsWith("\r\n");
   while (start < block.length) {
-    const next = block.indexOf("\n", start) + 1;
-    const end = lineEnd(block, next);
-    const field = parseLine(block, start, end);
+    let end = crlf ? block.indexOf("\r", start) : -1;
+    let next = end + 2;
+    const clean = crlf && !hasNul && block.charCodeAt(end + 1) === 0x0a;
+    if (!clean) end = lineEnd(block, next = block.indexOf("\n", start) + 1);
+    const field = parseLine(block, start, end, clean);
     if (field === undefined) throw badLine(block.slice(start, end), fields);
     fields.push(field);
     start = next;
@@ -49,7 +56,7 @@ export function parseResponseFields(
   while (start < block.length) {
     const next = block.indexOf("\n", start) + 1;
     const end = lineEnd(block, next);
-    let field = parseLine(block, start, end);
+    let field = parseLine(block, start, end, false);
     if (field === undefined) {
       const raw = block.slice(start, end);
       const continued = isWhitespace(raw.charCodeAt(0)) ? last : undefined;
@@ -78,21 +85,26 @@ export function lineEnd(block: string, next: number): number {
   return block.charCodeAt(next - 2) === 0x0d ? next - 2 : next - 1;
 }
 
-/** The field of a well-formed line. */
+/** The field of a well-formed line. A `clean` one is known to hold no CR or NUL. */
 function parseLine(
   block: string,
   start: number,
   end: number,
+  clean: boolean,
 ): Field | undefined {
   const colon = block.indexOf(":", start);
   if (colon === -1 || colon > end) return undefined;
-  const name = block.slice(start, colon);
-  if (!isToken(name)) return undefined;
+  let name = knownName(block, start, colon);
+  if (name === undefined) {
+    name = block.slice(start, colon);
+    if (!isToken(name)) return undefined;
+    name = name.toLowerCase();
+  }
   start = colon + 1;
   while (start < end && isWhitespace(block.charCodeAt(start))) start++;
   while (end > start && isWhitespace(block.charCodeAt(end - 1))) end--;
   const value = block.slice(start, end);
-  return isFieldValue(value) ? [name.toLowerCase(), value] : undefined;
+  return clean || isFieldValue(value) ? [name, value] : undefined;
 }
 
 function repairLine(line: string): Field | undefined {

@@ -118,10 +118,13 @@ export function parseRequest(
   const first = block.indexOf(" ");
   const second = block.indexOf(" ", first + 1);
   if (first === -1 || second === -1 || second >= next) throw badLine(block);
-  const method = block.slice(0, first);
+  // A constant, unlike a slice, compares by identity from here on.
+  const method = block.startsWith("GET ") ? "GET" : block.slice(0, first);
   let path = block.slice(first + 1, second);
   if (!isToken(method) || !isTarget(path)) throw badLine(block);
-  const version = parseVersion(block.slice(second + 1, end));
+  const version = end - second === 9 && block.startsWith("HTTP/1.1", second + 1)
+    ? "http/1.1"
+    : parseVersion(block.slice(second + 1, end));
   if (version === undefined) throw badLine(block);
   const fields = parseFields(block, next);
   const controls = new Controls(fields);

@@ -41,11 +41,7 @@ import { NO_FIELDS } from "../http/internal.ts";
 import { type Limits, resolveLimits } from "../http/limits.ts";
 import { BlockReader } from "./_block_reader.ts";
 import { BodyReader } from "./_body_reader.ts";
-import {
-  formatRequestStart,
-  formatStatusLine,
-  OutgoingFields,
-} from "./_format_head.ts";
+import { formatRequestStart, formatStatusLine } from "./_format_head.ts";
 import { MessageWriter } from "./_message_writer.ts";
 import { parseRequest } from "./_parse_head.ts";
 import { parseResponse } from "./_parse_response.ts";
@@ -225,17 +221,16 @@ export class Http1Connection {
     }
     checkOutgoingRequest(head);
     const version = options?.version ?? "http/1.1";
-    const fields = new OutgoingFields(head.fields, true);
+    const start = formatRequestStart(head, version);
+    const fields = this.#writer.startHead(start, head.fields, true);
     const framing = fields.length ?? (options?.hasBody ? "chunked" : undefined);
     if (framing === "chunked" && version === "http/1.0") {
+      fields.undo();
       throw new TypeError("Cannot send a body in HTTP/1.0 without its length");
     }
     if (head.upgrade !== undefined) fields.offerUpgrade(head.upgrade);
-    const option = connectionOption(!fields.close, version);
-    this.#writer.writeHead(
-      formatRequestStart(head, version) + fields.finish(framing, option),
-      framing ?? 0,
-    );
+    fields.finish(framing, connectionOption(!fields.close, version));
+    this.#writer.startBody(framing ?? 0);
     if (fields.close || asksForTunnel(head)) this.#persistent = false;
     this.#begin(head);
     this.#sending = "body";
@@ -254,9 +249,8 @@ export class Http1Connection {
     if (this.#peerVersion === "http/1.0") {
       throw new StateError("Cannot send an interim response to HTTP/1.0");
     }
-    const fields = new OutgoingFields(head.fields, false);
-    const text = formatStatusLine(head) + fields.finish(undefined, undefined);
-    this.#writer.writeHead(text, "none");
+    this.#writer.startHead(formatStatusLine(head), head.fields, false)
+      .finish(undefined, undefined);
   }
 
   /**
@@ -274,10 +268,10 @@ export class Http1Connection {
     const switches = this.#switches(status);
     if (!switches) checkOutgoingStatus(status, 200, 999);
     const start = formatStatusLine(head);
-    const fields = new OutgoingFields(head.fields, false);
+    const fields = this.#writer.startHead(start, head.fields, false);
     if (switches) {
       if (status === 101) fields.offerUpgrade(this.#request!.upgrade!);
-      this.#writer.writeHead(start + fields.finish(undefined, undefined), 0);
+      fields.finish(undefined, undefined);
       this.#state = "hijacked";
       return;
     }
@@ -290,13 +284,11 @@ export class Http1Connection {
     }
     // RFC 9110 §8.6: HEAD and 304 may tell the length that GET would have.
     const length = status === 204 ? undefined : fields.length;
-    this.#writer.writeHead(
-      start + fields.finish(
-        framing === "chunked" ? framing : length,
-        connectionOption(this.#persistent, version),
-      ),
-      framing,
+    fields.finish(
+      framing === "chunked" ? framing : length,
+      connectionOption(this.#persistent, version),
     );
+    this.#writer.startBody(framing);
     this.#sending = "body";
   }
 

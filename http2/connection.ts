@@ -242,6 +242,11 @@ export class Http2Connection {
     return this.#sender.sendData(streamId, bytes);
   }
 
+  /** `sendData` and then `sendEnd`, which is faster for a small body. */
+  sendBody(streamId: number, bytes: Uint8Array): void {
+    this.#sender.sendWhole(streamId, bytes);
+  }
+
   /** Ends our message after its queued data. A `sent` event follows. */
   sendEnd(streamId: number, trailers: Fields = NO_FIELDS): void {
     this.#sender.sendEnd(streamId, trailers);

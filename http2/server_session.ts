@@ -135,18 +135,14 @@ export class Http2ServerSession implements Session {
         if (!driver.prepare(exchange)) return;
         const { id, request } = exchange;
         // HTTP/2 cannot send `connection: close`, so GOAWAY takes its place.
-        if (
-          splitTokens(getField(head.fields, "connection")).includes("close")
-        ) {
-          this.shutdown();
-        }
+        const options = getField(head.fields, "connection");
+        if (options && splitTokens(options).includes("close")) this.shutdown();
         if (body === undefined) return core.sendResponse(id, head);
         if (!body?.length || request.method === "HEAD") {
           return core.sendResponse(id, head, END_STREAM);
         }
         core.sendResponse(id, head);
-        core.sendData(id, body);
-        core.sendEnd(id);
+        core.sendBody(id, body);
       },
       takeOver: (exchange, fields) => {
         if (driver.prepare(exchange)) {

@@ -1,6 +1,6 @@
-import { AsyncResource } from "node:async_hooks";
 import { ignore } from "../_internal/async.ts";
 import type { Address } from "../_internal/connection.ts";
+import { messages, tryShortCut } from "../http/internal.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
 
 /** A server's handler and hooks. What they throw never reaches a connection. */
@@ -11,10 +11,10 @@ export class Application {
   /** Upgrades and CONNECT tunnels that are open. */
   tunnels = 0;
   /**
-   * The async context in which `serve` was called. Without it a request could
-   * inherit that of the one whose read happened to bring it.
+   * Starts a call in the async context in which `serve` was called. Otherwise a
+   * request could inherit that of the one whose read happened to bring it.
    */
-  readonly context = new AsyncResource("serve");
+  startInContext = messages.captureContext();
 
   constructor(
     handler: ServeHandler,
@@ -24,6 +24,8 @@ export class Application {
     this.handler = handler;
     this.options = options;
     this.shutdownSignal = shutdownSignal;
+    // `register` starts a server before the short cut has passed its self-test.
+    tryShortCut().then(() => this.startInContext = messages.captureContext());
   }
 
   /** Tells `onError`, and gives its response. Never rejects. */

@@ -18,6 +18,7 @@ import {
 } from "../endpoint/internal.ts";
 import { Named } from "../endpoint/named.ts";
 import type { ServerExchange } from "../http/exchange.ts";
+import { lastReadAt } from "../http/internal.ts";
 import { Http1ServerSession } from "../http1/server_session.ts";
 import { Http2ServerSession } from "../http2/server_session.ts";
 import { Application } from "./_application.ts";
@@ -181,6 +182,7 @@ export class RunningServer implements ListeningServer {
     const { connection, site } = peer;
     const detected = await detectProtocol(connection, site);
     if (detected === undefined || peer.dropped) return void connection.close();
+    peer.lastUsed = performance.now();
     const { protocol, initialBytes } = detected;
     const { anyHost } = site.manners;
     const onExchange = this.#serve.bind(this, peer);
@@ -193,9 +195,10 @@ export class RunningServer implements ListeningServer {
   }
 
   #serve(peer: Peer, exchange: ServerExchange): void {
-    peer.lastUsed = performance.now();
-    const call = new Call(this.#application, exchange, peer);
-    this.#application.context.runInAsyncScope(call.start, call);
+    if (lastReadAt > peer.lastUsed) peer.lastUsed = lastReadAt;
+    this.#application.startInContext(
+      new Call(this.#application, exchange, peer),
+    );
   }
 
   #onListenerError(error: Error, remoteAddr?: Address): void {

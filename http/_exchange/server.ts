@@ -216,18 +216,22 @@ export class ServerExchangeState extends ExchangeState
     { status, fields }: ResponseHead,
     body: Uint8Array | null | undefined,
   ): Fields {
-    const complete: Field[] = fields.slice();
-    if (
-      body !== undefined && status !== 204 && status !== 304 &&
-      getField(fields, "content-length") === undefined
-    ) {
+    const complete: Field[] = [];
+    let hasLength = false;
+    let hasDate = false;
+    for (let i = 0; i < fields.length; i++) {
+      const field = complete[i] = fields[i];
+      if (field[0] === "content-length") hasLength = true;
+      else if (field[0] === "date") hasDate = true;
+    }
+    if (body !== undefined && status !== 204 && status !== 304 && !hasLength) {
       const length = body === null ? 0 : body.length;
-      // An empty answer to HEAD does not show how long a GET's body would be.
+      // An empty answer to HEAD does not show that a GET would be empty too.
       if (length > 0 || this.request.method !== "HEAD") {
         complete.push(["content-length", String(length)]);
       }
     }
-    if (getField(fields, "date") === undefined) complete.push(dateField());
+    if (!hasDate) complete.push(dateField());
     return complete;
   }
 

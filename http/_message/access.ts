@@ -75,4 +75,6 @@ export interface MessageAccess {
   blobOf(message: Message): Blob | undefined;
   /** Whether `fetch` undid the content coding, or `undefined` if unknown. */
   wasDecoded(response: Response): boolean | undefined;
+  /** Gives a function that starts a job in the present async context. */
+  captureContext(): (job: { start(): void }) => void;
 }

@@ -4,6 +4,7 @@
  *
  * @module
  */
+import { AsyncResource } from "node:async_hooks";
 import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { type Fields, toFields } from "../fields.ts";
 import type { MessageAccess } from "./access.ts";
@@ -51,6 +52,11 @@ export const publicAccess: MessageAccess = {
   streamLength: () => undefined,
   blobOf: () => undefined,
   wasDecoded: () => undefined,
+
+  captureContext() {
+    const context = new AsyncResource("serve");
+    return (job) => context.runInAsyncScope(job.start, job);
+  },
 };
 
 /** Appending takes half the time of the `headers` option. */

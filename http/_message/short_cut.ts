@@ -13,6 +13,7 @@
  *
  * @module
  */
+import { denoInternals } from "../../_runtime/host.ts";
 import type { Field } from "../fields.ts";
 import type {
   IncomingBody,
@@ -50,6 +51,11 @@ interface InnerResponse {
   bodyDecoded?: boolean;
 }
 
+interface Core {
+  getAsyncContext(): unknown;
+  setAsyncContext(context: unknown): void;
+}
+
 /** With more fields than this, the runtime's sort is faster than ours. */
 const MAX_SORTED_FIELDS = 24;
 const TEXT_TYPE = "text/plain;charset=UTF-8";
@@ -83,6 +89,8 @@ export function createShortCut(): MessageAccess {
   const stream = new ReadableStream({ type: "bytes" });
   const CONTROLLER = findKey(stream, "[[controller]]");
   const STREAM = findKey(slots<object>(stream)[CONTROLLER], "[[stream]]");
+  const { getAsyncContext, setAsyncContext } =
+    (denoInternals() as { core: Core }).core;
   const Body = slots<InnerResponse>(response)[RESPONSE].body!
     .constructor as new (content: StaticBody) => InnerBody;
 
@@ -184,17 +192,18 @@ export function createShortCut(): MessageAccess {
     }
   }
 
-  /** A message's inner object, unless something overrides what it says. */
-  function innerOf(message: Message): Partial<InnerResponse> | undefined {
-    const prototype = Object.getPrototypeOf(message);
-    const inner = prototype === Response.prototype
-      ? slots<InnerResponse>(message)[RESPONSE]
-      : prototype === Request.prototype
-      ? slots<InnerResponse>(message)[REQUEST]
-      : undefined;
-    return Object.hasOwn(message, "headers") || Object.hasOwn(message, "body")
+  /** A message's inner object, unless something overrides this member of it. */
+  function innerOf(
+    message: Message,
+    member: "headers" | "body" = "body",
+  ): Partial<InnerResponse> | undefined {
+    // Reading a slot first shows V8 the shape, which makes the rest cheap.
+    const ofResponse = slots<InnerResponse | undefined>(message)[RESPONSE];
+    const prototype = ofResponse ? Response.prototype : Request.prototype;
+    return Object.getPrototypeOf(message) !== prototype ||
+        Object.hasOwn(message, member)
       ? undefined
-      : inner;
+      : ofResponse ?? slots<InnerResponse>(message)[REQUEST];
   }
 
   return {
@@ -236,7 +245,7 @@ export function createShortCut(): MessageAccess {
     },
 
     fieldsOf(response) {
-      const list = innerOf(response)?.headerList;
+      const list = innerOf(response, "headers")?.headerList;
       if (list === undefined || list.length > MAX_SORTED_FIELDS) {
         return publicAccess.fieldsOf(response);
       }
@@ -275,7 +284,8 @@ export function createShortCut(): MessageAccess {
       if (typeof state[LAZY_BODY] === "string") {
         state[CONSUMED] = true;
       } else {
-        const body = innerOf(message)?.body;
+        const inner = state[RESPONSE] ?? state[REQUEST];
+        const body = (inner as InnerResponse | undefined)?.body;
         if (body) (body.streamOrStatic as StaticBody).consumed = true;
       }
     },
@@ -292,6 +302,20 @@ export function createShortCut(): MessageAccess {
       return typeof inner?.bodyDecoded === "boolean"
         ? inner.bodyDecoded
         : undefined;
+    },
+
+    // `AsyncResource` makes a context and a `WeakMap` entry for each job.
+    captureContext() {
+      const captured = getAsyncContext();
+      return (job) => {
+        const outer = getAsyncContext();
+        setAsyncContext(captured);
+        try {
+          job.start();
+        } finally {
+          setAsyncContext(outer);
+        }
+      };
     },
   };
 }

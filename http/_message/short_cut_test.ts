@@ -32,6 +32,7 @@ Deno.test(
       streamLength: () => 4,
       blobOf: publicAccess.blobOf,
       wasDecoded: () => true,
+      captureContext: () => (job) => job.start(),
     };
     await prove(good);
     for (const [name, fault] of Object.entries(faults)) {

@@ -20,6 +20,7 @@ import {
   type RequestHead,
   type ResponseHead,
 } from "../../http/head.ts";
+import { isOwnDate } from "../../http/internal.ts";
 
 /** A block, with the `content-length` that it declares. */
 export interface Block {
@@ -65,7 +66,14 @@ function append(block: Field[], fields: Fields, withLength: boolean): Block {
   let length: number | undefined;
   for (let i = 0; i < fields.length; i++) {
     const field = fields[i];
-    const name = checkOutgoingField(field);
+    if (isOwnDate(field)) {
+      block.push(field);
+      continue;
+    }
+    // A length is checked below.
+    const name = field[0] === "content-length"
+      ? field[0]
+      : checkOutgoingField(field);
     let value = trimWhitespace(field[1]);
     if (name === "content-length") {
       if (!withLength) continue;

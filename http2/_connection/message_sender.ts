@@ -119,6 +119,17 @@ export class MessageSender {
     return !stream.wantsDrain;
   }
 
+  /** Sends the rest of a body, and ends the message. */
+  sendWhole(streamId: number, bytes: Uint8Array): void {
+    const stream = this.#inBody(streamId, "send data");
+    if (
+      stream.lengthToSend === bytes.length && stream.queued === 0 &&
+      this.#scheduler.writeWhole(stream, bytes)
+    ) return;
+    this.sendData(streamId, bytes);
+    this.sendEnd(streamId, NO_FIELDS);
+  }
+
   sendEnd(streamId: number, trailers: Fields): void {
     const stream = this.#inBody(streamId, "end the message");
     if (stream.lengthToSend) throw bodyTooShort(stream.lengthToSend);

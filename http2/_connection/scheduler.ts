@@ -9,6 +9,8 @@ import { DEFAULT_SETTINGS } from "../settings.ts";
 const WRITE_AHEAD = 128 * 1024;
 /** The same for the queue's memory, while the connection's budget is spent. */
 const TIGHT_WRITE_AHEAD = 16 * 1024;
+/** A body up to this size is too small to delay a more urgent one. */
+const SMALL_BODY = 1024;
 /** One write holds about this much, which leaves room in a pooled buffer. */
 const WRITE_SIZE = 224 * 1024;
 
@@ -63,6 +65,27 @@ export class Scheduler {
       writeFrameHeader(writer.output, 0, FrameType.DATA, END_STREAM, stream.id);
     }
     this.#shared.endLocal(stream);
+  }
+
+  /**
+   * Sends a small whole body at once, if no other stream waits and the windows
+   * allow it, which spares it a queue. Returns whether it did.
+   */
+  writeWhole(stream: Stream, body: Uint8Array): boolean {
+    const shared = this.#shared;
+    const { output } = shared.writer;
+    const size = body.length;
+    if (
+      size > SMALL_BODY || this.#entries > 0 || output.length >= WRITE_SIZE ||
+      size > stream.sendWindow || size > this.window
+    ) return false;
+    writeFrameHeader(output, size, FrameType.DATA, END_STREAM, stream.id);
+    output.writeBytes(body);
+    this.window -= size;
+    this.framesSent++;
+    shared.budget.earn();
+    shared.endLocal(stream);
+    return true;
   }
 
   fill(): void {
