@@ -3,6 +3,8 @@
  *
  * @module
  */
+import { dial } from "../client/internal.ts";
+import { tcp } from "../endpoint/mod.ts";
 import {
   type LiveError,
   Page,
@@ -11,7 +13,7 @@ import {
   type View,
   type ViewClass,
 } from "../live/mod.ts";
-import type { WebSocketConnection } from "../websocket/mod.ts";
+import { openWebSocket, type WebSocketConnection } from "../websocket/mod.ts";
 import { awake, socketPair } from "./websocket.ts";
 
 export const newSecret = () => crypto.getRandomValues(new Uint8Array(32));
@@ -30,10 +32,13 @@ export class Tab {
   #unread: Command[] = [];
   #serial = 0;
 
-  constructor(
-    readonly socket: WebSocketConnection,
-    readonly resolver: Resolver,
-  ) {}
+  readonly socket: WebSocketConnection;
+  readonly resolver: Resolver;
+
+  constructor(socket: WebSocketConnection, resolver: Resolver) {
+    this.socket = socket;
+    this.resolver = resolver;
+  }
 
   send(message: object): Promise<void> {
     return this.socket.send(JSON.stringify(message));
@@ -55,6 +60,22 @@ export class Tab {
     return this.send({ type: "event", id, serial: ++this.#serial, event });
   }
 
+  /** Sends a submission that announces files of these sizes, and gives its serial. */
+  announce(id: string, sizes: number[], name = "a.bin"): number {
+    const head = { field: "f", name, type: "", lastModified: 1 };
+    const files = sizes.map((size) => ({ ...head, size }));
+    const [serial, event] = [++this.#serial, { type: "submit", name: "save" }];
+    this.send({ type: "event", id, serial, reply: true, event, files });
+    return serial;
+  }
+
+  chunk(serial: number, bytes: Uint8Array): Promise<void> {
+    const chunk = new Uint8Array(4 + bytes.length);
+    new DataView(chunk.buffer).setUint32(0, serial);
+    chunk.set(bytes, 4);
+    return this.socket.send(chunk);
+  }
+
   async batch(): Promise<Command[]> {
     const batch = JSON.parse(await this.socket.receive() as string);
     if (batch === null) throw new Error("The socket is closed");
@@ -71,6 +92,35 @@ export class Tab {
       if (command === undefined) this.#unread = await this.batch();
     }
   }
+}
+
+/** An HTTP/2 connection on which to open many pages' sockets. */
+export async function multiplex(port: number) {
+  const { session } = await dial(tcp("127.0.0.1", port), {
+    protocol: "http2",
+    signal: new AbortController().signal,
+    connectTimeout: 30_000,
+  });
+  const sockets: WebSocketConnection[] = [];
+  return {
+    async open(): Promise<WebSocketConnection> {
+      const exchange = session.request({
+        method: "GET",
+        scheme: "http",
+        authority: "127.0.0.1",
+        path: "/socket",
+        upgrade: "websocket",
+        fields: [["sec-websocket-version", "13"]],
+      }, null);
+      await exchange.response;
+      sockets.push(openWebSocket(exchange.takeOver(), { role: "client" }));
+      return sockets.at(-1)!;
+    },
+    async [Symbol.asyncDispose]() {
+      session.close();
+      await Promise.all([session.closed, ...sockets.map((it) => it.closed)]);
+    },
+  };
 }
 
 /** A running page, and a tab that is joined to it in memory. */

@@ -84,6 +84,18 @@ Deno.test("bad options are refused at once", () => {
   assertThrows(make({ idiomorph: undefined }), TypeError, "live/idiomorph");
   assertThrows(make({ resolver: {} }), TypeError, "Resolver");
   assertThrows(make({ maxViews: 0 }), RangeError, "maxViews");
+  assertThrows(make({ maxFileSize: "10MB" }), RangeError, "maxFileSize");
+  for (
+    const [wrong, right] of [
+      ["origins", "origin"],
+      ["allowedOrigins", "origin"],
+      ["createContext", "context"],
+      ["max_file_size", "maxFileSize"],
+      ["maxEntries", "maxFiles"],
+      ["limits", "maxFileSize"],
+    ]
+  ) assertThrows(make({ [wrong]: 1 }), TypeError, right);
+  assertThrows(() => liveHandler(resolver), TypeError, "pass a Resolver");
 });
 
 Deno.test("imported by URL, it serves its scripts with no permission", async () => {

@@ -132,6 +132,17 @@ Deno.test("data that would not come back the same is refused", async () => {
   assertThrows(() => new Note({}, { id: "a b" }), TypeError, "view id");
 });
 
+Deno.test("a mistake in the options names its cause", () => {
+  for (
+    const [options, message] of [
+      ["s".repeat(32), "such as { secret"],
+      [{ secrets: [secret], views: {} }, "use secret"],
+      [{ secret, views: {}, maxDataSzie: 1 }, "use maxDataSize"],
+      [{ secret }, "such as { Counter }"],
+    ]
+  ) assertThrows(() => new Resolver(options), TypeError, message);
+});
+
 Deno.test("a missing or short secret is refused", () => {
   for (const secret of [undefined, "", "x".repeat(31), [], [newSecret(), ""]]) {
     const options = { secret: secret as string, views: {} };

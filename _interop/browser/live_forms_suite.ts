@@ -163,7 +163,7 @@ Deno.test("forms", async (t) => {
     await page.setInputFiles("[name=doc]", sent);
     await page.setInputFiles("[name=plain]", sent[2]);
     await page.evaluate(`globalThis.steps = new Set(),
-      addEventListener("live:progress", () => steps.add(document.querySelector("progress").value))`);
+      document.forms[0].addEventListener("live:progress", () => steps.add(document.querySelector("progress").value))`);
     await page.click("button");
     const { form } = await stage.event(1);
     assertEquals([...form.keys()], ["title", "doc", "doc", "doc"]);
@@ -207,7 +207,7 @@ Deno.test("forms", async (t) => {
     await page.setInputFiles("[name=doc]", small);
     await page.click("button");
     assertEquals((await stage.event(1)).form.get("title"), "kept");
-    assertEquals(stage.errors.splice(0), []);
+    assertEquals(stage.errors.splice(0).length, 2);
   });
 
   await t.step(

@@ -179,5 +179,5 @@ function baseName(name: string): string {
   const base = name.slice(
     Math.max(name.lastIndexOf("/"), name.lastIndexOf("\\")) + 1,
   );
-  return base === "." || base === ".." ? "" : base;
+  return /^\.{0,2}$/.test(base) ? "unnamed" : base;
 }
