@@ -118,6 +118,7 @@ export async function multiplex(port: number) {
     },
     async [Symbol.asyncDispose]() {
       session.close();
+      for (const socket of sockets) socket.close();
       await Promise.all([session.closed, ...sockets.map((it) => it.closed)]);
     },
   };

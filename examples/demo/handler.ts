@@ -47,7 +47,7 @@ export async function demoHandler(
     stack()
       .use(securityHeaders())
       .mount("/live", live)
-      .mount("/chat", chat())
+      .mount("/chat", chat(hub))
       .run(application(resolver, site, book).fetch),
   );
 }

@@ -74,7 +74,7 @@ Deno.test("the pages of a connection share a limit on queued commands", async ()
   }
   assertEquals(it.errors.length, 1);
   assertEquals((await it.tabs.at(-1).socket.closed).code, 1013);
-  await sync(it.apart);
+  for (const tab of [...it.tabs.slice(0, -1), it.apart]) await sync(tab);
 });
 
 Deno.test("the pages of a connection share the room for uploads", async () => {
