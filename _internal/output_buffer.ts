@@ -50,8 +50,9 @@ export class OutputBuffer {
   }
 
   /**
-   * Gives all that was gathered, **lent** until the next `take`. So call it
-   * again after the last write has settled, which frees that memory.
+   * Gives all that was gathered. The bytes are valid until the next `take`,
+   * which returns their buffer to the pool. So call it once more after the last
+   * write has settled.
    */
   take(): Uint8Array | undefined {
     releaseBuffer(this.#lent);

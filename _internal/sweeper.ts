@@ -19,7 +19,10 @@ interface Group {
 
 const groups = new Map<number, Group>();
 
-/** How often to sweep. A timeout may be two periods late: a quarter at most. */
+/**
+ * How often to sweep, in ms. A timeout may fire up to two periods late, which
+ * is at most a quarter of its length.
+ */
 export function sweepPeriod(...timeouts: number[]): number {
   return Math.max(5, Math.min(1000, Math.floor(Math.min(...timeouts) / 8)));
 }

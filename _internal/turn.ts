@@ -36,7 +36,8 @@ function runJobs(): void {
     try {
       jobs[i]?.onTurnEnd();
     } catch (error) {
-      // A fault of ours in one job must not strand the other connections.
+      // Throw it later, so that a bug in one job does not stop the jobs of
+      // other connections.
       queueMicrotask(() => {
         throw error;
       });

@@ -93,7 +93,12 @@ export const DEFAULT_LIMITS: Required<Limits> = Object.freeze({
 
 const resolved = new WeakSet<Partial<Limits>>([DEFAULT_LIMITS]);
 
-/** Fills in the limits that are not given, and checks those that are. */
+/**
+ * Fills in the limits that are not given, and checks those that are.
+ *
+ * @throws {TypeError} For an unknown limit.
+ * @throws {RangeError} For a limit that is not above 0.
+ */
 export function resolveLimits(
   given: Partial<Limits> | undefined,
   base: Limits = DEFAULT_LIMITS,

@@ -31,6 +31,8 @@ export function canTakeOver(request: Request): boolean {
  * of HTTP/2 reaches a handler as the same GET with `upgrade`, so one handler
  * serves both versions.
  *
+ * @throws {StateError} If the request has been taken over already.
+ *
  * @throws {TypeError} Unless {@linkcode canTakeOver}.
  */
 export function takeOver(
@@ -60,6 +62,8 @@ export function takeOver(
 /**
  * `new Request(request, init)`, keeping what that loses: the request's
  * trailers, and the right to {@linkcode takeOver}. It can also change the `url`.
+ *
+ * @throws {TypeError} Where `new Request` would, as for a body that was used.
  */
 export function copyRequest(
   request: Request,

@@ -12,7 +12,10 @@ export interface Detected {
   readonly initialBytes?: Uint8Array;
 }
 
-/** Gives nothing if the connection ends, or is closed, before it says. */
+/**
+ * Reads until the first bytes show the client's protocol. Gives nothing if the
+ * connection ends or times out first.
+ */
 export async function detectProtocol(
   connection: Connection,
   { protocol, limits }: Site,
@@ -38,7 +41,8 @@ export async function detectProtocol(
       }
     }
   } catch {
-    // A connection that has said nothing has nothing to report.
+    // A failure before the first request is not worth a report: port scans and
+    // health checks do this.
     return undefined;
   } finally {
     clearTimeout(timer);

@@ -19,10 +19,16 @@ import {
   withoutLength,
 } from "../http/internal.ts";
 
-/** Past this many bytes or reads, a body is streamed though more is at hand. */
+/**
+ * Past this many bytes or reads, a body is streamed even if more of it is
+ * ready.
+ */
 const GATHER_SIZE = 64 * 1024;
 const GATHER_READS = 256;
-/** How long a head may wait for the bytes that show whether a body is gzip. */
+/**
+ * How many ms the head waits for the first bytes, which show whether a body is
+ * still gzip.
+ */
 const CODING_WAIT = 250;
 
 /** Hears what the response's body threw, or what could not be sent. */
@@ -122,13 +128,17 @@ export class ResponseSender implements TurnJob {
     this.#awaitsBytes = this.#chunks.length === 0 &&
       doubtfulCoding(this.#response, fields) === "gzip";
     if (!this.#awaitsBytes) return this.#stream();
-    // Only a body without a length may be a quiet stream of events.
+    // A body without a length may be an event stream that stays quiet, so its
+    // head cannot wait for ever.
     if (getField(fields, "content-length") === undefined) {
       this.#timer = setTimeout(() => this.#stream(), CODING_WAIT);
     }
   }
 
-  /** One function from first read to last, so all are in the handler's context. */
+  /**
+   * All reads are in this one function, so that they run in the async context
+   * of the handler.
+   */
   async #send(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
     let read = reader.read();
     try {
@@ -141,7 +151,8 @@ export class ResponseSender implements TurnJob {
           if (value.length > 0) this.#chunks.push(value);
           read = reader.read();
         }
-        // A second read, whatever the size, finds the end of a string or bytes.
+        // Always read twice: a large string or byte array is one chunk, and the
+        // second read finds its end.
         const enough = reads === GATHER_READS ||
           size > GATHER_SIZE && reads > 1;
         if (done || enough || this.#awaitsBytes) this.#stream();

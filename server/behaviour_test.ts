@@ -336,7 +336,7 @@ for (
 }
 
 behaves(
-  "an idle connection outlives the head timeout (field case 1)",
+  "an idle connection outlives the head timeout",
   async (variant) => {
     await using pair = await startPair(
       variant,
@@ -350,7 +350,7 @@ behaves(
 );
 
 behaves(
-  "a 413 is read though the upload goes on (field cases 2 and 8)",
+  "a 413 is read though the upload goes on",
   async (variant) => {
     await using pair = await startPair(
       variant,
@@ -365,7 +365,7 @@ behaves(
 );
 
 behaves(
-  "the rest of a half-read body is no request (field case 3)",
+  "the rest of a half-read body is no request",
   async (variant) => {
     const paths = [];
     await using pair = await startPair(variant, async ({ url, body }) => {
@@ -401,7 +401,7 @@ behaves("a handler can answer first and go on reading", async (variant) => {
 });
 
 behaves(
-  "HEAD gives the length of GET, or none (field case 4)",
+  "HEAD gives the length of GET, or none",
   async (variant) => {
     const slow = manualBody();
     const responses = {
@@ -426,7 +426,7 @@ behaves(
 );
 
 behaves(
-  "a response from fetch has headers true of its bytes (field case 5)",
+  "a response from fetch has headers true of its bytes",
   async (variant) => {
     const text = "plain ".repeat(1000);
     const packed = () =>
@@ -451,7 +451,7 @@ behaves(
 );
 
 behaves(
-  "the signal stays quiet after a whole response (field case 6)",
+  "the signal stays quiet after a whole response",
   async (variant) => {
     let signal, completed;
     {
@@ -467,7 +467,7 @@ behaves(
 );
 
 behaves(
-  "a peer that leaves aborts the signal and cancels the body (field case 6)",
+  "a peer that leaves aborts the signal and cancels the body",
   async (variant) => {
     const body = manualBody();
     let request, copy, completed;
@@ -512,7 +512,7 @@ behaves("requests for one URL share nothing", async (variant) => {
 });
 
 behaves(
-  "a cancelled upload never looks complete (field case 9)",
+  "a cancelled upload never looks complete",
   async (variant) => {
     const started = Promise.withResolvers();
     const outcome = Promise.withResolvers();
@@ -530,7 +530,7 @@ behaves(
 );
 
 behaves(
-  "bodies that are dropped unread never stall later ones (field case 10)",
+  "bodies that are dropped unread never stall later ones",
   async (variant) => {
     await using pair = await startPair(variant, async ({ url, body }) => {
       if (url.endsWith("/cancel")) await body.cancel();
@@ -548,7 +548,7 @@ behaves(
 );
 
 behaves(
-  "cookies reach the handler as one header (field case 11)",
+  "cookies reach the handler as one header",
   async (variant) => {
     await using pair = await startPair(
       variant,
@@ -560,7 +560,7 @@ behaves(
 );
 
 behaves(
-  "each set-cookie keeps its own field (field case 12)",
+  "each set-cookie keeps its own field",
   async (variant) => {
     const cookies = ["a=1; Expires=Wed, 21 Oct 2026 07:28:00 GMT", "b=2"];
     await using pair = await startPair(
@@ -575,7 +575,7 @@ behaves(
   },
 );
 
-behaves("empty chunks do not end a body (field case 13)", async (variant) => {
+behaves("empty chunks do not end a body", async (variant) => {
   const body = manualBody();
   await using pair = await startPair(variant, () => new Response(body.stream));
   const response = await pair.send();
@@ -752,7 +752,7 @@ behaves(
 );
 
 behaves(
-  "a late or untouched body from fetch is labelled rightly (field case 5)",
+  "a late or untouched body from fetch is labelled rightly",
   async (variant) => {
     const gzip = gzipSync("plain");
     await using upstream = await startServer(() => {

@@ -46,7 +46,8 @@ export interface ServeOptions<Addr extends Address = Address>
   onListen?(addr: Addr): void;
   /**
    * Gets what a handler or its body throws. A response that it returns replaces
-   * the 500, if there is still time. The default prints the error.
+   * the 500, if nothing has been sent yet. The default prints the error, unless
+   * it is the client's fault, which is answered with a 4xx.
    */
   onError?(error: unknown): Response | void | Promise<Response | void>;
   /**
@@ -73,7 +74,10 @@ export interface ServeTcpOptions extends ServeOptions<NetAddr> {
   hostname?: string;
   /** Default 8000. 0 takes a free one. A string of digits works too. */
   port?: number;
-  /** Lets several processes share the port. Needs `--unstable-net`. */
+  /**
+   * Lets several processes share the port. On Deno it needs `--unstable-net`.
+   * Default `false`.
+   */
   reusePort?: boolean;
   /** How many connections may wait to be accepted. Default 4,096. */
   tcpBacklog?: number;

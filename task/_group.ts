@@ -15,7 +15,7 @@ import {
 
 interface Taker {
   readonly count: number;
-  /** Whether it takes fewer when no more are running. */
+  /** Whether the wait may end with fewer tasks, once none is left running. */
   readonly orFewer: boolean;
   resolve(nodes: TaskNode[]): void;
 }
@@ -29,7 +29,10 @@ export class Group {
   readonly #maxSize: number;
   #closed = false;
   #collectors = 0;
-  /** Failures not reported because a collector was going to come to them. */
+  /**
+   * Failed tasks that were not reported, because a `collect` was waiting for
+   * them.
+   */
   readonly #kept = new Set<TaskNode>();
   readonly #keeper: Keeper = (node) => {
     if (this.#collectors > 0) this.#kept.add(node);
@@ -68,7 +71,10 @@ export class Group {
     return task;
   }
 
-  /** Until it is disposed, failures wait to be taken instead of being reported. */
+  /**
+   * Until the result is disposed of, failures are kept for `take` instead of
+   * being reported.
+   */
   collect(): Disposable {
     this.#collectors++;
     return {
@@ -95,7 +101,7 @@ export class Group {
     });
   }
 
-  /** Stops what is running, waits for it, and lets go of every task. */
+  /** Stops the running tasks, waits for them, and empties the group. */
   async close(): Promise<void> {
     refuseDeadlock((node) => this.running.has(node));
     this.#closed = true;

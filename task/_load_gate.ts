@@ -2,9 +2,9 @@ import type { TaskNode } from "./_node.ts";
 import { Queue } from "../_internal/queue.ts";
 
 /**
- * Holds tasks back while the event loop is overloaded, which is when a timer
- * set for now is more than `maxLag` late. One task still starts for each such
- * timer, so that load from elsewhere cannot hold them back for ever.
+ * Delays new tasks while the event loop is overloaded: that is, while a timer
+ * of 0 ms fires more than `maxLag` late. One task still starts each time that
+ * timer fires, so load from elsewhere cannot delay tasks for ever.
  */
 export class LoadGate {
   readonly #maxLag: number;

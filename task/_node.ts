@@ -1,6 +1,14 @@
 /**
- * The state of a task and its place in the tree. The tree is walked with loops
- * rather than recursion, because tasks that spawn their successors make it deep.
+ * The state of a task and its place in the tree.
+ *
+ * A task joins its parent at `launch`, and its body starts once every gate,
+ * such as a semaphore, has let it through. It is finished when its body and all
+ * its children have ended, and its parent may then finish too. A stop marks the
+ * whole subtree first and aborts the signals afterwards. A failure that nobody
+ * has taken by the end of the turn is reported.
+ *
+ * The tree is walked with loops instead of recursion, because tasks that spawn
+ * their successors make it deep.
  *
  * @module
  */
@@ -25,11 +33,14 @@ export type Phase = "start" | "leave" | "finish";
 
 const PHASES = { start: 1, leave: 2, finish: 3 } as const;
 
-/** Answers whether it will hand a failure to someone, so no report is due. */
+/**
+ * Returns whether it will pass a failure to a waiter, in which case the failure
+ * is not reported.
+ */
 export type Keeper = (node: TaskNode) => boolean;
 
 export interface NodeInit {
-  /** The public face, which the body and `onError` are given. */
+  /** The public `Task`, which the body and `onError` are given. */
   task: unknown;
   body(task: unknown): unknown;
   parent: TaskNode | undefined;
@@ -57,7 +68,7 @@ export class TaskNode {
   /** Whether anyone was given the failure. */
   observed = false;
   keepers: Set<Keeper> | undefined;
-  /** Has the last chance to take a failure before it is reported. */
+  /** Asked last of all whether it takes a failure, before that is reported. */
   rescue: Keeper | undefined;
   /** Whether a stop has taken effect. A deferred one has not. */
   aborted = false;
@@ -87,14 +98,17 @@ export class TaskNode {
     return this.#reached === PHASES.finish;
   }
 
-  /** Made on demand: the waits of this module need none. */
+  /** Made on first use, since the waits of this module do not need a signal. */
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.aborted) this.#controller.abort(this.reason);
     return this.#controller.signal;
   }
 
-  /** Calls back at a phase, at once if it is past. Gives a way to cancel. */
+  /**
+   * Calls back at a phase, or at once if that has passed. Returns a function
+   * that cancels the callback.
+   */
   on(event: Phase | "abort", callback: () => void): () => void {
     if (event === "abort" ? this.aborted : this.#reached >= PHASES[event]) {
       callback();
@@ -154,8 +168,9 @@ export class TaskNode {
   }
 
   /**
-   * Stops tasks and their descendants. Only a stop that insists counts as a
-   * second one, so that unwinding from the first cuts no deferred block short.
+   * Stops tasks and their descendants. A repeated stop overrides `deferStop`
+   * only if the caller asks for that. Otherwise the stops that unwinding causes
+   * would cut deferred blocks short.
    */
   static stop(
     roots: Iterable<TaskNode>,
@@ -176,8 +191,8 @@ export class TaskNode {
       }
       for (const child of node.children ?? []) reached.add(child);
     }
-    // All are marked before any hears of it, or the slot that one gives up
-    // would start another that is about to be stopped.
+    // Mark all tasks before aborting any. Otherwise a semaphore slot that one
+    // task frees would start another that is about to be stopped.
     for (const node of aborted) {
       node.#controller?.abort(node.reason);
       node.#emit("abort");
@@ -284,7 +299,10 @@ function stopReason(): DOMException {
   return new DOMException("The task was stopped", "AbortError");
 }
 
-/** Throws if the current task is, or keeps open, one that it would wait for. */
+/**
+ * Throws if the current task would wait for itself or for an ancestor, which
+ * cannot finish before it.
+ */
 export function refuseDeadlock(isAwaited: (node: TaskNode) => boolean): void {
   for (let node = currentNode(); node; node = node.parent) {
     if (isAwaited(node)) {

@@ -2,9 +2,10 @@ import { currentNode, type TaskNode } from "./_node.ts";
 import { watchSignal } from "../_internal/signals.ts";
 
 /**
- * A wait that the signal or a stop of the current task interrupts, as does a
- * stop of `owner`. `begin` gives a function that withdraws the wait. An
- * interruption calls it at once, so nothing is handed to a waiter that has left.
+ * A wait that is interrupted by the signal, or by a stop of the current task or
+ * of `owner`. `begin` returns a function that cancels the wait. An interruption
+ * calls it at once, so that no value is delivered to a caller who has stopped
+ * waiting.
  */
 export function interruptible<T>(
   signal: AbortSignal | null | undefined,
@@ -40,19 +41,24 @@ export function interruptible<T>(
   });
 }
 
-/** Resolves when a task has finished, whatever becomes of the current one. */
+/**
+ * Resolves when a task has finished. A stop of the current task does not
+ * interrupt it.
+ */
 export function join(node: TaskNode): Promise<void> {
   return new Promise((resolve) => node.on("finish", resolve));
 }
 
-/** The result of a finished task. A failure is thrown, and so is observed. */
+/**
+ * The result of a finished task. A failure is thrown, and is then not reported.
+ */
 export function takeResult(node: TaskNode): unknown {
   if (node.status !== "failed") return node.outcome;
   node.observed = true;
   throw node.outcome;
 }
 
-/** The result of a task that the caller cannot do without: a stop throws. */
+/** Waits for a result. A stopped task has none, so its reason is thrown. */
 export async function demandResult<T>(node: TaskNode): Promise<T> {
   await join(node);
   if (node.status === "stopped") throw node.reason;

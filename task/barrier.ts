@@ -43,7 +43,11 @@ export class Barrier
   implements TaskParent, AsyncIterable<Task>, AsyncDisposable {
   readonly #group: Group;
 
-  /** Makes an empty barrier. */
+  /**
+   * Makes an empty barrier.
+   *
+   * @throws {RangeError} If `maxSize` is not a whole number of 0 or more.
+   */
   constructor({ parent, maxSize }: TaskGroupOptions = {}) {
     this.#group = new Group(parent, maxSize);
   }
@@ -53,7 +57,11 @@ export class Barrier
     return this.#group.size;
   }
 
-  /** Starts a task under the barrier's parent and adds it to the set. */
+  /**
+   * Starts a task under the barrier's parent and adds it to the set.
+   *
+   * @throws {QueueFullError} If the set holds `maxSize` tasks.
+   */
   spawn<T>(body: TaskBody<T>, options?: TaskOptions): Task<T> {
     return this.#group.spawn(body, options);
   }

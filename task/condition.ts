@@ -35,7 +35,11 @@ export class Condition<T = void> {
   readonly #waiters = new Queue<(value: T) => void>();
   readonly #maxQueued: number;
 
-  /** Makes a condition on which nobody waits. */
+  /**
+   * Makes a condition on which nobody waits.
+   *
+   * @throws {RangeError} If `maxQueued` is not a whole number of 0 or more.
+   */
   constructor({ maxQueued = MAX_QUEUED }: ConditionOptions = {}) {
     this.#maxQueued = checkCount(maxQueued, "maxQueued");
   }
@@ -45,7 +49,11 @@ export class Condition<T = void> {
     return this.#waiters.size;
   }
 
-  /** Waits for the next notification and gives its value. */
+  /**
+   * Waits for the next notification and gives its value.
+   *
+   * @throws {QueueFullError} If `maxQueued` are waiting already.
+   */
   wait({ signal }: WaitOptions = {}): Promise<T> {
     return interruptible(signal, (resolve) => {
       if (this.waiting >= this.#maxQueued) {

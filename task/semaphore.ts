@@ -66,7 +66,12 @@ export class Semaphore implements TaskParent {
   #count = 0;
   #granting = false;
 
-  /** Makes a semaphore with `limit` slots. */
+  /**
+   * Makes a semaphore with `limit` slots.
+   *
+   * @throws {RangeError} If `limit` or `maxQueued` is not a whole number of 0
+   * or more.
+   */
   constructor(
     limit = 1,
     { parent, maxQueued = MAX_QUEUED }: SemaphoreOptions = {},
@@ -105,14 +110,22 @@ export class Semaphore implements TaskParent {
     return free ? this.#take() : undefined;
   }
 
-  /** Waits for a slot. A wait that is interrupted holds nothing. */
+  /**
+   * Waits for a slot. A wait that is interrupted holds nothing.
+   *
+   * @throws {QueueFullError} If `maxQueued` are waiting already.
+   */
   acquire({ signal, priority = 0 }: AcquireOptions = {}): Promise<Permit> {
     return interruptible(signal, (resolve) => {
       return this.#request(checkPriority(priority), resolve);
     });
   }
 
-  /** Holds a slot for the length of a block. */
+  /**
+   * Holds a slot for the length of a block.
+   *
+   * @throws {QueueFullError} If `maxQueued` are waiting already.
+   */
   async run<T>(
     block: () => T | PromiseLike<T>,
     options?: AcquireOptions,
@@ -134,7 +147,8 @@ export class Semaphore implements TaskParent {
     const gated = withGate(options, (node, proceed) => {
       let held: Permit | undefined;
       let withdraw = ignore;
-      // Not at the finish: a child may be waiting for this very slot.
+      // Release when the body ends, not when the task finishes: a child may be
+      // waiting for this slot.
       node.on("leave", () => held ? held.release() : withdraw());
       withdraw = this.#request(priority, (permit) => {
         held = permit;
@@ -144,7 +158,7 @@ export class Semaphore implements TaskParent {
     return spawnTask(body, { ...gated, parent: this.#parent });
   }
 
-  /** Gives a function that withdraws the request. */
+  /** Returns a function that takes the request out of the queue. */
   #request(priority: number, onGrant: (permit: Permit) => void): () => void {
     const permit = this.tryAcquire();
     if (permit) {
@@ -172,7 +186,8 @@ export class Semaphore implements TaskParent {
   }
 
   #grant(): void {
-    // A grant can release at once, and must not recurse through a long queue.
+    // A holder can release at once. Loop instead of recursing, or a long queue
+    // would overflow the stack.
     if (this.#granting) return;
     this.#granting = true;
     while (this.#count < this.#limit && this.waiting > 0) {

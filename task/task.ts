@@ -43,7 +43,10 @@ export interface TaskOptions {
 
 /** What tasks are spawned under: a task, barrier, semaphore or waiter. */
 export interface TaskParent {
-  /** Starts a task. One that delegates must pass the options on whole. */
+  /**
+   * Starts a task. A parent that passes the work to another must pass on all
+   * the options, symbol keys included.
+   */
   spawn<T>(body: TaskBody<T>, options?: TaskOptions): Task<T>;
 }
 
@@ -173,12 +176,18 @@ export class Task<T = unknown> implements TaskParent, AsyncDisposable {
   /**
    * Starts a child, which runs up to its first await before this returns. The
    * child of a task that is stopping is stopped without having run.
+   *
+   * @throws {TaskStateError} If this task has finished.
    */
   spawn<U>(body: TaskBody<U>, options?: TaskOptions): Task<U> {
     return new Task(body, { ...options, parent: this }).run();
   }
 
-  /** Gives the result, throws the failure, or gives `undefined` after a stop. */
+  /**
+   * Gives the result, throws the failure, or gives `undefined` after a stop.
+   *
+   * @throws {TaskStateError} If a task waits for itself or an ancestor.
+   */
   async wait({ signal }: WaitOptions = {}): Promise<T | undefined> {
     const node = this.#node;
     if (!node.finished) {
@@ -232,7 +241,12 @@ export class Task<T = unknown> implements TaskParent, AsyncDisposable {
     }
   }
 
-  /** Waits for some time. With `Infinity`, until the task is stopped. */
+  /**
+   * Waits for this many milliseconds, or with `Infinity` until the task is
+   * stopped.
+   *
+   * @throws {RangeError} If the time is negative or no number.
+   */
   sleep(milliseconds: number, { signal }: WaitOptions = {}): Promise<void> {
     return interruptible(signal, (resolve) => {
       const timer = startTimer(resolve, checkDuration(milliseconds, "a sleep"));

@@ -13,8 +13,8 @@ import {
 } from "./task.ts";
 
 /**
- * Gives the first few of its tasks to finish. `T` is the caller's word for what
- * they give, since tasks can also reach it through a `parent` option.
+ * Gives the first few of its tasks to finish. `T` is the type of their results.
+ * It is not checked, since tasks can also join through a `parent` option.
  *
  * @example
  * ```ts
@@ -30,7 +30,11 @@ import {
 export class Waiter<T = unknown> implements TaskParent, AsyncDisposable {
   readonly #group: Group;
 
-  /** Makes a waiter without tasks. */
+  /**
+   * Makes a waiter without tasks.
+   *
+   * @throws {RangeError} If `maxSize` is not a whole number of 0 or more.
+   */
   constructor({ parent, maxSize }: TaskGroupOptions = {}) {
     this.#group = new Group(parent, maxSize);
   }
@@ -40,7 +44,11 @@ export class Waiter<T = unknown> implements TaskParent, AsyncDisposable {
     return this.#group.size;
   }
 
-  /** Starts a task under the waiter's parent. */
+  /**
+   * Starts a task under the waiter's parent.
+   *
+   * @throws {QueueFullError} If it holds `maxSize` tasks.
+   */
   spawn<U>(body: TaskBody<U>, options?: TaskOptions): Task<U> {
     return this.#group.spawn(body, options);
   }
@@ -48,6 +56,8 @@ export class Waiter<T = unknown> implements TaskParent, AsyncDisposable {
   /**
    * Takes the next `count` tasks to finish in any way, in that order. It also
    * waits for tasks that are yet to be spawned.
+   *
+   * @throws {RangeError} If `count` is not a whole number of 0 or more.
    */
   async first(count: number, { signal }: WaitOptions = {}): Promise<Task<T>[]> {
     checkCount(count, "a count");

@@ -23,6 +23,8 @@ export interface WithBarrierOptions extends SpawnOptions, TaskGroupOptions {
  * them fails and nobody is waiting for it, the others are stopped and this
  * throws. No child outlives the call.
  *
+ * @throws {RangeError} If `maxLag` or `maxSize` is negative or no number.
+ *
  * @example
  * ```ts
  * import { withBarrier } from "@tercel/net/task";

@@ -48,7 +48,8 @@ export class ClientExchangeState extends ExchangeState
 
   override close(error?: Error): void {
     if (error !== undefined) {
-      // The caller may learn of it from `onClose` or a read instead.
+      // The caller may never await this, and see the failure in `onClose` or a
+      // read instead.
       this.#response.promise.catch(ignore);
       this.#response.reject(error);
     }

@@ -1,0 +1,18 @@
+import { assert, assertEquals } from "@std/assert";
+import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
+
+Deno.test("the pool keeps 4 MiB of each size at most, and 512 buffers", () => {
+  for (const [size, most] of [[2048, 512], [16_384, 256], [262_144, 16]]) {
+    const take = () =>
+      Array.from({ length: most + 10 }, () => acquireBuffer(size));
+    const first = new Set(take());
+    first.forEach(releaseBuffer);
+    assertEquals(take().filter((buffer) => first.has(buffer)).length, most);
+  }
+});
+
+Deno.test("a buffer of another size is not kept", () => {
+  const odd = acquireBuffer(300_000);
+  releaseBuffer(odd);
+  assert(acquireBuffer(300_000) !== odd && acquireBuffer(262_144) !== odd);
+});
