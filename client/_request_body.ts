@@ -4,6 +4,7 @@
  * @module
  */
 import { ignore } from "../_internal/async.ts";
+import { gather } from "../_internal/gather.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
 import { type Field, getField } from "../http/fields.ts";
 import {
@@ -13,7 +14,6 @@ import {
   tryShortCut,
 } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
-import { gather } from "./_gather.ts";
 
 /** A stream is wrapped in a `Response`, which keeps its trailers with it. */
 export type Body = Uint8Array | Blob | Response | null;
@@ -23,6 +23,9 @@ export const streamLengths: WeakMap<ReadableStream, number> = new WeakMap();
 
 /** RFC 9110 §8.6: these send `content-length` even when they have no body. */
 const EXPECTS_BODY = new Set(["POST", "PUT", "PATCH"]);
+
+/** A body that has not ended after this many chunks is sent as a stream. */
+const MAX_GATHERED = 16;
 
 let triedShortCut = false;
 
@@ -91,7 +94,7 @@ function takeStream(
     getTrailerSource(message) === undefined
   ) {
     // Without the short cut, a form or (on Bun) a string looks like a stream.
-    return gather(stream).then((body) =>
+    return gather(stream, MAX_GATHERED).then((body) =>
       body instanceof Uint8Array ? body : new Response(body)
     );
   }

@@ -107,3 +107,23 @@ Deno.test("bytes after a response end the connection, even during the upload", a
     assert(!session.reusable);
   }
 });
+
+Deno.test("a session that has paused its parsing reads no more", async () => {
+  const body = `transfer-encoding: chunked\r\n\r\n${
+    "1\r\nx\r\n".repeat(200_000)
+  }`;
+  for (const role of ["client", "server"]) {
+    const start = role === "client" ? OK : "PUT / HTTP/1.1\r\nhost: a\r\n";
+    const peer = scripted(start + body, "1\r\nx\r\n");
+    const started = Promise.withResolvers();
+    await using session = role === "client"
+      ? new Http1ClientSession(peer.connection)
+      : new Http1ServerSession(peer.connection, {
+        onExchange: started.resolve,
+      });
+    await (role === "client"
+      ? session.request(GET, null).response
+      : started.promise);
+    assertEquals(peer.unread(), 1, role);
+  }
+});
