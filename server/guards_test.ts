@@ -186,3 +186,10 @@ Deno.test("small HTTP/2 bodies keep to both windows", async () => {
     assertEquals(sent, most);
   }
 });
+
+Deno.test("a bare CR never ends a field line", async () => {
+  await using site = await startServer(hello);
+  using peer = await site.http1();
+  await peer.send("GET / HTTP/1.1\r\nhost: a\r\nx: 1\r?y: 2\r\n\r\n");
+  assertStringIncludes(await peer.until("\r\n"), "400");
+});
