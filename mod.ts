@@ -49,6 +49,7 @@ export {
   memoryPair,
   named,
   parseEndpoint,
+  proxyProtocol,
   tcp,
   tls,
   TlsError,
@@ -138,6 +139,7 @@ export {
   decodeQuery,
   encodeQuery,
   readForm,
+  readMultipart,
   Reference,
   UrlError,
 } from "./url/mod.ts";

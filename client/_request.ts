@@ -62,7 +62,9 @@ export function prepareRequest(
   const target = parseTarget(request?.url ?? input as string | URL);
   const method = normalizeMethod(init.method ?? request?.method ?? "GET");
   const settings = given ? requestSettings(given, defaults) : defaults;
-  const signal = init.signal === undefined ? request?.signal : init.signal;
+  const signal = init.signal === undefined
+    ? request && messages.signalOf(request)
+    : init.signal;
   if (signal && typeof signal.throwIfAborted !== "function") {
     throw new TypeError(
       "Cannot fetch: signal must be an AbortSignal, such as controller.signal",

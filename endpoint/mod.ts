@@ -15,7 +15,7 @@ export type {
   Transport,
 } from "../_internal/connection.ts";
 export { createConnection } from "../_internal/create_connection.ts";
-export type { NetAddr, UnixAddr } from "../_runtime/address.ts";
+export type { NetAddr, UnixAddr, VsockAddr } from "../_runtime/address.ts";
 export { composite } from "./composite.ts";
 export type {
   AcceptWrapper,

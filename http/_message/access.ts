@@ -73,6 +73,8 @@ export interface MessageAccess {
   streamLength(message: Message): number | undefined;
   /** The `Blob` that a body was made from, itself or by way of `FormData`. */
   blobOf(message: Message): Blob | undefined;
+  /** A request's signal, or `undefined` if it is known never to abort. */
+  signalOf(request: Request): AbortSignal | undefined;
   /** Whether `fetch` undid the content coding, or `undefined` if unknown. */
   wasDecoded(response: Response): boolean | undefined;
   /** Gives a function that starts a job in the present async context. */

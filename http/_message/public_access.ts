@@ -51,6 +51,7 @@ export const publicAccess: MessageAccess = {
   markUsed() {},
   streamLength: () => undefined,
   blobOf: () => undefined,
+  signalOf: (request) => request.signal,
   wasDecoded: () => undefined,
 
   captureContext() {

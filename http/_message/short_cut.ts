@@ -195,7 +195,7 @@ export function createShortCut(): MessageAccess {
   /** A message's inner object, unless something overrides this member of it. */
   function innerOf(
     message: Message,
-    member: "headers" | "body" = "body",
+    member: "headers" | "body" | "signal" = "body",
   ): Partial<InnerResponse> | undefined {
     // Reading a slot first shows V8 the shape, which makes the rest cheap.
     const ofResponse = slots<InnerResponse | undefined>(message)[RESPONSE];
@@ -295,6 +295,14 @@ export function createShortCut(): MessageAccess {
     blobOf(message) {
       const source = innerOf(message)?.body?.source;
       return source instanceof Blob ? source : undefined;
+    },
+
+    signalOf(request) {
+      // Only a server's request gets a signal that can abort after it was made.
+      const inner = innerOf(request, "signal");
+      const none = inner !== undefined && !("onCancel" in inner) &&
+        slots(request)[SIGNAL] === undefined;
+      return none ? undefined : request.signal;
     },
 
     wasDecoded(response) {

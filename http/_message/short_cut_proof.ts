@@ -83,7 +83,12 @@ async function proveRequests(access: MessageAccess): Promise<void> {
     expect(access.streamLength(forwarded), 3);
     expect(await forwarded.text(), TEXT);
   }
-  expect(access.makeRequest(sampleSource(null)).body, null);
+  const bodiless = access.makeRequest(sampleSource(null));
+  expect(bodiless.body, null);
+  const signalled = new Request(URL_TEXT, { signal: AbortSignal.abort() });
+  for (const request of [bodiless, signalled]) {
+    expect(access.signalOf(request) === request.signal, true);
+  }
 }
 
 async function proveReadResponses(access: MessageAccess): Promise<void> {

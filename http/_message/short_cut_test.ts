@@ -32,6 +32,7 @@ Deno.test(
       streamLength: () => 4,
       blobOf: publicAccess.blobOf,
       wasDecoded: () => true,
+      signalOf: () => undefined,
       captureContext: () => (job) => job.start(),
     };
     await prove(good);
