@@ -1,6 +1,6 @@
 /**
  * A gRPC service from `proto/greeter.proto`, with all four kinds of call,
- * health and reflection. The same port serves gRPC-Web and a page.
+ * health and reflection. The same port serves gRPC-Web, Connect and a page.
  *
  * ```sh
  * deno run --allow-net=127.0.0.1 examples/grpc_service.ts
@@ -64,10 +64,13 @@ export const grpc: GrpcHandler = grpcHandler(
 if (import.meta.main) {
   const server = await serve(
     { hostname: "127.0.0.1", port: Number(Deno.args[0] ?? 50051) },
-    grpc(() => new Response("This port also speaks gRPC and gRPC-Web.\n")),
+    grpc(() =>
+      new Response("This port also speaks gRPC, gRPC-Web and Connect.\n")
+    ),
   );
   const address = `127.0.0.1:${server.addr.port}`;
   console.log(`Try:
   grpcurl -plaintext ${address} list
-  grpcurl -plaintext -d '{"name": "Ada"}' ${address} demo.v1.Greeter/SayHello`);
+  grpcurl -plaintext -d '{"name": "Ada"}' ${address} demo.v1.Greeter/SayHello
+  curl -H 'content-type: application/json' -d '{"name": "Ada"}' http://${address}/demo.v1.Greeter/SayHello`);
 }

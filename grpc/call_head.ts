@@ -37,7 +37,10 @@ export interface CallHead extends ContentType {
   readonly compression: Compression;
 }
 
-/** What {@linkcode formatCallHead} takes. */
+/**
+ * What {@linkcode formatCallHead} takes. By default the call is native gRPC, with
+ * no format, timeout, compression or metadata.
+ */
 export interface CallHeadInit extends Partial<CallHead> {
   /** Such as `/demo.Echo/Say`. */
   readonly path: string;
@@ -57,10 +60,14 @@ const TE: Field = ["te", "trailers"];
 const USER_AGENT: Field = ["user-agent", "grpc-deno-tercel"];
 const WEB: Field = ["x-grpc-web", "1"];
 
-/** The field with which either side says what it can inflate. */
+/** Tells the peer which compressions we can inflate. */
 export const ACCEPT_ENCODING: Field = ["grpc-accept-encoding", ACCEPTED];
 
-/** The path of a method, such as `/demo.Echo/Say`. */
+/**
+ * The path of a method, such as `/demo.Echo/Say`.
+ *
+ * @throws {TypeError} If a name is empty, or holds what a path segment cannot.
+ */
 export function formatMethodPath(service: string, name: string): string {
   const path = `/${service}/${name}`;
   if (PATH.test(path)) return path;
@@ -77,7 +84,7 @@ export function parseMethodPath(
   return match === null ? undefined : { service: match[1], name: match[2] };
 }
 
-/** What a `content-type` says, if it is one of gRPC's. */
+/** What a `content-type` says, if it is one of gRPC's or gRPC-Web's. */
 export function parseContentType(
   value: string | null | undefined,
 ): ContentType | undefined {
@@ -109,6 +116,8 @@ export function formatContentType({ protocol, format }: ContentType): string {
  * });
  * assertEquals(parseCallHead(head).timeout, 250);
  * ```
+ *
+ * @throws {RangeError} If the timeout of a gRPC or gRPC-Web call is not above 0.
  */
 export function formatCallHead(init: CallHeadInit): RequestHead {
   const { scheme, authority, path, metadata } = init;
@@ -136,9 +145,9 @@ export function formatCallHead(init: CallHeadInit): RequestHead {
 }
 
 /**
- * Reads the head of a call. `Metadata.fromFields` gives the rest.
+ * Reads the head of a gRPC or gRPC-Web call. `Metadata.fromFields` gives the rest.
  *
- * @throws {GrpcError} With the status that answers a fault in it.
+ * @throws {GrpcError} If it is malformed, with the status to answer with.
  */
 export function parseCallHead(head: RequestHead): CallHead {
   const { method, path, fields } = head;
@@ -159,7 +168,11 @@ export function parseCallHead(head: RequestHead): CallHead {
   };
 }
 
-/** The peer's `grpc-encoding`. One that we lack is an error of this code. */
+/**
+ * The peer's `grpc-encoding`.
+ *
+ * @throws {GrpcError} Of this code, for a compression that is not supported.
+ */
 export function parseEncoding(
   { fields }: Pick<RequestHead, "fields">,
   code: Status,

@@ -25,8 +25,8 @@ export const bytesCodec: Codec<Uint8Array> = {
 };
 
 /**
- * Messages as JSON. What arrives is only checked by `validate`, which gives the
- * message or throws.
+ * Messages as JSON. Incoming values are not checked unless you pass `validate`,
+ * which returns the message or throws.
  */
 export function jsonCodec<Message>(
   validate?: (value: unknown) => Message,

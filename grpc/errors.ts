@@ -11,9 +11,9 @@ export interface ErrorDetail {
 
 /** Options of {@linkcode GrpcError}. The `cause` is never sent. */
 export interface GrpcErrorOptions extends ErrorOptions {
-  /** Rich details, sent as `grpc-status-details-bin`. */
+  /** Rich details, sent with the status. Default: none. */
   details?: readonly ErrorDetail[];
-  /** Metadata to send with the status. */
+  /** Metadata to send with the status. Default: none. */
   trailers?: MetadataInit;
 }
 
@@ -25,10 +25,15 @@ export class GrpcError extends Error {
   readonly code: Status;
   /** Rich details. */
   readonly details: readonly ErrorDetail[];
-  /** The metadata that came, or is to go, with the status. */
+  /** The metadata that was received, or will be sent, with the status. */
   readonly trailers: Metadata;
 
-  /** The peer gets to read the message, which by default names the code. */
+  /**
+   * The message is sent to the peer. By default it is the code's name.
+   *
+   * @throws {RangeError} If the code is not from 1 to 16.
+   * @throws {TypeError} If the trailers are not valid metadata.
+   */
   constructor(code: Status, message?: string, options?: GrpcErrorOptions) {
     if (!isStatus(code) || code === Status.OK) {
       throw new RangeError(

@@ -76,7 +76,7 @@ export class Health implements ServiceImplementation {
     return closing ? "NOT_SERVING" : this.get(service);
   }
 
-  /** A slow watcher gets the latest status, so nothing queues up for it. */
+  /** A slow watcher gets only the latest status, so nothing queues up for it. */
   async *#watch(
     service: string,
     call: ServerCall,

@@ -10,7 +10,7 @@ import {
   type Service,
 } from "./service.ts";
 
-/** The function that serves a method. A stream is an iterable either way. */
+/** The function that serves a method. Streams of requests and responses are iterables. */
 export type MethodHandler<M extends MethodDefinition> = (
   input: M["kind"] extends "unary" | "server-streaming" ? Received<M["request"]>
     : AsyncIterable<Received<M["request"]>>,
@@ -42,7 +42,11 @@ export interface ServiceImplementation {
   readonly routes: readonly Route[];
 }
 
-/** Joins a service to its handlers: an object, or an instance of a class. */
+/**
+ * Joins a service to its handlers: an object, or an instance of a class.
+ *
+ * @throws {TypeError} If it is not a service, or a handler is not a function.
+ */
 export function implement<Methods extends MethodDefinitions>(
   service: Service<Methods>,
   handlers: NoInfer<ServiceHandlers<Methods>>,
@@ -56,7 +60,7 @@ export function implement<Methods extends MethodDefinitions>(
     // A method may share its name with something that all objects inherit.
     if (handler === undefined || handler === Reflect.get({}, key)) continue;
     if (typeof handler !== "function") {
-      throw new TypeError(`Cannot implement ${name}: ${key} is no function`);
+      throw new TypeError(`Cannot implement ${name}: ${key} is not a function`);
     }
     routes.push({ method, handler: handler.bind(handlers) });
   }

@@ -23,7 +23,12 @@ export interface MessageStreamOptions {
 /** Serialises, compresses and frames messages. */
 export class MessageEncoderStream<Message>
   extends TransformStream<Message, Uint8Array> {
-  /** Each message becomes one chunk. */
+  /**
+   * Each message becomes one chunk.
+   *
+   * @throws {TypeError} If the compression is unknown.
+   * @throws {RangeError} If the size is less than 1.
+   */
   constructor(codec: Codec<unknown, Message>, options?: MessageStreamOptions) {
     const compression = options?.compression ?? "identity";
     const limit = sizeLimit(options?.maxMessageSize, Infinity);
@@ -63,7 +68,12 @@ export class MessageDecoderStream<Message>
   /** The body, whose chunks must not change afterwards. */
   readonly writable: WritableStream<Uint8Array>;
 
-  /** A message is inflated only when it is read, however many a chunk holds. */
+  /**
+   * A message is inflated only when it is read, however many a chunk holds.
+   *
+   * @throws {TypeError} If the compression is unknown.
+   * @throws {RangeError} If the size is less than 1.
+   */
   constructor(codec: Codec<Message, never>, options?: MessageStreamOptions) {
     const compression = options?.compression ?? "identity";
     const limit = sizeLimit(options?.maxMessageSize, DEFAULT_MAX_RECEIVE);

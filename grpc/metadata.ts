@@ -58,7 +58,11 @@ export class Metadata implements Iterable<[string, MetadataValue]> {
   /** As on the wire, so binary values are decoded only if they are asked for. */
   #fields: Field[] = [];
 
-  /** Copies the entries given. */
+  /**
+   * Copies the entries given.
+   *
+   * @throws {TypeError} As {@linkcode Metadata.append} does.
+   */
   constructor(init?: MetadataInit) {
     if (init === undefined) return;
     if (init instanceof Metadata) {
@@ -127,7 +131,12 @@ export class Metadata implements Iterable<[string, MetadataValue]> {
     return this.getAllBinary(name)[0];
   }
 
-  /** All values of a `-bin` name. */
+  /**
+   * All values of a `-bin` name.
+   *
+   * @throws {TypeError} If the name does not end in `-bin`.
+   * @throws {ProtocolError} If what the peer sent is not base64.
+   */
   getAllBinary(name: string): Uint8Array[] {
     if (!name.toLowerCase().endsWith("-bin")) {
       throw new TypeError(
@@ -137,13 +146,22 @@ export class Metadata implements Iterable<[string, MetadataValue]> {
     return this.getAll(name).map((text) => decodeBinary(name, text));
   }
 
-  /** Adds a value after any others of its name. */
+  /**
+   * Adds a value after any others of its name.
+   *
+   * @throws {TypeError} If the name is invalid or belongs to the protocol, or the
+   * value is not a {@linkcode MetadataValue} for that name.
+   */
   append(name: string, value: MetadataValue): this {
     this.#fields.push(toField(name, value));
     return this;
   }
 
-  /** Replaces all values of a name. */
+  /**
+   * Replaces all values of a name.
+   *
+   * @throws {TypeError} As {@linkcode Metadata.append} does.
+   */
   set(name: string, value: MetadataValue): this {
     const field = toField(name, value);
     this.delete(name);

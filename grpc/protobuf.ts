@@ -122,7 +122,11 @@ export function protobufCodec<Schema extends DescMessage>(
   return makeCodec(schema, lazyRegistry(schema.file, options));
 }
 
-/** A message as one of the `details` of a `GrpcError`. */
+/**
+ * A message as one of the `details` of a `GrpcError`.
+ *
+ * @throws {Error} If the message does not fit the schema.
+ */
 export function packDetail<Schema extends DescMessage>(
   schema: Schema,
   message: MessageInitShape<Schema>,
@@ -133,7 +137,11 @@ export function packDetail<Schema extends DescMessage>(
   };
 }
 
-/** The details of an error that are of this type. */
+/**
+ * The details of an error that are of this type.
+ *
+ * @throws {Error} If one of them cannot be parsed.
+ */
 export function findDetails<Schema extends DescMessage>(
   error: GrpcError,
   schema: Schema,

@@ -19,7 +19,7 @@ export interface ServerCall {
   readonly metadata: Metadata;
   /** The caller's address. */
   readonly remoteAddr: HandlerInfo["remoteAddr"];
-  /** The caller's certificate, if it showed one that was verified. */
+  /** The caller's certificate, if it sent one and that was verified. */
   readonly peerCertificate: PeerCertificate | undefined;
   /** When the caller gives up, as `Date.now()` counts, or `Infinity`. */
   readonly deadline: number;
@@ -31,9 +31,14 @@ export interface ServerCall {
   readonly responseHeaders: Metadata;
   /** Sent with the status. */
   readonly responseTrailers: Metadata;
-  /** Sends the response headers now, if they have not gone yet. */
+  /**
+   * Sends the response headers now, if they have not been sent. A unary Connect
+   * call always sends them with its status.
+   *
+   * @throws {GrpcError} RESOURCE_EXHAUSTED, if they are too large for the caller.
+   */
   sendHeaders(): void;
 }
 
-/** Stands around each call that a server handles. */
+/** Wraps each call that a server handles. */
 export type ServerInterceptor = Interceptor<ServerCall>;

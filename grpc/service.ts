@@ -16,7 +16,7 @@ export interface MethodDefinition {
   readonly request: Codec<unknown, never>;
   /** For the server's messages. */
   readonly response: Codec<unknown, never>;
-  /** The name on the wire, if it differs from the method's key. */
+  /** The name on the wire. Default: the method's key. */
   readonly name?: string;
   /**
    * As protobuf's `idempotency_level`. A unary method with `"no-side-effects"`
@@ -54,16 +54,16 @@ export interface Service<
 export interface ServiceOptions {
   /**
    * For reflection: the serialised `FileDescriptorProto` of the service's file,
-   * and of all that it imports.
+   * and of all that it imports. Default: none.
    */
   descriptors?: readonly Uint8Array[];
 }
 
-/** What a codec gives. */
+/** The type of the messages that a codec deserializes. */
 export type Received<C> = C extends Codec<infer Message, never> ? Message
   : never;
 
-/** What a codec takes. */
+/** The type of the messages that a codec serializes. */
 export type Sent<C> = C extends Codec<unknown, infer Init> ? Init : never;
 
 /** Messages to send. Each is taken only when there is room for it. */
@@ -84,6 +84,8 @@ const IDEMPOTENCIES = ["no-side-effects", "idempotent"];
  * });
  * assertEquals(Echo.methods.Say.path, "/demo.Echo/Say");
  * ```
+ *
+ * @throws {TypeError} If a name, kind, codec or idempotency is not valid.
  */
 export function defineService<const Methods extends MethodDefinitions>(
   name: string,

@@ -4,6 +4,7 @@
  * @module
  */
 import { EMPTY } from "../_internal/bytes.ts";
+import { quote } from "../_internal/quote.ts";
 import { type Field, type Fields, getField } from "../http/fields.ts";
 import { escapeMatches } from "../url/internal.ts";
 import { toUnpaddedBase64 } from "./_wire/base64.ts";
@@ -17,7 +18,7 @@ const OK: Fields = [["grpc-status", "0"]];
 // HTTP would trim a space at either end.
 const UNSAFE = /[^\x20-\x24\x26-\x7e]+|^ | $/g;
 
-/** Errors that another server sent, whose trailers are not ours to pass on. */
+/** Errors from another server. A handler that rethrows one must not leak its trailers. */
 const received = new WeakSet<GrpcError>();
 
 /** Percent-encodes text for `grpc-message`. */
@@ -84,7 +85,7 @@ export function encodeFailure(
   return fields;
 }
 
-/** The error that trailers tell of, or nothing if their status is OK. */
+/** The error that trailers carry, or nothing if their status is OK. */
 export function decodeStatus(fields: Fields): GrpcError | undefined {
   const text = getField(fields, "grpc-status");
   if (text === "0") return undefined;
@@ -99,14 +100,16 @@ export function decodeStatus(fields: Fields): GrpcError | undefined {
       ? decodeStatusMessage(message)
       : code === number
       ? ""
-      : `Cannot read grpc-status: it is ${JSON.stringify(text) ?? "missing"}`,
+      : `Cannot read grpc-status: it is ${
+        text === undefined ? "missing" : quote(text)
+      }`,
     { trailers, details: decodeDetails(code, trailers) },
   );
   received.add(error);
   return error;
 }
 
-/** Details that are broken, or of another status, must not hide the status. */
+/** Details that are malformed, or name another code, are ignored. */
 function decodeDetails(code: Status, trailers: Metadata): ErrorDetail[] {
   try {
     const status = new WireMessage(trailers.getBinary(DETAILS) ?? EMPTY);

@@ -1,3 +1,4 @@
+import { quote } from "../_internal/quote.ts";
 import { GrpcError } from "./errors.ts";
 import { Status } from "./status.ts";
 
@@ -23,6 +24,8 @@ const WHOLE_UNITS = ["m", "S", "M", "H"];
  * assertEquals(encodeTimeout(1500), "1500m");
  * assertEquals(decodeTimeout("2S"), 2000);
  * ```
+ *
+ * @throws {RangeError} If it is not above 0.
  */
 export function encodeTimeout(milliseconds: number): string {
   if (!(milliseconds > 0)) {
@@ -44,5 +47,10 @@ export function encodeTimeout(milliseconds: number): string {
  */
 export function decodeTimeout(text: string): number {
   if (TIMEOUT.test(text)) return parseInt(text) * MILLISECONDS[text.at(-1)!];
-  throw new GrpcError(Status.INTERNAL, "Cannot read grpc-timeout: malformed");
+  throw new GrpcError(
+    Status.INTERNAL,
+    `Cannot read grpc-timeout ${
+      quote(text)
+    }: it must be 1 to 8 digits and a unit`,
+  );
 }

@@ -11,7 +11,7 @@ import { Metadata } from "../metadata.ts";
 import type { ServerCall } from "../server_call.ts";
 import type { Method } from "../service.ts";
 
-/** The {@linkcode ServerCall}. Whatever costs anything is made on first use. */
+/** The {@linkcode ServerCall}. Its request, metadata and signal are made on first use. */
 export class CallContext implements ServerCall {
   readonly method: Method;
   readonly protocol: GrpcProtocol;

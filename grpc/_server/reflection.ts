@@ -45,7 +45,7 @@ const questions: Codec<Question> = {
   },
 };
 
-/** Both versions of the service, telling of these others. */
+/** Both versions of the reflection service, describing these services. */
 export function reflect(
   implementations: readonly ServiceImplementation[],
 ): ServiceImplementation[] {
@@ -95,7 +95,7 @@ function answer(
   const missing = () => error(Status.NOT_FOUND, `Cannot find ${name}`);
   const files = (file: ProtoFile | undefined): WireField => {
     if (file === undefined) return missing();
-    // Imports that this stream has had already may be left out.
+    // The protocol lets us leave out imports that this stream was already sent.
     const news = index.withImports(file)
       .filter((each) => each === file || !sent.has(each));
     for (const each of news) sent.add(each);

@@ -78,8 +78,9 @@ export class RequestExchange implements CallExchange {
     const init = { status, headers: toHeaders(fields) };
     this.responded = true;
     if (body !== undefined || this.closed) {
-      // A copy, since the body may lie in a slab with those of other calls.
-      this.#response.resolve(new Response(body?.slice() ?? null, init));
+      this.#response.resolve(
+        new Response(body ? unshared([body]) : null, init),
+      );
       return this.#close();
     }
     const stream = new ReadableStream<Uint8Array>({
@@ -119,7 +120,7 @@ export class RequestExchange implements CallExchange {
     this.#response.resolve(new Response(null, { status: CLIENT_LEFT }));
   }
 
-  /** Gives all that was written as one chunk, which also unshares its memory. */
+  /** Gives all that was written as one chunk. */
   async #pull(
     controller: ReadableStreamDefaultController<Uint8Array>,
   ): Promise<void> {
@@ -127,7 +128,9 @@ export class RequestExchange implements CallExchange {
       await (this.#readable = Promise.withResolvers()).promise;
     }
     if (this.closed) return;
-    if (this.#buffered > 0) controller.enqueue(concat(this.#chunks.splice(0)));
+    if (this.#buffered > 0) {
+      controller.enqueue(unshared(this.#chunks.splice(0)));
+    }
     this.#buffered = 0;
     this.#writable?.resolve();
     this.#writable = undefined;
@@ -137,8 +140,9 @@ export class RequestExchange implements CallExchange {
   }
 
   /**
-   * The call is cancelled, but can still say so: the signal may be that of a
-   * middleware, and a body that failed would be logged as our fault.
+   * Cancels the call, but leaves the response open for its status. The signal may
+   * be a middleware's, with the client still there, and a response body that
+   * failed would be logged as a server error.
    */
   readonly #onAbort = (): void => {
     this.error = toError(this.#signal.reason);
@@ -160,4 +164,11 @@ export class RequestExchange implements CallExchange {
   #whyClosed(): Error {
     return this.error ?? new InterruptedError("closed", "The exchange is over");
   }
+}
+
+/** Joins chunks. Small ones lie in a slab with other calls', so are copied. */
+function unshared(chunks: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const [first] = chunks as Uint8Array<ArrayBuffer>[];
+  const alone = chunks.length === 1 && first.length === first.buffer.byteLength;
+  return alone ? first : concat(chunks);
 }

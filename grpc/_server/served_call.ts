@@ -239,11 +239,13 @@ export class ServedCall implements Inbox {
     this.#source = source;
     try {
       while (this.#failure === undefined && !this.#finished) {
-        let step = source.next();
+        let step: ReturnType<Source["next"]> | undefined = source.next();
         if (step instanceof Promise) step = await step;
         if (step.done) return void (this.#source = undefined);
         if (this.#failure || this.#finished) break;
         let bytes = this.#encode(step.value);
+        // The message must not stay alive while a slow reader is awaited.
+        step = undefined;
         if (bytes instanceof Promise) bytes = await bytes;
         if (this.#failure || this.#finished) break;
         if (!this.#responder.write(bytes)) await this.#drained();

@@ -26,7 +26,7 @@ export function aborted(reason: unknown): GrpcError {
   return late ? deadlineExceeded(reason) : cancelled(reason);
 }
 
-/** For what the caller's own code threw in the course of a call. */
+/** The status for an error that the caller's own code threw during a call. */
 export function callersFault(
   code: Status,
   action: string,

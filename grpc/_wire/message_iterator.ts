@@ -4,12 +4,12 @@ import { ignore } from "../../_internal/async.ts";
 export interface Inbox {
   /** The next message's bytes, if they are at hand. */
   poll(): Uint8Array | undefined;
-  /** The next message's bytes, or `null` at a good end. */
+  /** The next message's bytes, or `null` if the stream ended normally. */
   read(): Promise<Uint8Array | null>;
   decode(bytes: Uint8Array): unknown;
-  /** Reading or decoding threw. Rejects with what the reader is to see. */
+  /** Reading or decoding threw. Rejects with the error for the application. */
   fail(error: unknown): Promise<never>;
-  /** The reader has left. */
+  /** The application has stopped iterating. */
   leave(): void | Promise<void>;
 }
 

@@ -5,14 +5,14 @@ type Step = IteratorResult<unknown>;
 
 /** The application's stream of messages, which can be closed during a read. */
 export interface Source {
-  /** No promise if it is synchronous. */
+  /** Returns no promise if the iterator is synchronous. */
   next(): Step | Promise<Step>;
-  /** Lets it clean up. Never rejects. */
+  /** Ends the iterator, so that its `finally` blocks run. Never rejects. */
   close(): Promise<unknown>;
 }
 
 export function openSource(messages: MessageSource<unknown>): Source {
-  // Its iterator would put off cancelling until a pending read is over.
+  // A stream's own iterator would delay cancelling until a pending read ends.
   if (messages instanceof ReadableStream) {
     const reader = messages.getReader();
     return {
