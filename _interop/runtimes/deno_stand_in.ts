@@ -144,7 +144,7 @@ export const Request: typeof globalThis.Request = new Proxy(
         target,
         [
           input,
-          init?.body instanceof ReadableStream
+          init?.constructor === Object && init.body instanceof ReadableStream
             ? { duplex: "half", ...init }
             : init,
         ],

@@ -31,6 +31,9 @@ export interface Stage extends AsyncDisposable {
   test(runtime: Runtime, file: string, filter?: string): Promise<FileResult>;
 }
 
+/** Stands in for a library file, since some tests serve the repository's files. */
+const NOT_HERE = 'throw new Error("Import this from the installed package");';
+
 const ALIASES: Record<string, string> = {
   "@std/assert": config.imports["@std/assert"],
   ...Object.fromEntries(
@@ -83,9 +86,9 @@ export async function stage(dist?: string): Promise<Stage> {
 
   for (const file of await workingFiles()) {
     const [from, to] = [join(ROOT, file), join(path, file)];
-    if (built(file) !== undefined) continue;
     Deno.mkdirSync(dirname(to), { recursive: true });
-    if (!/\.(ts|mjs)$/.test(file)) Deno.copyFileSync(from, to);
+    if (built(file)) Deno.writeTextFileSync(to, NOT_HERE);
+    else if (!/\.(ts|mjs)$/.test(file)) Deno.copyFileSync(from, to);
     else Deno.writeTextFileSync(to, rewrite(file, Deno.readTextFileSync(from)));
   }
   Deno.symlinkSync(`${TOOLS}/node-tests/node_modules`, `${path}/node_modules`);
