@@ -4,8 +4,8 @@ import { nextTurn } from "./turn.ts";
 
 /**
  * Finds out by reading whether a body is at hand, where the runtime does not
- * say. Gives its bytes if it ends within this turn and the limits, and otherwise a stream of
- * all of it, which reports any failure.
+ * say. Gives its bytes if it ends within this turn and the limits, and
+ * otherwise a stream of all of it, which reports any failure.
  */
 export async function gather(
   stream: ReadableStream<Uint8Array>,
@@ -21,7 +21,8 @@ export async function gather(
     const result = await Promise.race([pending, turnEnd]).catch(ignore);
     if (result?.done) return concat(chunks);
     if (!(result?.value instanceof Uint8Array)) break;
-    chunks.push(result.value);
+    // A source may refill its buffer for the next chunk.
+    chunks.push(new Uint8Array(result.value));
     size += result.value.length;
     pending = undefined;
   }

@@ -81,7 +81,11 @@ export function prepareRequest(
   const fields = requestFields(headers, target, method);
   addFetchFields(fields, settings);
   // Reading `body` of a `Request` would make a stream that is seldom needed.
-  const content = init instanceof Request ? undefined : init.body ?? undefined;
+  let content = init instanceof Request ? undefined : init.body ?? undefined;
+  // The request knows its trailers even after `clone()` has swapped its stream.
+  if (content instanceof ReadableStream && content === request?.body) {
+    content = undefined;
+  }
   const owner = init instanceof Request && hasBody(init)
     ? init
     : content === undefined && request && hasBody(request)

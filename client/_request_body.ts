@@ -81,7 +81,7 @@ function takeStream(
     );
   }
   const blob = messages.blobOf(message);
-  if (blob !== undefined) {
+  if (blob !== undefined && getTrailerSource(message) === undefined) {
     message.body!.cancel().catch(ignore);
     return blob;
   }
@@ -94,9 +94,14 @@ function takeStream(
     getTrailerSource(message) === undefined
   ) {
     // Without the short cut, a form or (on Bun) a string looks like a stream.
-    return gather(stream, MAX_GATHERED).then((body) =>
-      body instanceof Uint8Array ? body : new Response(body)
-    );
+    return gather(stream, MAX_GATHERED).then((body) => {
+      if (!(body instanceof Uint8Array)) return new Response(body);
+      // A stream that differs from its declared length must fail as one.
+      const declared = getField(fields, "content-length") ?? body.length;
+      return Number(declared) === body.length
+        ? body
+        : new Response(ReadableStream.from([body]));
+    });
   }
   return carryTrailers(message, new Response(stream));
 }

@@ -105,7 +105,8 @@ export function checkRequestOptionNames(init: unknown): void {
   }
   const given = init as Record<string, unknown>;
   for (const name in NOT_FOR_A_REQUEST) {
-    if (given[name] === undefined) continue;
+    // `proxy: false` asks for nothing.
+    if (name === "proxy" ? !given[name] : given[name] === undefined) continue;
     throw new TypeError(
       `Cannot fetch with the option "${name}": ${NOT_FOR_A_REQUEST[name]}`,
     );

@@ -38,6 +38,7 @@ export class BodyReader {
   #remaining = 0;
   #scanned = 0;
   #overhead = 0;
+  #lastByte = 0;
 
   constructor(blocks: BlockReader) {
     this.#blocks = blocks;
@@ -90,12 +91,16 @@ export class BodyReader {
     const size = Math.min(input.length, this.#remaining);
     if (size === 0) return undefined;
     this.#remaining -= size;
+    this.#lastByte = input.bytes[input.start + size - 1];
     return { type: "data", bytes: input.take(size) };
   }
 
   #readChunkEnd(input: InputBuffer): boolean {
     const { bytes, start, length } = input;
     if (length > 0 && bytes[start] === 0x0a && this.#blocks.tolerant) {
+      if (this.#lastByte === 0x0d) {
+        throw new ProtocolError("A chunk is one byte shorter than its size");
+      }
       this.doubtful = true;
       input.start++;
       return true;

@@ -7,6 +7,7 @@ import type { Connection } from "../_internal/connection.ts";
 import { createConnection } from "../_internal/create_connection.ts";
 import { readEnv } from "../_runtime/environment.ts";
 import { builtInServe } from "../_runtime/globals.ts";
+import { DEFAULT_LIMITS } from "../http/limits.ts";
 import {
   type AnyOptions,
   readArguments,
@@ -30,7 +31,9 @@ let addressOverridden = false;
 /** Returns the server at once, and throws at once if it cannot listen. */
 export function serve(first: unknown, second?: unknown): unknown {
   const [given, handler] = readArguments(first, second);
-  const options: BuiltInOptions | undefined = withAddressOverride(given);
+  const options: BuiltInOptions | undefined = withAddressOverride(
+    withoutForeignKeys(given),
+  );
   if (options === undefined || options.cid !== undefined || options.tunnel) {
     console.warn("Tercel cannot listen on this address, so Deno serves it");
     return builtInServe!(first as never, second as never);
@@ -49,6 +52,27 @@ export function serve(first: unknown, second?: unknown): unknown {
     onUnix ? { wrapAccept: withSocketPath, ...options, ...NO_PORT } : options,
     withCompression(handler, options.automaticCompression),
   );
+}
+
+/**
+ * A program may pass its whole configuration, in which the name of one of
+ * Tercel's own options means something else. The built-in ignores those.
+ */
+function withoutForeignKeys(options: AnyOptions): AnyOptions {
+  const { protocol, endpoint, limits, tcpBacklog } = options;
+  const isOurs = Object.keys(Object(limits))
+    .some((name) => Object.hasOwn(DEFAULT_LIMITS, name));
+  return {
+    ...options,
+    protocol: protocol === "http1" || protocol === "http2"
+      ? protocol
+      : undefined,
+    endpoint: typeof endpoint === "object" && "bind" in Object(endpoint)
+      ? endpoint
+      : undefined,
+    limits: isOurs ? limits : undefined,
+    tcpBacklog: tcpBacklog || undefined,
+  };
 }
 
 /**

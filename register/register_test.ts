@@ -63,6 +63,13 @@ same(
   print(reply.includes("chunked"), reply.includes("http://localhost/a"));`,
 );
 
+same(
+  "keys of the program's own are ignored",
+  `const own = { protocol: "http", endpoint: "/graphql", limit: 9, limits: { users: 5 } };
+  const server = Deno.serve({ ...at, ...own, tcpBacklog: 0 }, () => new Response("a"));
+  print(server.addr.transport);`,
+);
+
 const COMPRESSION = `
   for (const automaticCompression of [undefined, true, false]) {
     const server = Deno.serve({ ...at, automaticCompression }, ({ headers }) =>

@@ -45,8 +45,8 @@ export class Application {
   }
 
   /** Tells `onError` of a failure that is too late to answer. */
-  report(error: unknown): void {
-    this.recover(error).then((response) => response?.body?.cancel())
+  report(error: unknown, quiet = false): void {
+    this.recover(error, quiet).then((response) => response?.body?.cancel())
       .catch(ignore);
   }
 

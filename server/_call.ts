@@ -85,17 +85,17 @@ export class Call implements FailureListener {
     const exchange = this.#exchange;
     const application = this.#application;
     this.#listen();
+    const fault = this.#request && clientFault(error, this.#request);
     if (exchange.responded) {
       // A tunnel that was accepted must not outlive its failed handler.
       exchange.abort(toError(error));
-      return application.report(error);
+      return application.report(error, fault !== undefined);
     }
     if (++this.#failures > 1) {
       console.error("Cannot send the response of onError", error);
       return this.#refuse(500, "Internal Server Error");
     }
     if (this.#offer !== undefined) error = explainUpgrade(error);
-    const fault = this.#request && clientFault(error, this.#request);
     // That a client left, or sent something broken, is not worth a log line.
     const quiet = fault !== undefined || this.#abortReason !== undefined &&
         (error === exchange.error || error === this.#abortReason);
@@ -238,6 +238,7 @@ export class Call implements FailureListener {
 
   #onClose(error: Error | undefined): void {
     if (this.#tunnel !== undefined) this.#application.tunnels--;
+    this.#peer.noteAnswer();
     if (error === undefined) return;
     this.#expireOffer(error);
     this.#abortSignal(error);

@@ -11,7 +11,7 @@ export class Peer {
   readonly site: Site;
   /** Absent until the connection has shown its protocol. */
   session: Http1ServerSession | Http2ServerSession | undefined = undefined;
-  /** When it was accepted, or its last request began, by `performance.now()`. */
+  /** When it was accepted, or last asked or was answered, by `performance.now()`. */
   lastUsed: number = performance.now();
   /** Whether the server has closed it. */
   dropped = false;
@@ -45,6 +45,14 @@ export class Peer {
       this.#authority = ` ${authority}`.slice(1);
     }
     return this.#origin;
+  }
+
+  /** A slow request has ended, and the client's next may be on its way soon. */
+  noteAnswer(): void {
+    const { maxConnections, maxConnectionsPerAddress } = this.site.limits;
+    // Without these limits it is not worth reading the clock.
+    if (Math.min(maxConnections, maxConnectionsPerAddress) === Infinity) return;
+    this.lastUsed = performance.now();
   }
 
   close(): void {

@@ -98,6 +98,7 @@ export function planSites(options: AnyOptions, manners: Manners): SitePlan[] {
 /** Refuses a slip that would serve in cleartext, to everyone, or without a limit. */
 function checkGuards(options: AnyOptions): void {
   const placed = options.endpoint !== undefined || options.path !== undefined;
+  const limitIsObject = typeof Object(options).limit === "object";
   checkGuardedOptions(options, {
     owner: "serve()",
     guards: ["port", "hostname", "cert", "key", "limits", "wrapAccept"],
@@ -129,7 +130,7 @@ function checkGuards(options: AnyOptions): void {
       }),
       unix: "path",
     },
-    others: ["keys", "ports"],
+    others: ["keys", "ports", ...limitIsObject ? [] : ["limit"]],
   });
 }
 

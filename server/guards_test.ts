@@ -1,7 +1,7 @@
 // Guards of the server that the behaviour tests do not reach.
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { startServer } from "../_testing/raw_peer.ts";
-import { aborted, manualBody } from "../_testing/streams.ts";
+import { aborted, delay, manualBody } from "../_testing/streams.ts";
 import { takeOver } from "../http/mod.ts";
 import { Http1Connection } from "../http1/mod.ts";
 
@@ -93,8 +93,8 @@ Deno.test("a handler that never answers holds up neither abort nor shutdown", as
   }
 });
 
-Deno.test("a connection that has only just opened keeps its place", async () => {
-  await using site = await startServer(hello, {
+Deno.test("a connection that has only just been answered keeps its place", async () => {
+  await using site = await startServer(() => delay(300).then(hello), {
     limits: { maxConnections: 1 },
   });
   // A stalled machine can make the first connection idle for real, so try again.
@@ -103,7 +103,7 @@ Deno.test("a connection that has only just opened keeps its place", async () => 
     await first.send(GET);
     await first.until("hello");
     using _second = await site.http1();
-    await new Promise((done) => setTimeout(done, 20));
+    await delay(20);
     await first.send(GET);
     const reply = await first.until("hello").catch(String);
     if (reply.includes("200 OK") || tries === 0) {

@@ -71,7 +71,7 @@ export interface MessageAccess {
   markUsed(message: Message): void;
   /** The size of a streamed body, such as a `Blob`, if it is known. */
   streamLength(message: Message): number | undefined;
-  /** The `Blob` that a body was made from, itself or by way of `FormData`. */
+  /** What a streamed body was made from, as a `Blob`, unless that was a stream. */
   blobOf(message: Message): Blob | undefined;
   /** A request's signal, or `undefined` if it is known never to abort. */
   signalOf(request: Request): AbortSignal | undefined;

@@ -40,6 +40,7 @@ interface InnerBody {
   length: number | null;
   /** Replaces a static body with a stream. */
   get stream(): Stream;
+  clone(): InnerBody;
 }
 
 interface InnerResponse {
@@ -114,6 +115,14 @@ export function createShortCut(): MessageAccess {
       return consumed === false
         ? adopt(super.stream, byteStreamOf(body as Uint8Array))
         : super.stream;
+    }
+
+    /** Deno's clone would share the bytes, which a reader may change or transfer. */
+    override clone(): InnerBody {
+      const { body, consumed } = this.streamOrStatic as StaticBody;
+      if (consumed !== false) return super.clone();
+      const content = (body as Uint8Array).slice();
+      return new RequestBody({ content, length: content.length });
     }
   }
 
@@ -294,7 +303,10 @@ export function createShortCut(): MessageAccess {
 
     blobOf(message) {
       const source = innerOf(message)?.body?.source;
-      return source instanceof Blob ? source : undefined;
+      if (source instanceof Blob) return source;
+      return typeof source === "string" || source instanceof Uint8Array
+        ? new Blob([source as BlobPart])
+        : undefined;
     },
 
     signalOf(request) {
