@@ -82,3 +82,21 @@ testHosts("the body that a 304 replaces is cancelled", async (start) => {
   );
   await body.cancelled;
 });
+
+Deno.test("a stream is gathered for a tag only up to a size and a count of chunks", async () => {
+  for (
+    const [count, size, tagged] of [[200, 1, true], [300, 1, false], [
+      3,
+      2 ** 20,
+      false,
+    ]]
+  ) {
+    const chunks = Array(count).fill(new Uint8Array(size));
+    const app = conditional()(() => new Response(ReadableStream.from(chunks)));
+    const response = await app(new Request("http://a/"), {});
+    assertEquals([
+      response.headers.has("etag"),
+      (await response.bytes()).length,
+    ], [tagged, count * size]);
+  }
+});

@@ -2,6 +2,7 @@ import { checkFlag, checkList, checkOptions } from "./_common/options.ts";
 import { isToken, splitTokens } from "../http/fields.ts";
 import { checkDuration } from "../_internal/checks.ts";
 import { after, type Answer, define } from "./_common/define.ts";
+import { isFramedCall } from "./_common/grpc_status.ts";
 import { addVary, editHeaders } from "./_common/messages.ts";
 import { checkHeaderName } from "./_common/names.ts";
 import { checkOrigin } from "./_common/origin.ts";
@@ -48,7 +49,6 @@ const GUARDS = {
   credentials: ["allowCredentials", "supportsCredentials", "withCredentials"],
 };
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
-const GRPC_WEB = /^application\/grpc-web/i;
 const GRPC_REQUEST = [
   "content-type",
   "x-grpc-web",
@@ -56,6 +56,14 @@ const GRPC_REQUEST = [
   "grpc-timeout",
   "grpc-encoding",
   "grpc-accept-encoding",
+];
+const CONNECT_REQUEST = [
+  "content-type",
+  "content-encoding",
+  "connect-protocol-version",
+  "connect-timeout-ms",
+  "connect-content-encoding",
+  "connect-accept-encoding",
 ];
 const GRPC_RESPONSE = [
   "grpc-status",
@@ -65,8 +73,8 @@ const GRPC_RESPONSE = [
 ];
 
 /**
- * Lets pages of other origins call, gRPC-Web included. It answers preflights
- * itself, so it goes before authentication.
+ * Lets pages of other origins call, by gRPC-Web and Connect too. It answers
+ * preflights itself, so it goes before authentication.
  *
  * @throws {TypeError} If an origin or name is malformed, an option is spelt as
  * in another library, or `credentials` is set without `origins`.
@@ -113,8 +121,8 @@ export function cors(options: CorsOptions = {}): Middleware {
       const asked = splitTokens(
         request.headers.get("access-control-request-headers"),
       );
-      const grpc = asked.includes("x-grpc-web") ? GRPC_REQUEST : [];
-      const names = allowedHeaders?.concat(grpc) ?? asked.filter(isToken);
+      const names = allowedHeaders?.concat(impliedHeaders(asked)) ??
+        asked.filter(isToken);
       appendList(headers, "access-control-allow-headers", names);
       headers.set("access-control-allow-methods", allowedMethods);
       const seconds = Math.min(Math.floor(maxAge / 1000), 2 ** 31);
@@ -135,14 +143,13 @@ export function cors(options: CorsOptions = {}): Middleware {
       method === "OPTIONS" && headers.has("origin") &&
       headers.has("access-control-request-method")
     ) return preflight(request, origin);
-    const grpc = GRPC_WEB.test(headers.get("content-type") ?? "");
+    const names = exposedFor(headers.get("content-type"), exposed);
     return after(
       next(request, info),
       (response) =>
         editHeaders(response, (headers) => {
           grant(headers, origin);
           if (origin === undefined) return;
-          const names = grpc ? exposed.concat(GRPC_RESPONSE) : exposed;
           appendList(headers, "access-control-expose-headers", names);
         }),
     );
@@ -158,6 +165,23 @@ export function cors(options: CorsOptions = {}): Middleware {
       ? decide(verdict)
       : Promise.resolve(verdict).then(decide);
   });
+}
+
+/** The request headers of the RPC protocol that a preflight is for, if any. */
+function impliedHeaders(asked: string[]): string[] {
+  if (asked.includes("x-grpc-web")) return GRPC_REQUEST;
+  const connect = asked.some((name) => name.startsWith("connect-"));
+  return connect ? CONNECT_REQUEST : [];
+}
+
+/** `exposed`, with the response headers that an RPC of this type needs. */
+function exposedFor(type: string | null, exposed: string[]): string[] {
+  if (!isFramedCall(type)) return exposed;
+  if (/^application\/grpc-web/i.test(type!)) {
+    return [...exposed, ...GRPC_RESPONSE];
+  }
+  const connect = /^application\/connect/i.test(type!);
+  return connect ? [...exposed, "connect-content-encoding"] : exposed;
 }
 
 type OriginTest = Extract<CorsOptions["origins"], CallableFunction>;

@@ -155,3 +155,18 @@ Deno.test("around fetch, a timeout throws", async () => {
   );
   assert(error instanceof DOMException && error.name === "TimeoutError");
 });
+
+Deno.test("a body past the limit never reaches the handler", async () => {
+  const seen = [];
+  const app = stack().use(bodyLimit({ maxSize: 4 })).run(async (request) => {
+    seen.push("called");
+    for await (const chunk of request.body) seen.push(chunk.length);
+    return okay();
+  });
+  for (const headers of [{ "content-length": "6" }, {}]) {
+    const body = ReadableStream.from([new Uint8Array(3), new Uint8Array(3)]);
+    const init = { method: "POST", headers, body, duplex: "half" };
+    assertEquals((await app(new Request("http://a/", init))).status, 413);
+  }
+  assertEquals(seen, ["called", 3]);
+});

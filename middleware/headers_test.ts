@@ -197,3 +197,32 @@ Deno.test("CORS settings that cannot work are refused", () => {
     assertThrows(() => cors({ origins: [bad] }), TypeError, "as an origin");
   }
 });
+
+Deno.test("CORS lets Connect send and read its headers", async () => {
+  const app = stack().use(cors({ headers: [] })).run(okay);
+  const answer = async (method, more, name) =>
+    (await app(
+      new Request("http://a/", { method, headers: { origin, ...more } }),
+    ))
+      .headers.get(`access-control-${name}-headers`);
+  const asks = {
+    "access-control-request-method": "POST",
+    "access-control-request-headers": "connect-protocol-version",
+  };
+  assert(
+    (await answer("OPTIONS", asks, "allow")).includes("connect-timeout-ms"),
+  );
+  const call = { "content-type": "application/connect+json" };
+  assertEquals(
+    await answer("POST", call, "expose"),
+    "connect-content-encoding",
+  );
+});
+
+Deno.test("only true allows an origin, and an upstream's grant is dropped", async () => {
+  const headers = { "access-control-allow-credentials": "true" };
+  const app = stack().use(cors({ origins: (from) => from }))
+    .run(() => new Response(null, { headers }));
+  const response = await app(new Request("http://a/", { headers: { origin } }));
+  assertEquals(only(response.headers, "access-control-"), {});
+});

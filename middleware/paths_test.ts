@@ -199,3 +199,11 @@ Deno.test("text that is too costly to normalise is refused, or counts as covered
   assertEquals(await statuses(31), [200, 200, 200]);
   assertEquals(await statuses(32), [401, 401, 404]);
 });
+
+Deno.test("a path that is escaped too often counts as covered", () => {
+  const covers = coverage(["/api"]);
+  assertEquals(
+    [3, 9].map((count) => covers(`http://a/%${"25".repeat(count)}78`)),
+    [false, true],
+  );
+});

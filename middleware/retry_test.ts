@@ -154,3 +154,9 @@ Deno.test("a mock matches method, origin, path and query, and records bodies", a
   assertEquals((await partial(URL)).status, 418);
   assertThrows(() => mock({ users: okay }), TypeError, "GET /path");
 });
+
+Deno.test("a mock keeps only the last thousand requests", async () => {
+  const { send, requests } = setUp([okay]);
+  for (let i = 0; i <= 1000; i++) await send(`${URL}?${i}`);
+  assertEquals([requests.length, requests[0].url], [1000, `${URL}?1`]);
+});

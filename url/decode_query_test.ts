@@ -1,3 +1,4 @@
+import process from "node:process";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import {
@@ -9,6 +10,8 @@ import {
   splitQueryKey,
   UrlError,
 } from "./mod.ts";
+import { recall } from "./_known_keys.ts";
+import { IS_DENO } from "../_runtime/host.ts";
 
 /** Three times each, since keys that come again take another path. */
 function check(cases: Record<string, Query>, options?: QueryOptions): void {
@@ -199,3 +202,28 @@ Deno.test("decodeQuery is its three steps, errors included", async () => {
   });
   await fc.assert(property, { seed: 1, numRuns: 5000 });
 });
+
+Deno.test("only short keys are remembered", () => {
+  const remembered = [96, 97].map((length) => {
+    const key = "k".repeat(length);
+    decodeQuery(`${key}&${key}`);
+    return recall(key) !== undefined;
+  });
+  assertEquals(remembered, [true, false]);
+});
+
+// The cost is V8's, and Deno stands for Node here.
+Deno.test(
+  "a number as a name makes no large array",
+  { ignore: !IS_DENO },
+  () => {
+    const query = Array.from({ length: 10_000 }, (_, i) => `a${i}[1000]`).join(
+      "&",
+    );
+    const before = process.memoryUsage().heapUsed;
+    const decoded = decodeQuery(query);
+    const growth = process.memoryUsage().heapUsed - before;
+    // Each would take over 8 KB.
+    assertEquals([Object.keys(decoded).length, growth < 40e6], [10_000, true]);
+  },
+);

@@ -27,7 +27,6 @@ export {
   type MultipartLimits,
   type MultipartOptions,
   type MultipartPart,
-  readMultipart,
 } from "./multipart.ts";
 export {
   joinPath,
@@ -52,5 +51,6 @@ export {
   type MultipartFormOptions,
   readForm,
 } from "./read_form.ts";
+export { readMultipart } from "./read_multipart.ts";
 export { Reference, type ReferenceInit } from "./reference.ts";
 export { type QueryPair, scanQuery } from "./scan_query.ts";

@@ -1,6 +1,3 @@
-import type { FormSource } from "./_body.ts";
-import { blame } from "./_faults.ts";
-import { checkFormOptions } from "./_options.ts";
 import type { CharsetOptions } from "./escape.ts";
 
 /** Limits of a multipart body. Passing one throws a `RangeError`. */
@@ -39,7 +36,7 @@ export interface MultipartLimits {
   maxHeadSize?: number;
 }
 
-/** Options for {@linkcode readMultipart}. */
+/** Options for `readMultipart`. */
 export interface MultipartOptions extends MultipartLimits, CharsetOptions {
   /**
    * The body's content type, which names its boundary. The default is the
@@ -75,50 +72,4 @@ export interface MultipartPart {
    * part, or else UTF-8. It rejects with a `UrlError` if that fails.
    */
   text(): Promise<string>;
-}
-
-/**
- * Reads a `multipart/form-data` body one part at a time, no faster than the
- * caller consumes it. Content that is left unread is skipped. If reading fails
- * or the loop is left early, the body is cancelled.
- *
- * @throws {UrlError} If the body is of another type, malformed or cut short.
- * @throws {RangeError} If it passes a limit.
- * @throws {TypeError} If it was read already, or a limit's name is misspelt.
- *
- * @example
- * ```ts
- * import { readMultipart } from "@tercel/net/url";
- * import { assertEquals } from "@std/assert";
- *
- * const body = new FormData();
- * body.set("cv", new File(["Hello"], "Zoë.txt"));
- * const request = new Request("http://localhost/", { method: "POST", body });
- * for await (const part of readMultipart(request)) {
- *   assertEquals([part.name, part.filename], ["cv", "Zoë.txt"]);
- *   assertEquals(await part.text(), "Hello");
- * }
- * ```
- */
-export async function* readMultipart(
-  source: Request | Response | ReadableStream<Uint8Array> | null,
-  options: MultipartOptions = {},
-): AsyncGenerator<MultipartPart, void, undefined> {
-  checkFormOptions(options, "readMultipart()");
-  const parts = await open(source, options);
-  try {
-    for (let part; (part = await parts.next());) yield part;
-  } finally {
-    parts.close();
-  }
-}
-
-async function open(source: FormSource, options: MultipartOptions) {
-  // Loaded on first use, since most programs take no uploads.
-  const { Parts } = await import("./_multipart/parts.ts");
-  try {
-    return new Parts(source, options);
-  } catch (error) {
-    throw blame(error, source);
-  }
 }

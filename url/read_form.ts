@@ -10,9 +10,10 @@ import { charsetOf, isMultipart, peersDecoder } from "./_multipart/head.ts";
 import { checkFormOptions } from "./_options.ts";
 import { Scanner } from "./_scanner.ts";
 import { UrlError } from "./errors.ts";
-import { type MultipartOptions, readMultipart } from "./multipart.ts";
+import type { MultipartOptions } from "./multipart.ts";
 import type { Query, QueryOptions } from "./query.ts";
 import { assignQueryValue, splitQueryKey } from "./query_key.ts";
+import { readMultipart } from "./read_multipart.ts";
 
 const PAIRS_PER_TURN = 512;
 const BYTES_PER_TURN = 2 ** 17;

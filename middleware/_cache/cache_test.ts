@@ -377,3 +377,41 @@ Deno.test("a date is one of the three forms of HTTP, and a real one", () => {
     assertEquals([parseStrictDate(text), parseHttpDate(text)], expected, text);
   }
 });
+
+Deno.test("a refresh that hangs is aborted, and a later request starts another", async () => {
+  await using it = setUp();
+  await it.through(reply("old", stale("stale-while-revalidate=600")));
+  const real = globalThis.setTimeout;
+  using _ = { [Symbol.dispose]: () => void (globalThis.setTimeout = real) };
+  globalThis.setTimeout = (run, time) => real(run, time === 60_000 ? 0 : time);
+  await it.get();
+  await until(() => it.calls[1].request.signal.aborted);
+  await turn();
+  await it.get();
+  assertEquals(it.calls.length, 3);
+});
+
+Deno.test("a response from another URL, or for another user, is not reused", async () => {
+  const { through, get } = setUp({ shared: true });
+  const moved = Object.defineProperty(reply("1", FRESH), "redirected", {
+    value: true,
+  });
+  await through(moved);
+  assertEquals((await through(reply("2", FRESH))).text, "2");
+  assertEquals((await through(reply("3"), { "x-api-key": "k" })).text, "3");
+  const login = { authorization: "a" };
+  await through(reply("4", FRESH), login);
+  assertEquals(
+    (await through(reply("5", control("max-age=600, public")), login)).text,
+    "5",
+  );
+  assertEquals((await get(login)).text, "5");
+});
+
+Deno.test("a response larger than the whole cache pushes nothing out", async () => {
+  const { through, send } = setUp({ maxSize: 500 });
+  await through(reply("small", FRESH));
+  await through(reply("x".repeat(500), FRESH), {}, "large");
+  const headers = control("only-if-cached");
+  assertEquals((await settle(send(URL, { headers }))).text, "small");
+});

@@ -4,8 +4,7 @@
  * @module
  */
 import { ignore, toError } from "../../_internal/async.ts";
-import { concat } from "../../_internal/bytes.ts";
-import { nextTurn } from "../../_internal/turn.ts";
+import { gather } from "../../_internal/gather.ts";
 import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { checkChunk } from "../../http/body.ts";
 import { InterruptedError } from "../../http/errors.ts";
@@ -78,29 +77,5 @@ export async function bodyAtHand(
   }
   const message = new Response(response.body);
   if (isFixed(message)) return await message.bytes();
-  const reader = message.body!.getReader();
-  const turn = nextTurn();
-  const chunks: Uint8Array[] = [];
-  let pending: Read | undefined;
-  for (let size = 0; size <= maxSize && chunks.length < MAX_READS;) {
-    pending = reader.read();
-    // A failure is met again by the reader of the stream, after the chunks.
-    const result = await Promise.race([pending.catch(ignore), turn]);
-    if (result === undefined) break;
-    if (result.done) return concat(chunks);
-    if (!(result.value instanceof Uint8Array)) break;
-    pending = undefined;
-    chunks.push(result.value);
-    size += result.value.length;
-  }
-  return new ReadableStream({
-    async pull(controller) {
-      if (chunks.length > 0) return controller.enqueue(chunks.shift()!);
-      const { done, value } = await (pending ?? reader.read());
-      pending = undefined;
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
-    cancel: (reason) => reader.cancel(reason),
-  }, { highWaterMark: 0 });
+  return await gather(message.body!, MAX_READS, maxSize);
 }
