@@ -1,6 +1,7 @@
 // Who owns a control's value: the user, or the server.
 import { Buffer } from "node:buffer";
 import { assertEquals } from "@std/assert";
+import * as fc from "fast-check";
 import { rawHtml } from "../../live/mod.ts";
 import { launchChromium } from "./chromium.ts";
 import { openStage } from "./live_stage.ts";
@@ -93,6 +94,16 @@ const MOVES = {
   "a name": (i) => `<input name=note${i}>`,
   "a heading": (i) => `<h2>${who(i)}</h2><form>${NOTE}</form>`,
   "a label": (i) => `<label>${who(i)} ${NOTE}</label>`,
+  "a bare label": (i) => `<div>${who(i)} ${NOTE}</div>`,
+  "a form's first words": (i) => `<form><b>${who(i)}</b><p>${NOTE}</form>`,
+  "the only row, whose id counts": (i) =>
+    `<li id=row-0><b>${who(i)}</b>${NOTE}`,
+  "the block being edited": (i) =>
+    [0, 1].map((at) =>
+      `<div><b>${who(at)}</b>${
+        at === i ? `<form>Note ${NOTE}</form>` : ""
+      }</div>`
+    ).join(""),
   "the only row": (i) => `<ul><li>${who(i)} ${NOTE}</ul>`,
   "the row being edited": (i) =>
     `<ul>${
@@ -105,6 +116,7 @@ const MOVES = {
 /** Ways that count only as the answer to a click. */
 const HINTS = {
   "a paragraph": (i) => `<p>Editing ${who(i)}</p><form>${NOTE}</form>`,
+  "a numbered paragraph": (i) => `<p>Order ${i}</p><form>${NOTE}</form>`,
   "a numbered heading": (i) => `<h2>Order ${i}</h2><form>${NOTE}</form>`,
   "another field": (i) =>
     `<form><input name=who value=${who(i)}>${NOTE}</form>`,
@@ -114,6 +126,7 @@ const HINTS = {
 const STAYS = {
   "a counter": (i) =>
     `<h2>Notes (${i})</h2><form><p>Seen ${i} times</p>${NOTE}</form>`,
+  "a total": (i) => `<p>Total ${i}</p><form>${NOTE}</form>`,
   "a message": (i) => `<form>${i ? "<p>Hurry</p>" : ""}<p>${NOTE}</p></form>`,
   "a wrapper": (i) =>
     i ? `<div><form><p>${NOTE}</p></form></div>` : `<form>${NOTE}</form>`,
@@ -354,6 +367,64 @@ Deno.test("drafts", async (t) => {
     await show(form("a b").replaceAll('"a b"', "pushed"));
     assertEquals(await note.inputValue(), "a b");
     assertEquals(await page.inputValue("[name=other]"), "pushed");
+  });
+
+  await t.step(
+    "a choice in a form leaves the form's drafts alone",
+    async () => {
+      const form = (how) =>
+        `<form data-live-change=edit>Note ${NOTE}<input type=checkbox><p>By ${how}</form>`;
+      await fresh(form("post"));
+      await note.fill("a");
+      await blur().then(stage.idle);
+      await show(form("post"));
+      stage.onEvent = () => show(form("hand"));
+      await page.check("[type=checkbox]").then(stage.idle);
+      assertEquals(await note.inputValue(), "a");
+    },
+  );
+
+  await t.step("drafts follow rows through random changes", async () => {
+    const names = "Ada Bob Cy Dan Eve Fay Gus Hal".split(" ");
+    const orders = fc.shuffledSubarray(names, { minLength: 5 });
+    const list = (order) =>
+      order.map((name) => `<div><b>${name}</b><input title=${name}></div>`)
+        .join("");
+    await fresh(list(names));
+    for (const order of await fc.sample(orders, { seed: 1, numRuns: 15 })) {
+      await page.locator("input").nth(order.length - 4).evaluate((input) => {
+        input.value = `for ${input.title}`;
+        input.dispatchEvent(new Event("input", { bubbles: true }));
+      });
+      const before = await entries();
+      await show(list(order));
+      const staying = before.filter((it) => order.includes(it.split(" ")[0]));
+      assertEquals(await entries(), staying);
+      assertEquals(await page.locator("b").allInnerTexts(), order);
+      assertEquals(await page.locator("input").count(), order.length);
+      assertEquals(await page.locator("#stage [id]").count(), 0);
+    }
+  });
+
+  await t.step("many drafts follow a long list", async () => {
+    const names = Array.from({ length: 500 }, (_, at) => `Name ${at * 7}`);
+    const table = () =>
+      `<form><table>${
+        names.map((name) =>
+          `<tr><td>${name}<input type=hidden name=id value="${name}"><td><input name=note title="${name}"><td><button>Go</button>`
+        ).join("")
+      }</table></form>`;
+    await fresh(table());
+    await note.evaluateAll((inputs) => {
+      for (const input of inputs.slice(0, 200)) {
+        input.value = `for ${input.title}`;
+        input.dispatchEvent(new Event("input", { bubbles: true }));
+      }
+    });
+    const before = await entries();
+    names.reverse();
+    await show(table());
+    assertEquals([await entries(), before.length], [before, 200]);
   });
 
   await t.step("a key that the view answers can clear the field", async () => {

@@ -13,7 +13,13 @@ const SOUND = `(() => {
   return URL.createObjectURL(new Blob([...head, new Uint8Array(80000)]));
 })()`;
 
-const SHAKES = ["Ada Bob Cy", "Eve Ada Bob Cy", "Cy Bob Ada", "Bob Ada"];
+const SHAKES = [
+  "Ada Bob Cy",
+  "Eve Ada Bob Cy",
+  "Cy Bob Ada",
+  "Cy Ada Eve Bob",
+  "Bob Ada",
+];
 
 Deno.test("the browser's state", async (t) => {
   await using browser = await launchChromium([

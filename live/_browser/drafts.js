@@ -206,6 +206,9 @@ export function drafts(
       if (groupOf(control).includes(source) || isCarried && event.recovered) {
         draft.self = serial;
       }
+      // A choice in the same form is neither echoed nor a command, though it may
+      // bring another record's heading.
+      if (isCarried && isEdit && isCommand && draft.self !== serial) continue;
       if (isCarried) draft.form = serial;
       const isOwn = isCarried && event.type === "submit" ||
         draft.self === serial && event.type !== "keydown";

@@ -11,8 +11,7 @@
  */
 export function morph(parts) {
   const { Idiomorph, VIEW, EDITABLE, DISCLOSURE, isControl, within } = parts;
-  const { parse, counterpartFinder, isReached, subjectOf, isSameSubject } =
-    parts;
+  const { parse, counterpartFinder, isReached, survey, isSameSubject } = parts;
   const { draftsIn, answersFor, settle, dropDraft, renderedMarkup } = parts;
   const { noteHeld, settleDisclosures, showUploads } = parts;
   const { hidePending, showPending, pendingElements } = parts;
@@ -61,10 +60,35 @@ export function morph(parts) {
     return { matches, unpin };
   }
 
+  /** The element that has each id, or `null` if several do. */
+  function ownersOfIds(root) {
+    const owners = new Map();
+    for (const element of within(root, "[id]")) {
+      const id = element.getAttribute("id");
+      owners.set(id, owners.has(id) ? null : element);
+    }
+    return owners;
+  }
+
   /** Runs idiomorph, and notes in `seen` what it has left to be settled. */
   function runIdiomorph(target, nodes, view, states, seen) {
+    const owners = ownersOfIds(target);
+    const postponed = [];
+
     function beforeNodeMorphed(old, next) {
       if (!(old instanceof Element && next instanceof Element)) return true;
+      // Idiomorph would turn an element without an id into one that has an id,
+      // though that id's own element is at hand. Put the right one in its place.
+      const owner = owners.get(next.getAttribute("id"));
+      owners.delete(next.getAttribute("id"));
+      const isImpostor = owner?.isConnected && owner.tagName === old.tagName &&
+        !owner.contains(old) && !old.contains(owner);
+      if (isImpostor) {
+        const move = old.parentNode.moveBefore ? "moveBefore" : "insertBefore";
+        old.parentNode[move](owner, old);
+        postponed.push([owner, next, old]);
+        return false;
+      }
       if (old !== view && agree(old, next, "data-live-view")) return false;
       if (agree(old, next, "data-live-keep")) return false;
       if (old.matches(DISCLOSURE)) {
@@ -101,6 +125,10 @@ export function morph(parts) {
       restoreFocus: false,
       callbacks: { beforeNodeMorphed, beforeAttributeUpdated },
     });
+    for (const [owner, next, stale] of postponed) {
+      stale.parentNode.removeChild(stale);
+      runIdiomorph(owner, [next], view, states, seen);
+    }
   }
 
   /**
@@ -112,6 +140,7 @@ export function morph(parts) {
    */
   function change(view, handled, edit) {
     const states = draftsIn(view);
+    let subjectOf = states.size > 0 && survey(view);
     const subjects = new Map(
       Array.from(
         states.keys(),
@@ -122,6 +151,7 @@ export function morph(parts) {
     changing = true;
     try {
       const restore = edit(states, seen);
+      subjectOf &&= survey(view);
       for (const [control, [before, answers]] of subjects) {
         const isLeft = !control.isConnected || !control.closest(VIEW) ||
           control.closest("[data-live-keep]");

@@ -187,9 +187,11 @@ export function rows(
     return (element) => {
       const from = oldList.indexOf(element);
       const row = olds[from];
-      const id = element.getAttribute("id");
-      const isNamed = (other) => other.marks.includes(`id:${id}`);
-      const named = isNamed(row) ? news.filter(isNamed) : [];
+      const [name] = ["data-live-record", "id"]
+        .map((attribute) => `${attribute}:${element.getAttribute(attribute)}`)
+        .filter((mark) => row.marks.includes(mark));
+      const isNamed = (other) => other.marks.includes(name);
+      const named = news.filter(isNamed);
       let match = named.length === 1 && olds.filter(isNamed).length === 1
         ? named[0]
         : byLooks(row);

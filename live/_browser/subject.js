@@ -7,7 +7,7 @@
  *
  * - What the server would identify the record by: ids, hidden fields and `data-`
  *   attributes around the control. Any change counts.
- * - What names the record to the user: a heading, a label, the row's first text.
+ * - What names the record to the user: a heading, a label, the first text of the row or form.
  *   It counts unless the render answers the form's own input, which it may echo.
  * - Other words before and in the form, and its other fields' values. They count
  *   only if the render answers a command, such as a click on "Next".
@@ -18,7 +18,6 @@ export function subject(
   {
     VIEW,
     formOf,
-    controlsOf,
     isTextual,
     within,
     lineOf,
@@ -32,28 +31,33 @@ export function subject(
   const HEADING = "h1, h2, h3, h4, h5, h6, legend, caption, summary";
   const ROW = "li, tr, article";
   const SENDER = "[data-live-submit], [data-live-input], [data-live-change]";
-  const MESSAGE = "output, [role=status], [role=alert], [aria-live]";
+  const NOT_A_TITLE = "button, [data-live-click], output, [role=status], " +
+    "[role=alert], [aria-live]";
+  const COUNT = /count|total|sum|score|tick|click|render|update|time/i;
   /** Stands for the values of a name that several elements share. */
   const SEVERAL = Symbol("several");
 
-  const precedes = (a, b) =>
-    (a.compareDocumentPosition(b) & Node.DOCUMENT_POSITION_FOLLOWING) !== 0;
   const firstText = (element) =>
     element && textsOf(element).map(({ data }) => data).find(wordsOf) || "";
-  const inOtherRow = (element, control) =>
-    element.closest(ROW)?.contains(control) === false;
+
+  function memo(compute) {
+    const results = new Map();
+    return (key) => {
+      if (!results.has(key)) results.set(key, compute(key));
+      return results.get(key);
+    };
+  }
 
   /**
    * For each name, the value nearest to the control. In a form of many rows that
    * is the one in its own row.
    */
-  function nearest(scopes, control, entriesIn) {
+  function nearest(scopes, line, entriesIn) {
     const values = new Map();
     for (const scope of scopes) {
       const found = new Map();
-      for (const [element, name, value] of entriesIn(scope)) {
-        if (element === control || inOtherRow(element, control)) continue;
-        const key = name.replace(/\d+/g, "");
+      for (const { element, row, key, value } of entriesIn(scope)) {
+        if (element === line[0] || row && !line.includes(row)) continue;
         found.set(key, found.has(key) || key.endsWith("[]") ? SEVERAL : value);
       }
       for (const [key, value] of found) {
@@ -61,6 +65,11 @@ export function subject(
       }
     }
     return values;
+  }
+
+  function entry(element, name, value) {
+    const key = name.replace(/\d+/g, "");
+    return { element, row: element.closest(ROW), key, value };
   }
 
   function attributesOf(line) {
@@ -81,64 +90,93 @@ export function subject(
     return within(scope, "button, [data-live-click]").flatMap((button) => {
       const role = button.getAttribute("data-live-click") ?? button.name;
       return [...dataOf(button), ["value", button.getAttribute("value")]]
-        .map(([name, value]) => [button, `${role} ${name}`, value]);
+        .map(([name, value]) => entry(button, `${role} ${name}`, value));
     });
   }
 
-  /** Notes a control's surroundings, as they are now. */
-  function subjectOf(control) {
-    const line = lineOf(control);
-    const view = control.closest(VIEW);
-    const form = formOf(control);
-    const end = line.findIndex((element) => element === form);
-    const scopes = end >= 0
-      ? line.slice(0, end + 1)
-      : form
-      ? [form]
-      : [...line, view];
-    // Outside a form, only the nearest buttons can be the control's own.
-    const reach = scopes.findIndex((it) => !form && buttonsIn(it).length > 0);
-    const fields = form ? controlsOf(form).filter(isTextual) : [];
+  /** A text's words, and a number that ends it and names, as in "Order 12". */
+  function gistOf(text) {
+    const names = /\p{L}[ #]+\d+\s*$/u.test(text) && !COUNT.test(text);
+    return names ? nameOf(text) : wordsOf(text);
+  }
+
+  /**
+   * Reads a view as it is now, and makes a function that notes the surroundings
+   * of a control in it. Work that controls share is done once.
+   */
+  function survey(view) {
+    const order = new Map();
+    const walker = document.createTreeWalker(view);
+    while (walker.nextNode()) order.set(walker.currentNode, order.size);
+    const endOf = (node) =>
+      node.lastChild ? endOf(node.lastChild) : order.get(node);
+    const texts = textsOf(view, NOT_A_TITLE).map((node) => ({
+      at: order.get(node),
+      row: node.parentElement.closest(ROW),
+      gist: gistOf(node.data),
+    })).filter(({ gist }) => gist);
+    const gists = new Set(texts.map(({ gist }) => gist));
     const headings = within(view, HEADING);
-    const last = form ?? control;
-    const row = line.find((element) => element.matches(ROW));
-    return {
-      view: view.getAttribute("id"),
-      record: line.map((element) => element.getAttribute("data-live-record"))
-        .filter((record) => record !== null).join("\0"),
-      name: control.getAttribute("name") ?? "",
-      ids: line.filter((element) => element.hasAttribute("id"))
-        .map((element) => [element.getAttribute("id"), element.matches(ROW)]),
-      attributes: attributesOf(line),
-      hidden: nearest(
-        scopes,
-        control,
-        (scope) =>
-          hiddenIn(scope).filter((input) => formOf(input) === form)
-            .map((input) => [input, input.name, input.value]),
-      ),
-      buttons: nearest(
-        form ? scopes : scopes.slice(0, reach + 1),
-        control,
-        buttonsIn,
-      ),
-      data: new Map(line.flatMap(dataOf)),
-      label: firstText(control.labels?.[0]) + (control.ariaLabel ?? ""),
-      rowTitle: row?.hasAttribute("id") ? "" : firstText(row),
-      rowIndex: row && Array.from(row.parentElement.childNodes).indexOf(row),
-      heading: firstText(headings.findLast((it) => precedes(it, control))),
-      headings: headings.map(firstText),
-      fields: nearest(
-        scopes,
-        control,
-        (scope) =>
-          fields.filter((field) => field.name && scope.contains(field))
-            .map((field) => [field, field.name, wordsOf(field.defaultValue)]),
-      ),
-      words: textsOf(view, `button, ${MESSAGE}`).filter((text) =>
-        (precedes(text, last) || last.contains(text)) &&
-        !inOtherRow(text.parentElement, control)
-      ).map(({ data }) => wordsOf(data)).filter(Boolean),
+    const titles = headings.map(firstText);
+    const buttons = memo(buttonsIn);
+    const hidden = memo((form) =>
+      memo((scope) =>
+        hiddenIn(scope).filter((input) => formOf(input) === form)
+          .map((input) => entry(input, input.name, input.value))
+      )
+    );
+    const fields = memo((scope) =>
+      within(scope, "input[name], textarea[name]").filter(isTextual)
+        .map((field) => entry(field, field.name, wordsOf(field.defaultValue)))
+    );
+
+    return (control) => {
+      const line = lineOf(control);
+      const record = line.map((it) => it.getAttribute("data-live-record"))
+        .filter((record) => record !== null).join("\0");
+      const owner = { view: control.closest(VIEW).getAttribute("id"), record };
+      if (record !== "") return owner;
+
+      const form = formOf(control);
+      const depth = line.indexOf(form) + 1;
+      const scopes = depth > 0 ? line.slice(0, depth) : [...line, view];
+      if (form && depth === 0) scopes.splice(0, Infinity, form);
+      // Outside a form, only the nearest buttons can be the control's own.
+      const reach = form
+        ? scopes.length
+        : scopes.findIndex((scope) => buttons(scope).length > 0) + 1;
+      const row = line.find((element) => element.matches(ROW));
+      // The only row's id may be just its position.
+      const isNamed = !/^$|(?:^|\D)[01]$/.test(row?.getAttribute("id") ?? "");
+      const whole = depth > 0 ? form : control;
+      const [start, end] = [order.get(whole), endOf(whole)];
+      const bare = control.previousSibling;
+      return {
+        ...owner,
+        name: control.getAttribute("name") ?? "",
+        ids: line.filter((element) => element.hasAttribute("id"))
+          .map((element) => [element.getAttribute("id"), element.matches(ROW)]),
+        attributes: attributesOf(line),
+        hidden: nearest(scopes, line, hidden(form)),
+        buttons: nearest(scopes.slice(0, reach), line, buttons),
+        data: new Map(line.flatMap(dataOf)),
+        label: firstText(control.labels?.[0]) || control.ariaLabel ||
+          (bare instanceof Text ? firstText(bare) : ""),
+        rowTitle: isNamed ? "" : firstText(row),
+        rowIndex: row && Array.from(row.parentElement.children).indexOf(row),
+        heading: titles[
+          headings.findLastIndex((it) => order.get(it) < order.get(control))
+        ] ?? "",
+        headings: titles,
+        gists,
+        previous: texts.findLast(({ at }) => at < start)?.gist,
+        first: texts.find(({ at }) => at > start && at <= end)?.gist,
+        next: texts.find(({ at }) => at > end)?.gist,
+        fields: nearest(form ? scopes : [], line, fields),
+        words: texts.filter(({ at, row }) =>
+          at <= end && (!row || line.includes(row))
+        ).map(({ gist }) => gist),
+      };
     };
   }
 
@@ -166,8 +204,8 @@ export function subject(
   }
 
   /**
-   * @param before What `subjectOf` gave before the render.
-   * @param after What it gives now.
+   * @param before What `survey` noted before the render.
+   * @param after What it notes now.
    * @param match How the control was found in the render.
    * @param {{ self: boolean, form: boolean, command: boolean }} answers Whose
    * events the render answers: the control's, its form's, or a command.
@@ -195,7 +233,7 @@ export function subject(
     if ((!sure || hasOtherTitle) && !answers.self) return false;
     if (answers.form && !answers.command) return true;
 
-    const gist = answers.command ? nameOf : wordsOf;
+    const gist = answers.command ? gistOf : wordsOf;
     const isAlike = (a, b) => gist(a) === gist(b) || isSame(a, b);
     const has = ({ headings }, text) =>
       headings.some((it) => isAlike(it, text));
@@ -206,19 +244,28 @@ export function subject(
     if (
       !keepsHeading || differ(before.buttons, after.buttons, isSame) ||
       differ(before.data, after.data, isAlike) ||
-      !inRow && !isAlike(before.label, after.label)
+      !inRow && before.label && after.label &&
+        !isAlike(before.label, after.label)
     ) return false;
-    if (!answers.command || inRow) return true;
+    if (inRow) return true;
 
-    const losesWords = (a, b) => {
-      const words = new Set(b.words);
-      return a.words.some((word) => !words.has(word));
-    };
+    const isGone = (gist) => gist !== undefined && !after.gists.has(gist);
+    const isNew = (gist) => gist !== undefined && !before.gists.has(gist);
+    const hasOtherName = isGone(before.first) && isNew(after.first) &&
+      !isAlike(before.first, after.first);
+    // An edit form that has gone from one row of the page to another.
+    const hasMoved = before.previous !== after.previous &&
+      before.next !== after.next && before.gists.has(after.previous) &&
+      after.gists.has(before.previous) && before.rowTitle === "" &&
+      !before.ids.some(([, isRow]) => isRow);
+    if (hasOtherName || hasMoved) return false;
+    if (!answers.command) return true;
+
     const isUnnamedRow = before.rowTitle === "" && before.ids.length === 0;
-    return !(losesWords(before, after) && losesWords(after, before)) &&
+    return !(before.words.some(isGone) && after.words.some(isNew)) &&
       !(isUnnamedRow && before.rowIndex !== after.rowIndex) &&
       !differ(before.fields, after.fields, (a, b) => a === b || a === "");
   }
 
-  return { subjectOf, isSameSubject };
+  return { survey, isSameSubject };
 }

@@ -18,7 +18,6 @@ import {
   type Action,
   type Command,
   type Edit,
-  parseMessage,
   type Refusal,
   type ViewMessage,
 } from "../_protocol.ts";
@@ -34,7 +33,7 @@ import {
 } from "../view.ts";
 import { listen } from "./subscription.ts";
 import { Upload, type UploadHost } from "./upload.ts";
-import { OVERHEAD } from "./usage.ts";
+import { costOf, OVERHEAD } from "./usage.ts";
 
 /** What the views of a page share. */
 export interface Host extends UploadHost {
@@ -50,10 +49,10 @@ export interface Host extends UploadHost {
 }
 
 interface Delivery {
-  /** As text if it has to wait, since parsed JSON can be 20 times as large. */
-  readonly message: ViewMessage | string;
-  readonly serial: number;
+  readonly message: ViewMessage;
+  /** Its bytes on the wire, and in memory. */
   readonly size: number;
+  readonly cost: number;
   readonly upload: Upload | undefined;
 }
 
@@ -109,9 +108,9 @@ export class Binding implements Tie {
     if (upload) host.uploads.set(serial, upload);
     size += OVERHEAD;
     host.backlog += size;
-    host.usage.events += size;
-    const kept = this.busy ? text : message;
-    this.#events.push({ message: kept, serial, size, upload });
+    const cost = costOf(text);
+    host.usage.events += cost;
+    this.#events.push({ message, size, cost, upload });
     this.#arrived.notify();
   }
 
@@ -178,21 +177,22 @@ export class Binding implements Tie {
     }
     this.update();
     while (true) {
+      if (this.busy) await this.#host.usage.pace(this.#events[0].size);
       while (!this.busy) await this.#arrived.wait();
-      const delivery = this.#events[0];
-      if (typeof delivery.message === "string") {
-        await this.#host.usage.pace(delivery.size);
-      }
       if (this.task.signal.aborted) return;
-      await this.#handle(delivery);
-      if (this.#events.shift()) this.#release(delivery);
+      // In a call of its own, or this loop would keep the last event in memory.
+      await this.#handleNext();
     }
   }
 
-  async #handle({ message: kept, serial, upload }: Delivery): Promise<void> {
-    const message = typeof kept === "string"
-      ? parseMessage(kept) as ViewMessage
-      : kept;
+  async #handleNext(): Promise<void> {
+    await this.#handle(this.#events[0]);
+    const delivery = this.#events.shift();
+    if (delivery) this.#release(delivery);
+  }
+
+  async #handle({ message, upload }: Delivery): Promise<void> {
+    const { serial } = message;
     this.#asked = { render: false, keep: false };
     const asked = this.#asked;
     try {
@@ -230,12 +230,12 @@ export class Binding implements Tie {
     this.#host.report(new LiveError(kind, message, { viewId: id }));
   }
 
-  #release({ serial, size, upload }: Delivery): void {
+  #release({ message, size, cost, upload }: Delivery): void {
     this.#host.backlog -= size;
-    this.#host.usage.events -= size;
+    this.#host.usage.events -= cost;
     if (upload === undefined) return;
     upload.release();
-    this.#host.uploads.delete(serial);
+    this.#host.uploads.delete(message.serial);
   }
 
   #render(): Promise<string | undefined> | undefined {

@@ -11,6 +11,7 @@
  */
 import { startTimer } from "../../_internal/async.ts";
 import { quote } from "../../_internal/quote.ts";
+import { reportBlobMemory } from "../../_runtime/blob_memory.ts";
 import type { Timer } from "../../_runtime/host.ts";
 import { Condition } from "../../task/condition.ts";
 import { CHUNK_HEAD, type FileHead, type Refusal } from "../_protocol.ts";
@@ -84,6 +85,7 @@ export class Upload {
     this.#chunks.push(new Blob([bytes as Uint8Array<ArrayBuffer>]));
     this.#filled += bytes.length;
     this.#received += bytes.length;
+    reportBlobMemory(bytes.length);
     this.#advance();
   }
 
@@ -102,6 +104,8 @@ export class Upload {
       usage.uploadEnded.notify();
     }
     this.#state = "released";
+    this.#files = [];
+    this.#chunks = [];
   }
 
   get #isArriving(): boolean {

@@ -16,8 +16,21 @@ export const OVERHEAD = 128;
 /** The bytes of messages that a connection works through in one turn. */
 const TURN_SIZE = 32 * 1024;
 
+/**
+ * About the bytes of memory that a message takes once it is parsed. Each object
+ * or array takes some 100, for as few as 3 on the wire.
+ */
+export function costOf(json: string): number {
+  let cost = json.length + OVERHEAD;
+  for (let at = 0; at < json.length; at++) {
+    // `[` and `{` differ in one bit.
+    if ((json.charCodeAt(at) | 0x20) === 0x7b) cost += 100;
+  }
+  return cost;
+}
+
 export class Usage {
-  /** Bytes of events that are queued or being handled. */
+  /** The memory of events that are queued or being handled. */
   events = 0;
   /** Bytes of commands that are queued. */
   commands = 0;

@@ -59,7 +59,7 @@ Deno.test("the pages of a connection share a limit on queued events", async () =
   for (const tab of [it.tabs[0], it.apart, it.tabs[1]]) {
     assertEquals(it.errors, []);
     await tab.bind(stuck());
-    tab.event("s", "x".repeat(1000 * PAGES_WORTH));
+    tab.event("s", "", { detail: { a: Array(10 * PAGES_WORTH).fill({}) } });
     await sync(tab);
   }
   assertMatch(it.errors.join(), /too many are waiting/);
