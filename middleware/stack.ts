@@ -1,4 +1,5 @@
 import { ignore } from "../_internal/async.ts";
+import { IS_DENO } from "../_runtime/host.ts";
 import { isFixed } from "../http/internal.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import {
@@ -297,10 +298,12 @@ async function toRequest(
   const request = input instanceof Request
     ? editRequest(input, init)
     : new Request(input, { duplex: "half", ...init } as RequestInit);
-  // Inside a request these look like streams, which have no length or retry.
+  // Inside a request a blob looks like a stream, which has no length or retry.
+  // On Bun every body does. On Deno, asking would cost a string its length.
   const { body } = init ?? {};
   const looksStreamed = body instanceof Blob || body instanceof FormData ||
-    (body && !(Symbol.asyncIterator in Object(body)) && !isFixed(request));
+    (!IS_DENO && body && !(Symbol.asyncIterator in Object(body)) &&
+      !isFixed(request));
   return looksStreamed
     ? editRequest(request, { body: await request.bytes() })
     : request;

@@ -1,3 +1,4 @@
+import { IS_DENO } from "../_runtime/host.ts";
 import { isFixed } from "../http/internal.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { Hono } from "hono";
@@ -202,7 +203,7 @@ Deno.test("a wrapped fetch keeps lengths, and the options that only it knows", a
     }
     const request = new Request(host.url, { method: "PUT", body: "abc" });
     // Bun does not tell the length of a body that is inside a request.
-    if (!isFixed(request)) continue;
+    if (!IS_DENO && !isFixed(request)) continue;
     assertEquals(await (await send(request)).text(), "yes");
     assert(!request.headers.has("x-added"));
   }
