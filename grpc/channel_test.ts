@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { rawPeer, readUntil } from "../_testing/client_peers.ts";
@@ -144,6 +145,7 @@ Deno.test("a peer's stream limit opens connections, and then calls queue", async
   }
   const queued = probe.client.Say("queued");
   await failsWith(Status.RESOURCE_EXHAUSTED, probe.client.Say(""));
+  await sleep(30);
   await chats[0].return!();
   assertEquals(await queued, "queued");
   assertEquals(connections.size, 3);
@@ -160,6 +162,15 @@ Deno.test("an extra connection closes while the first stays in use", async () =>
   await until(() => probe.server.connections.http2 === 1);
   words.end();
   await joined;
+});
+
+Deno.test("close does not wait for a server that takes no more bytes", async () => {
+  await using a = await backend("a");
+  const connection = await a.endpoint.connect();
+  const channel = new Channel({ connect: () => Promise.resolve(connection) });
+  await channel.ready();
+  connection.write = () => new Promise(() => {});
+  await channel.close();
 });
 
 Deno.test("close fails all calls, and shutdown lets them finish", async () => {
