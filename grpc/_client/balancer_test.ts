@@ -215,16 +215,25 @@ Deno.test("attempts that no call waits for let the process exit", async () => {
       serviceConfig: { healthCheckConfig: { serviceName: "" } },
     });
     console.log((await channel.method("/test.Probe/Say")(new Uint8Array())).length);
-    // A call that waits holds the process through a backoff.
-    let tries = 0;
-    const shut = { connect: () => Promise.reject(new Error("Shut " + ++tries)) };
-    const waiting = new Channel(shut, { reconnect: { initialBackoff: 600 } });
-    const ready = waiting.ready().catch(() => {});
-    while (tries < 3) await waiting.stateChange(waiting.state);
-    await waiting.close();
-    console.log("done");
   `;
   await using program = new Program(Deno.execPath(), ["eval", script]);
   assertEquals((await program.ended).code, 0, program.output);
-  assertEquals(program.output, "1\ndone\n");
+  assertEquals(program.output, "1\n");
+});
+
+Deno.test("a call that waits keeps the process alive through backoffs", async () => {
+  const script = `
+    import { Channel } from "${new URL("../mod.ts", import.meta.url)}";
+    let attempts = 0;
+    const channel = new Channel({
+      async connect() {
+        if (++attempts === 3) channel.close();
+        throw new Error("Shut");
+      },
+    }, { reconnect: { initialBackoff: 100 }, waitForReady: true });
+    channel.method("/a.B/C")(new Uint8Array()).catch(() => console.log(attempts));
+  `;
+  await using program = new Program(Deno.execPath(), ["eval", script]);
+  assertEquals((await program.ended).code, 0, program.output);
+  assertEquals(program.output, "3\n");
 });
