@@ -10,6 +10,7 @@ const EXPECTED: Record<string, RegExp> = {
   "HTTP/2 frame by frame": /recv DATA[^]+content-digest: sha-256=:/,
   "gRPC reflection": /^demo.v1.Greeter$/m,
   "A gRPC call": /"text": "Hello, Ada!"/,
+  "The same call over Connect": /"text":"Hello, Ada!"/,
 };
 
 Deno.test("each line that the demo prints works in a shell", async (t) => {

@@ -12,6 +12,8 @@ import { KiB, mebibytes, MiB, SHORT } from "./target.ts";
 
 /** What one connection may add to the server's resident size. */
 const MEMORY_CAP = 128 * MiB;
+/** A small heap, so that the figure is what is held rather than garbage. */
+const HEAP = "--v8-flags=--max-old-space-size=80,--max-semi-space-size=4";
 const PAGES = SHORT ? 10 : 100;
 
 const sink = (id = "s") => new Sink({}, { id });
@@ -19,7 +21,13 @@ const sink = (id = "s") => new Sink({}, { id });
 function flood(name: string, run: (tab: Tab) => Promise<unknown>): void {
   Deno.test(`live views: ${name}`, async () => {
     await using server = new Program(Deno.execPath(), [
-      ...["run", "--no-check", "-A", `${import.meta.dirname}/live_server.ts`],
+      ...[
+        "run",
+        "--no-check",
+        "-A",
+        HEAP,
+        `${import.meta.dirname}/live_server.ts`,
+      ],
     ]);
     const [, port] = await server.waitFor(/port (\d+) ready/);
     const url = `http://127.0.0.1:${port}`;
@@ -119,7 +127,12 @@ const binds = await together(SHORT ? 300 : 1000, async (index) => {
 flood("as many views as will bind", async (tab) => {
   const answered = tab.next("pong");
   answered.catch(ignore);
-  for (const bind of binds) await tab.send(bind);
-  await tab.send({ type: "ping" });
-  await answered;
+  try {
+    for (const bind of binds) await tab.send(bind);
+    await tab.send({ type: "ping" });
+    await answered;
+  } catch (error) {
+    // So many refusals can put a page too far behind.
+    assertEquals(error.code, 1013);
+  }
 });

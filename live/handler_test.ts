@@ -98,6 +98,34 @@ Deno.test("bad options are refused at once", () => {
   assertThrows(() => liveHandler(resolver), TypeError, "pass a Resolver");
 });
 
+Deno.test("the script's parts need nothing from the modules they came from", async () => {
+  await using live = liveHandler({ resolver, idiomorph });
+  const text = await (await live(new Request("http://a/client.js"))).text();
+  const body = text.replace(
+    /^import .*$|^export |import\.meta\.url/gm,
+    (it) => it === "import.meta.url" ? '"http://a/client.js"' : "",
+  );
+  // Every part runs, against a browser in which everything does nothing.
+  const anything = new Proxy(function () {}, {
+    apply: () => anything,
+    set: () => true,
+    get: (_, key) =>
+      key === Symbol.iterator
+        ? () => [].values()
+        : key === Symbol.toPrimitive
+        ? () => ""
+        : anything,
+    construct: () => anything,
+  });
+  const globals = [
+    ...["Idiomorph", "document", "CSS", "WebSocket", "MutationObserver"],
+    ...["addEventListener", "setTimeout", "clearTimeout"],
+  ];
+  const run = new Function(...globals, `${body}; return forward;`);
+  const forward = run(...globals.map(() => anything));
+  assertThrows(() => forward(null, "a"), TypeError, "in no view");
+});
+
 Deno.test("imported by URL, it serves its scripts with no permission", async () => {
   await using files = await serve(
     { hostname: "127.0.0.1", port: 0, onListen() {} },

@@ -302,6 +302,49 @@ Deno.test("no message of any shape ends the page", async () => {
   for (const { message } of tab.errors) assertMatch(message, /^Cannot .+$/);
 });
 
+Deno.test("a view that is closing still counts toward the limit", async () => {
+  const gate = Promise.withResolvers<void>();
+  class Slow extends Counter {
+    override close() {
+      return gate.promise;
+    }
+  }
+  await using tab = openPage({ Counter, Slow }, { maxViews: 1 });
+  await tab.bind(new Slow({ count: 0 }, { id: "slow" }));
+  tab.send({ type: "unbind", id: "slow" });
+  await tab.askToBind(counter("c"));
+  for (let i = 0; i < 100; i++) await new Promise((next) => setImmediate(next));
+  assertEquals(tab.page.views, []);
+  gate.resolve();
+  await tab.next("bound");
+});
+
+Deno.test("acknowledgements that come early do not widen the window", async () => {
+  await using tab = await withCounter();
+  tab.acknowledges = false;
+  for (let i = 0; i < 50; i++) tab.send({ type: "ack" });
+  await tab.assertRunning();
+  for (let count = 100; count < 150; count++) {
+    tab.view.update({ count });
+    await new Promise((resolve) => setImmediate(resolve));
+  }
+  assert(tab.view.renders <= 2 + WINDOW);
+});
+
+Deno.test("a flood of messages lets the event loop turn", async () => {
+  await using tab = await withCounter();
+  const gate = Promise.withResolvers<void>();
+  tab.view.gate = gate.promise;
+  for (let i = 0; i < 600; i++) tab.event("c", "add");
+  tab.send({ type: "ping" });
+  await tab.next("pong");
+  tab.view.gate = undefined;
+  gate.resolve();
+  await new Promise((resolve) => setImmediate(resolve));
+  assert(tab.view.events.length < 600);
+  await until(() => tab.view.events.length === 600);
+});
+
 Deno.test("a signal ends a page, which runs once", async () => {
   await using tab = openPage({});
   await using pair = socketPair();

@@ -132,6 +132,11 @@ Deno.test("data that would not come back the same is refused", async () => {
   assertThrows(() => new Note({}, { id: "a b" }), TypeError, "view id");
 });
 
+Deno.test("a tag that is no tag name is refused", async () => {
+  const note = Object.assign(new Note({}), { tag: "a onclick=b" });
+  await assertRejects(() => sign(note), TypeError, "tag name");
+});
+
 Deno.test("a mistake in the options names its cause", () => {
   for (
     const [options, message] of [
