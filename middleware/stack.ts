@@ -127,7 +127,7 @@ export function stack(): Stack {
       const { handler, closer } = build(builders, app as Handler);
       // A new function, with none of the app's hooks: `serveExchange` would
       // let `serve` go around every layer.
-      return Object.assign(promising(handler), closer);
+      return Object.assign(promising(direct(handler)), closer);
     },
     wrap<Init extends RequestInit>(
       target?: Sender<Init> | { fetch: Sender<Init> },
