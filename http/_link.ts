@@ -34,6 +34,8 @@ export interface LinkOwner {
   takeOutput(): Uint8Array | undefined;
   /** Whether the end of the connection would cut no message short. */
   isIdle?(): boolean;
+  /** Milliseconds that a write may stall, in place of `stallTimeout`. */
+  writeTimeout?(): number | undefined;
   sweep(now: number): void;
   /** The connection is closed. Called once. */
   close(error: Error | undefined): void;
@@ -65,6 +67,7 @@ export class Link implements TurnJob, Swept {
   #yielding = false;
   /** When the present run of reads began, or 0. A turn's end ends a run. */
   #readingSince = 0;
+  #awaitingTurnEnd = false;
   /** The same for writes. It is -1 during the first, to save reading the clock. */
   #writingSince = 0;
   #peerEnded = false;
@@ -165,6 +168,8 @@ export class Link implements TurnJob, Swept {
     if (this.#state !== "open") return;
     if (this.#writeFailure) return this.close(cause);
     this.#state = "ending";
+    // The owner will not be resumed, and only a read sees the peer close.
+    this.#yielding = false;
     this.#linger = linger;
     this.#cause = cause;
     if (patient) this.#patientUntil = performance.now() + this.#stallTimeout;
@@ -229,11 +234,13 @@ export class Link implements TurnJob, Swept {
   sweep(now: number): void {
     if (this.#writing) {
       this.#blockedSince ||= now;
-      if (now - this.#blockedSince >= this.#stallTimeout) {
+      const own = this.open && !this.#writeFailure;
+      const timeout = own && this.#owner.writeTimeout?.() || this.#stallTimeout;
+      if (now - this.#blockedSince >= timeout) {
         return this.close(
           new InterruptedError(
             "timeout",
-            `The peer took no bytes for ${this.#stallTimeout} ms`,
+            `The peer took no bytes for ${timeout} ms`,
           ),
         );
       }
@@ -277,6 +284,20 @@ export class Link implements TurnJob, Swept {
     else if (performance.now() < this.#patientUntil) this.#startLinger();
   }
 
+  /** A link with nothing to write must ask to be told when the turn ends. */
+  #noteRead(now: number): void {
+    if (this.#readingSince === 0) this.#readingSince = now;
+    else if (!this.#awaitingTurnEnd) {
+      this.#awaitingTurnEnd = true;
+      this.#readingSince = now;
+      const onTurnEnd = () => {
+        this.#awaitingTurnEnd = false;
+        this.#readingSince = 0;
+      };
+      atTurnEnd({ onTurnEnd });
+    }
+  }
+
   #hasWrittenLong(): boolean {
     const now = performance.now();
     return now - (this.#writingSince ||= now) >= TIME_SLICE;
@@ -306,7 +327,7 @@ export class Link implements TurnJob, Swept {
       this.#peerEnded = true;
     }
     const now = lastReadAt = this.receivedAt = performance.now();
-    this.#readingSince ||= now;
+    this.#noteRead(now);
     try {
       this.#receiving = true;
       if (this.#state === "open") this.#owner.receive(bytes);

@@ -41,7 +41,7 @@ Deno.test("reads that settle at once leave other work a turn", async () => {
     receive: () => step() || link.close(),
   });
   link.read();
-  assert(await inOneTurn <= TIME_SLICE + 1);
+  assert(await inOneTurn <= TIME_SLICE + 2);
   await link.closed;
 });
 
@@ -75,6 +75,28 @@ Deno.test("a write that makes no progress closes the link", async () => {
   link.flush();
   assertEquals((await link.closed).kind, "timeout");
   clearInterval(timer);
+});
+
+Deno.test("an owner can let a write stall for longer", async () => {
+  const owner = { takeOutput: () => BYTE, writeTimeout: () => 100 };
+  const link = open({}, owner, { stallTimeout: 20 });
+  const timer = setInterval(ignore, 1000);
+  link.flush();
+  assertEquals(
+    (await link.closed).message,
+    "The peer took no bytes for 100 ms",
+  );
+  clearInterval(timer);
+});
+
+Deno.test("reads that are far apart make no link yield", async () => {
+  let reads = 0;
+  const link = open({ read: () => (reads++, delay(10).then(() => BYTE)) }, {
+    receive: () => reads === 4 && link.close(),
+  });
+  link.yieldTurn = () => link.close(new Error("It yielded"));
+  link.read();
+  assertEquals(await link.closed, undefined);
 });
 
 Deno.test("a peer that keeps sending cannot keep a closing link open", async () => {

@@ -326,8 +326,7 @@ export class Http2Connection {
   fail(code: number, reason = ""): void {
     this.#writeGoAway(false, code, reason);
     this.#failed = true;
-    const { streams } = this.#shared;
-    for (const stream of streams.all.values()) streams.close(stream);
+    this.#shared.streams.closeAll();
   }
 
   #writeGoAway(warning: boolean, code: number, reason: string): void {

@@ -278,6 +278,19 @@ Deno.test("an exchange, a tunnel and info.connection find their connection's bud
   ]);
 });
 
+Deno.test("a connection that closes frees its queued output", async () => {
+  await using site = await startExchanges({}, (exchange) => {
+    exchange.respond(OK, new Uint8Array(24 * MIB));
+  });
+  using peer = await site.http2(NO_WINDOW);
+  await peer.send(peer.request(1));
+  await peer.sync();
+  const [exchange] = site.exchanges;
+  assert(!memoryAccount(exchange).reserveAhead(MIB));
+  await site.server.close();
+  assert(memoryAccount(exchange).reserveAhead(MIB));
+});
+
 Deno.test("a server stops reading while its answers are not read", async () => {
   const [near, far] = memoryPair();
   let served = 0;

@@ -90,6 +90,10 @@ export class StreamTable {
     if (stream.queueCost > 0) this.chargeQueue(stream);
   }
 
+  closeAll(): void {
+    for (const stream of this.all.values()) this.close(stream);
+  }
+
   /** Changes the window that a stream aims for, at the memory budget's cost. */
   growWindow(stream: Stream, change: number): void {
     stream.receiveTarget += change;

@@ -87,7 +87,11 @@ export class Driver<Exchange extends ExchangeState> {
       takeOutput: () => this.#takeOutput(),
       isIdle: () => this.exchanges.size === 0 && !core.goAway?.code,
       sweep: (now) => this.#sweep(now),
-      close: (error) => this.#closeExchanges(error ?? closedEarly()),
+      close: (error) => {
+        // Whoever still holds the connection must not keep its queues alive.
+        this.#shared.streams.closeAll();
+        this.#closeExchanges(error ?? closedEarly());
+      },
     });
     shareConnection(this.link.connection, this.#shared);
     this.link.flush();
