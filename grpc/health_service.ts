@@ -1,7 +1,12 @@
 import { concat, EMPTY } from "../_internal/bytes.ts";
 import { MalformedMessage } from "./_wire/formats.ts";
 import { decodeJsonObject, encodeText, isObject } from "./_wire/json.ts";
-import { type WireField, WireMessage, writeFields } from "./_wire/protobuf.ts";
+import {
+  checkSmall,
+  type WireField,
+  WireMessage,
+  writeFields,
+} from "./_wire/protobuf.ts";
 import type { Codec } from "./codec.ts";
 import { defineService, type Service } from "./service.ts";
 
@@ -92,20 +97,36 @@ export const HealthService: Service<{
   list: HealthListMethod;
   watch: HealthMethod<"server-streaming">;
 }> = defineService("grpc.health.v1.Health", {
-  check: { name: "Check", kind: "unary", request: question, response: answer },
+  check: {
+    name: "Check",
+    kind: "unary",
+    request: small(question),
+    response: answer,
+  },
   list: {
     name: "List",
     kind: "unary",
-    request: listQuestion,
+    request: small(listQuestion),
     response: listAnswer,
   },
   watch: {
     name: "Watch",
     kind: "server-streaming",
-    request: question,
+    request: small(question),
     response: answer,
   },
 }, { descriptors: [describe()] });
+
+/** A request's codec, which takes only small messages in either format. */
+function small<Message, Init>(
+  codec: Codec<Message, Init>,
+): Codec<Message, Init> {
+  return {
+    ...codec,
+    deserialize: (bytes) => codec.deserialize(checkSmall(bytes)),
+    json: codec.json && small(codec.json),
+  };
+}
 
 /** These messages look in code as they do in protobuf's JSON. */
 function withJson<Message, Init = Message>(

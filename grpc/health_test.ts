@@ -54,6 +54,7 @@ for (const format of ["proto", "json"]) {
       "c.D": { status: "UNKNOWN" },
     });
     assertEquals(await check({ service: "a.B" }), { status: "NOT_SERVING" });
+    await failsWith(8, check({ service: "x".repeat(70_000) }));
     if (format !== "json") return;
     const { message } = await failsWith(13, check({ service: 1 }));
     assertEquals(
@@ -62,3 +63,15 @@ for (const format of ["proto", "json"]) {
     );
   });
 }
+
+Deno.test("reflection refuses a huge question", async () => {
+  await using server = await serve(
+    LOCAL,
+    grpcHandler([], { reflection: true }),
+  );
+  await using channel = new Channel(`http://127.0.0.1:${server.addr.port}`);
+  const ask = channel.method(
+    "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
+  );
+  await failsWith(Status.RESOURCE_EXHAUSTED, ask(new Uint8Array(70_000)));
+});

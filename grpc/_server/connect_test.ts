@@ -159,6 +159,13 @@ for (const way of ["directly", "behind middleware"]) {
     assertError(await put(gzipSync(LONG), gzip), 429, "resource_exhausted");
     assertError(await rows.post("Later", "1"), 501, "unimplemented");
     assertError(await rows.post("Other", "1"), 404, "unimplemented");
+    const init = { method: "PUT", headers: JSON_TYPE, body: "1" };
+    assertEquals((await rows.send("/test.Rows/Put", init)).status, 405);
+    const web = { "content-type": "application/grpc-web+proto" };
+    assertEquals(
+      (await rows.post("Put", "", web)).headers.get("grpc-message"),
+      "Cannot call /test.Rows/Put: its messages are json",
+    );
     const framed = await rows.post("Scan", "[]");
     assertEquals([framed.status, framed.headers.get("accept-post")], [
       415,
@@ -242,12 +249,26 @@ Deno.test("a reply is sent as it was when the handler returned it", async () => 
   assertEquals((await app.post("Raw", "7")).body, "7");
 });
 
+Deno.test("a reply that waits to be compressed is a copy", async () => {
+  const shared = new Uint8Array(100_000).fill(55);
+  const Raw = () => (queueMicrotask(() => shared.fill(0)), shared);
+  const raw = grpc.implement(Rows, { Raw });
+  await using app = await start(
+    grpc.grpcHandler([raw], { compression: "gzip" }),
+  );
+  const headers = { ...JSON_TYPE, "accept-encoding": "gzip" };
+  assertEquals((await app.post("Raw", "", headers)).body, "7".repeat(100_000));
+});
+
 Deno.test("a Response's bytes share no memory with other calls", async () => {
-  const init = { method: "POST", headers: JSON_TYPE, body: "12" };
-  const request = new Request("http://a/test.Rows/Put", init);
+  const request = new Request("http://a/test.Rows/Scan", {
+    method: "POST",
+    headers: { "content-type": "application/grpc" },
+    body: frame(0, json.serialize([12])).slice(),
+  });
   const { body } = await grpc.grpcHandler([rows])(request);
   const [chunk] = await Array.fromAsync(body);
-  assertEquals(chunk.buffer.byteLength, 2);
+  assertEquals(chunk.buffer.byteLength, 7);
 });
 
 Deno.test("middleware can learn the status in every protocol", async () => {

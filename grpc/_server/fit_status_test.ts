@@ -108,3 +108,12 @@ Deno.test("a fitted status is within its room, and keeps its code", async () => 
     { seed: 1, numRuns: 300 },
   );
 });
+
+Deno.test("on HTTP/1.1 too, huge status text is cut and keeps its code", async () => {
+  await using probe = await startProbe({
+    channel: { web: true },
+    handlers: { Say: misbehave },
+  });
+  const { message } = await failsWith(3, probe.client.Say("text"));
+  assertStringIncludes(message, "cut short");
+});

@@ -1,5 +1,7 @@
 import { gunzipSync, gzipSync } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";
+import { MemoryBudget } from "../../_internal/memory_budget.ts";
+import { shareConnection } from "../../http/internal.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { probeHandler, startProbe } from "../../_testing/grpc_probe.ts";
 import { delay } from "../../_testing/streams.ts";
@@ -76,15 +78,21 @@ for (const wrapped of [false, true]) {
   });
 }
 
-Deno.test("a large response is compressed over several turns", async () => {
+Deno.test("a large response is compressed over several turns, and charged meanwhile", async () => {
   const noise = () => Math.random().toString(36);
   const reply = Array.from({ length: 100_000 }, noise).join();
-  let turns = 0;
+  const connection = {};
+  const memory = new MemoryBudget(1 << 20, true);
+  shareConnection(connection, { memory, peerHeaderLimit: Infinity });
+  let leastRoom = Infinity;
   let over = false;
   const handler = probeHandler({
     Say() {
       (async () => {
-        for (; !over; turns++) await socketsPolled();
+        while (!over) {
+          await socketsPolled();
+          leastRoom = Math.min(leastRoom, memory.room);
+        }
       })();
       return reply;
     },
@@ -97,9 +105,11 @@ Deno.test("a large response is compressed over several turns", async () => {
         "accept-encoding": "gzip",
       },
     }),
+    { connection },
   );
   over = true;
-  assert(turns > 0);
+  assert(leastRoom < 0);
+  assertEquals(memory.room, 1 << 20);
   assertEquals(gunzipSync(await response.bytes()).toString(), reply);
   await socketsPolled();
 });

@@ -5,7 +5,12 @@
  * @module
  */
 import { DescriptorIndex, type ProtoFile } from "./descriptors.ts";
-import { type WireField, WireMessage, writeFields } from "../_wire/protobuf.ts";
+import {
+  checkSmall,
+  type WireField,
+  WireMessage,
+  writeFields,
+} from "../_wire/protobuf.ts";
 import { bytesCodec, type Codec } from "../codec.ts";
 import { implement, type ServiceImplementation } from "../implement.ts";
 import { defineService } from "../service.ts";
@@ -34,7 +39,7 @@ const questions: Codec<Question> = {
   format: "proto",
   serialize: ({ bytes }) => bytes,
   deserialize(bytes) {
-    const request = new WireMessage(bytes);
+    const request = new WireMessage(checkSmall(bytes));
     const host = request.text(1);
     const ask = Object.values(Ask).find((field) => request.bytes(field));
     if (ask !== Ask.FILE_BY_EXTENSION) {

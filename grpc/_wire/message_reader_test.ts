@@ -1,4 +1,4 @@
-import { gzipSync } from "node:zlib";
+import { deflateSync, gzipSync } from "node:zlib";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { concat, encodeLatin1 } from "../../_internal/bytes.ts";
 import { MemoryBudget } from "../../_internal/memory_budget.ts";
@@ -6,8 +6,15 @@ import { socketsPolled } from "../../_internal/poll.ts";
 import { failsWith } from "../../_testing/grpc_probe.ts";
 import { memoryAccount, shareConnection } from "../../http/internal.ts";
 import { decodeStatus, Status } from "../mod.ts";
+import { splitUnaryFields } from "./connect_head.ts";
 import { MAX_CONNECT_STATUS } from "./connect_status.ts";
-import { COMPRESSED, END_STREAM, frame } from "./framing.ts";
+import {
+  COMPRESSED,
+  END_STREAM,
+  frame,
+  MAX_TRAILERS,
+  TRAILERS,
+} from "./framing.ts";
 import { MessageReader } from "./message_reader.ts";
 
 const FORMAT = {
@@ -139,4 +146,53 @@ Deno.test("the end of a Connect stream is checked, and has a limit of its own", 
   }
   await failsWith(Status.INTERNAL, end("{}", frame(0, new Uint8Array())));
   await failsWith(8, end("{}".padEnd(MAX_CONNECT_STATUS + 1)));
+});
+
+Deno.test("a compressed message needs a header that says how", async () => {
+  const chunks = [frame(COMPRESSED, deflateSync("a"))];
+  await failsWith(13, readerOf(chunks, { compression: "identity" }).read());
+});
+
+Deno.test("a length that is only declared takes little memory", async () => {
+  const { connection, budget } = connectionWith(1 << 20);
+  const chunks = [Uint8Array.of(0, 0, 0x40, 0, 0, 1)];
+  const reader = new MessageReader(
+    { poll: () => chunks.shift() },
+    FORMAT,
+    connection,
+  );
+  assertEquals(reader.poll(), undefined);
+  // A reservation of that size would have taken the one overdraft.
+  const other = memoryAccount(connection);
+  assert(other.reserve(2 * budget.limit));
+  other.close();
+  await socketsPolled();
+});
+
+Deno.test("gRPC-Web's trailers have a limit of their own", async () => {
+  const lines = encodeLatin1("a: ".padEnd(MAX_TRAILERS + 1, "b"));
+  await failsWith(
+    8,
+    readerOf([frame(TRAILERS, lines)], { trailers: true }).read(),
+  );
+});
+
+Deno.test("only a few large messages are inflated at a time", async () => {
+  const members = (count) =>
+    frame(COMPRESSED, concat(Array(count).fill(gzipSync(""))));
+  const [long, short] = [members(40_000), members(1000)];
+  const order = [];
+  await Promise.all([long, long, long, long, short].map(async (message) => {
+    await readerOf([message]).read();
+    order.push(message);
+  }));
+  assert(order[0] === long);
+});
+
+Deno.test("a unary Connect trailer cannot pass for the status", () => {
+  const fields = [["a", "1"], ["trailer-b", "2"], ["trailer-grpc-status", "0"]];
+  assertEquals(splitUnaryFields(fields), {
+    headers: [["a", "1"]],
+    trailers: [["b", "2"]],
+  });
 });

@@ -5,13 +5,26 @@
  * @module
  */
 import { concat, EMPTY } from "../../_internal/bytes.ts";
+import { tooLarge } from "./framing.ts";
 
 /** A field's number and value. Integers are those that fit 32 bits. */
 export type WireField = readonly [number, number | string | Uint8Array];
 
+const MAX_REQUEST = 64 * 1024;
 const VARINT = 0, FIXED_64 = 1, DELIMITED = 2, FIXED_32 = 5;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
+
+/**
+ * Gives back a request to a built-in service. Real ones are tiny, and parsing
+ * megabytes of junk would hold up the event loop.
+ *
+ * @throws {GrpcError} RESOURCE_EXHAUSTED, if it is larger than 64 KiB.
+ */
+export function checkSmall(bytes: Uint8Array): Uint8Array {
+  if (bytes.length <= MAX_REQUEST) return bytes;
+  throw tooLarge("receive", bytes.length, MAX_REQUEST);
+}
 
 export function writeFields(...fields: WireField[]): Uint8Array {
   return concat(fields.flatMap(([number, value]) => {
