@@ -160,7 +160,8 @@ for (const way of ["directly", "behind middleware"]) {
     assertError(await rows.post("Later", "1"), 501, "unimplemented");
     assertError(await rows.post("Other", "1"), 404, "unimplemented");
     const init = { method: "PUT", headers: JSON_TYPE, body: "1" };
-    assertEquals((await rows.send("/test.Rows/Put", init)).status, 405);
+    const { status, body } = await rows.send("/test.Rows/Put", init);
+    assertEquals([status, body], [405, "This method takes POST\n"]);
     const web = { "content-type": "application/grpc-web+proto" };
     assertEquals(
       (await rows.post("Put", "", web)).headers.get("grpc-message"),
