@@ -13,6 +13,9 @@ if (IS_DENO) checkVersion("Deno", Deno.version.deno);
 else if (process.versions.bun) checkVersion("Bun", process.versions.bun);
 else checkVersion("Node", process.versions.node);
 
+/** Whether the runtime is Bun. */
+export const IS_BUN: boolean = "Bun" in globalThis;
+
 /** The operating system, such as `linux`, `darwin` or `windows`. */
 export const OS: string = IS_DENO
   ? Deno.build.os

@@ -150,7 +150,10 @@ function http1Peer(origin: string) {
 }
 
 function http2Peer(origin: string) {
-  const session = http2.connect(origin, { ca: certificates.ca });
+  const session = http2.connect(origin, {
+    ca: certificates.ca,
+    maxSessionMemory: 100,
+  });
   const closed = new Promise((done) => session.on("close", done));
   session.on("error", ignore);
   return {

@@ -20,7 +20,7 @@ export {
 } from "./_exchange/shared_connection.ts";
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
-export { getTrailerSource, isFixed } from "./_message/bodies.ts";
+export { getTrailerSource, isFixed, mayBeFixed } from "./_message/bodies.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export { refusal } from "./_refusal.ts";
 export {

@@ -4,6 +4,8 @@ import { trailerSources } from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
 import { copyRequest } from "./take_over.ts";
 
+const BODILESS = [101, 204, 205, 304];
+
 /** Trailers, or a function that gives them once the body has ended. */
 export type TrailersInit =
   | HeadersInit
@@ -32,6 +34,10 @@ export function withTrailers(
   message: Request | Response,
   init: TrailersInit,
 ): Request | Response {
+  // Bun's constructor does not check this.
+  if (message instanceof Response && BODILESS.includes(message.status)) {
+    throw new TypeError(`Cannot add trailers: a ${message.status} has no body`);
+  }
   const earlier = getTrailerSource(message);
   const reader = message.body?.getReader();
   const trailers = Promise.withResolvers<Headers>();

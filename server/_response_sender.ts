@@ -2,7 +2,6 @@ import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
-import { IS_DENO } from "../_runtime/host.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
 import type { ServerExchange } from "../http/exchange.ts";
 import { type Fields, getField } from "../http/fields.ts";
@@ -12,6 +11,7 @@ import {
   doubtfulCoding,
   getTrailerSource,
   isFixed,
+  mayBeFixed,
   messages,
   responseFields,
   type TrailerSource,
@@ -78,6 +78,7 @@ export class ResponseSender implements TurnJob {
   #place = 0;
   #awaitsBytes = false;
   #mayBeWhole = false;
+  #lengthMayBeStale = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -101,6 +102,7 @@ export class ResponseSender implements TurnJob {
       // A stale length on a string or bytes is corrected. A stream that differs
       // from its length may have been cut short, and is an error.
       if (isFixed(response)) this.#fields = withoutLength(fields);
+      else this.#lengthMayBeStale = mayBeFixed(response);
     } else if (trailers === undefined || exchange.version === "h2") {
       const length = messages.streamLength(response);
       if (length !== undefined && !getField(fields, "content-length")) {
@@ -176,12 +178,7 @@ export class ResponseSender implements TurnJob {
     const chunks = this.#chunks;
     this.#enter("over");
     this.#reader = undefined;
-    // Node and Bun cannot tell a string or bytes from a stream, so there a body
-    // that came at once and in one piece has a stale length corrected.
-    if (
-      !IS_DENO && chunks.length <= 1 &&
-      hasOwnLength(this.#exchange, this.#response.status, this.#fields)
-    ) this.#fields = withoutLength(this.#fields);
+    if (this.#lengthMayBeStale) this.#fields = withoutLength(this.#fields);
     try {
       const body = chunks.length === 1 ? chunks[0] : concat(chunks);
       this.#exchange.respond(this.#head(), body);

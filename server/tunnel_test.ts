@@ -1,3 +1,4 @@
+import { IS_DENO } from "../_runtime/host.ts";
 import {
   assertEquals,
   assertRejects,
@@ -35,7 +36,8 @@ function upgrading(request) {
     headers: { "x-asked": request.headers.get("upgrade") },
   });
   connection.then(echo);
-  return new Response(response.body, response);
+  // Node's constructor refuses the status 101.
+  return IS_DENO ? new Response(response.body, response) : response;
 }
 
 for (const Session of [Http1ClientSession, Http2ClientSession]) {

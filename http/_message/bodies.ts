@@ -22,6 +22,20 @@ export function isFixed(message: Message): boolean {
     refusesStreams() && hasSource(message);
 }
 
+/**
+ * On Node, whether a response's body is a byte stream of the runtime's. One that
+ * then ends within the turn was made from a string or bytes.
+ */
+export function mayBeFixed({ body }: Response): boolean {
+  if (IS_DENO || trailerSources.has(body!)) return false;
+  try {
+    body!.getReader({ mode: "byob" }).releaseLock();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** The Fetch standard refuses a body made from a stream in `no-cors` mode. */
 function hasSource(request: Request): boolean {
   const clone = request.clone();

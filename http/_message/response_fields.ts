@@ -12,10 +12,14 @@ import {
   splitTokens,
 } from "../fields.ts";
 import { messages } from "./chosen_access.ts";
-import { IS_DENO } from "../../_runtime/host.ts";
+import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
 
 /** The codings that `fetch` undoes. */
-const UNDONE = IS_DENO ? /^(?:gzip|br)$/ : /^(?:(?:x-)?gzip|br|deflate|zstd)$/;
+const UNDONE = IS_DENO
+  ? /^(?:gzip|br)$/
+  : IS_BUN
+  ? /^(?:gzip|br|deflate|zstd)$/
+  : /^(?:(?:(?:x-)?gzip|br|deflate|zstd) *(?:, *|$))+$/;
 
 /** The fields of a response, less any about the connection that `fetch` used. */
 export function responseFields(response: Response): Fields {
