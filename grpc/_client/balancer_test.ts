@@ -16,6 +16,8 @@ import { Program } from "../../_testing/program.ts";
 import { memoryPair, tcp } from "../../endpoint/mod.ts";
 import { encodeFrame } from "../../http2/mod.ts";
 import { Channel, createClient } from "../mod.ts";
+import { resolveSettings } from "./channel_settings.ts";
+import { Subchannel } from "./subchannel.ts";
 
 const say = (channel, options?) =>
   createClient(Probe, channel).Say("", options);
@@ -153,6 +155,25 @@ Deno.test("a pending socket is put off when nothing waits, and resumed for a cal
   assertEquals(channel.state, "connecting");
   a.mode = "open";
   assertEquals(await say(channel), "a");
+});
+
+Deno.test("a socket that does not connect counts as a loss, which brings a lookup", async () => {
+  await using a = await backend("a");
+  a.mode = "hang";
+  const settings = resolveSettings(a.endpoint, {});
+  const owner = { waiting: true, unserved: 0, onChange() {}, onRoom() {} };
+  let losses = 0;
+  const [destination] = settings.destinations;
+  const subchannel = new Subchannel(
+    destination,
+    settings,
+    owner,
+    () => losses++,
+  );
+  subchannel.connect();
+  await until(() => losses > 0);
+  assertEquals([subchannel.connecting, subchannel.error], [true, undefined]);
+  await subchannel.retire();
 });
 
 Deno.test("an attempt that has its socket is not put off during a slow handshake", async () => {

@@ -52,7 +52,7 @@ export class Resolver {
     this.#resolve();
   }
 
-  /** Asks for an early lookup, because a connection ended or failed. */
+  /** Asks for an early lookup, because an address seems to be gone. */
   refresh(): void {
     if (!this.#started || this.#refreshWanted || this.#failures > 0) return;
     this.#refreshWanted = true;

@@ -68,7 +68,7 @@ export class Subchannel {
   #unserved: number;
   #retired = false;
 
-  /** `onLoss` is called when a connection ends or an attempt fails. */
+  /** `onLoss` is called when a connection ends, or an attempt fails or hangs. */
   constructor(
     destination: Destination,
     settings: ChannelSettings,
@@ -227,6 +227,8 @@ export class Subchannel {
     const attempt = this.#attempt!;
     const { waiting, unserved } = this.#owner;
     if (attempt.hasSocket) return;
+    // A deleted pod's address often drops packets, and the name may have moved.
+    this.#onLoss();
     if (waiting) {
       const again = () => this.#checkPatience();
       attempt.timers[0] = startBackgroundTimer(again, this.#patience);
