@@ -40,9 +40,9 @@ export interface Exchange {
    */
   readTimeout: number;
   /**
-   * Milliseconds that our body may wait for an HTTP/2 peer to open this stream's
-   * window; `stallTimeout` unless set. Set `Infinity` for a reader that may
-   * pause. A server then pings instead, and closes a connection that is dead.
+   * Milliseconds that our body may wait for the peer to read; `stallTimeout`
+   * unless set. Set `Infinity` for a reader that may pause. An HTTP/2 server
+   * then pings instead, and closes a connection that is dead.
    */
   writeTimeout?: number;
   /** Whether the peer's body has arrived to its end, read or not. */

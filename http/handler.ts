@@ -30,8 +30,7 @@ export interface ServeInfo<Addr extends Address = Address> {
   /** Replaces `stallTimeout` for reads of this request's body. */
   setReadTimeout(milliseconds: number): void;
   /**
-   * On HTTP/2, replaces `stallTimeout` for a client that is alive but has
-   * paused reading this response.
+   * Replaces `stallTimeout` for a client that has paused reading this response.
    */
   setWriteTimeout?(milliseconds: number): void;
   /** Passes an error to the server's `onError`, whose response is not used. */

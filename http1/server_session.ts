@@ -95,6 +95,7 @@ export class Http1ServerSession implements Session {
       wantsBytes: () => this.#wantsBytes(),
       takeOutput: () => this.#takeOutput(),
       isIdle: () => this.active === 0 && core.unread === 0,
+      writeTimeout: () => this.#exchange?.writeTimeout,
       sweep: (now) => this.#sweep(now),
       close: (error) => this.#onClosed(error),
     });

@@ -193,3 +193,18 @@ Deno.test("a bare CR never ends a field line", async () => {
   await peer.send("GET / HTTP/1.1\r\nhost: a\r\nx: 1\r?y: 2\r\n\r\n");
   assertStringIncludes(await peer.until("\r\n"), "400");
 });
+
+Deno.test("setWriteTimeout lets an HTTP/1 reader pause past stallTimeout", async () => {
+  await using site = await startServer((_, info) => {
+    info.setWriteTimeout(Infinity);
+    const block = new Uint8Array(2 ** 20);
+    return new Response(
+      new ReadableStream({ pull: (it) => it.enqueue(block) }),
+    );
+  }, { limits: { stallTimeout: 40 } });
+  using peer = await site.http1();
+  await peer.send(GET);
+  await peer.until("\r\n\r\n");
+  await delay(400);
+  assertEquals(site.server.connections.http1, 1);
+});
