@@ -223,6 +223,15 @@ export function drafts(
     }
   }
 
+  /** The view is done with this event, so no later render is an answer to it. */
+  function markDone(serial) {
+    for (const draft of all.values()) {
+      for (const key of ["self", "form", "command"]) {
+        if (draft[key] === serial) draft[key] = 0;
+      }
+    }
+  }
+
   /** The socket has closed, and no render will answer events below this one. */
   function forgetSent(serial) {
     for (const draft of all.values()) {
@@ -316,6 +325,6 @@ export function drafts(
   return {
     ...{ watchDrafts, markSent, keepSubmitted, forgetSent, draftsIn, dropsOf },
     ...{ answersFor, settle, resetControls, renderedMarkup, isChanged },
-    ...{ holdDraft: hold, dropDraft: drop },
+    ...{ markDone, holdDraft: hold, dropDraft: drop },
   };
 }

@@ -5,7 +5,8 @@
  * @module
  */
 export function outbox(parts) {
-  const { VIEW, markSent, keepSubmitted, forgetSent, markClosed } = parts;
+  const { VIEW, markSent, markDone, keepSubmitted, forgetSent, markClosed } =
+    parts;
   const { startPending, endPending, startUpload, endUploads, isCancelled } =
     parts;
   const MAX_QUEUED = 256;
@@ -100,8 +101,14 @@ export function outbox(parts) {
       this.#isOpen = true;
       while (this.#queue.length > 0) {
         const [entry] = this.#queue;
-        const isDropped = entry.occurrence.files?.length > 0 &&
-          isCancelled(entry.serial);
+        // It was queued before the server had named its limit.
+        const isTooLarge = !this.fits(entry.text);
+        if (isTooLarge) {
+          const message = "Cannot send event: it is too large";
+          this.#report({ kind: "limit", message });
+        }
+        const isDropped = isTooLarge ||
+          entry.occurrence.files?.length > 0 && isCancelled(entry.serial);
         if (!isDropped && !this.#socket.send(entry.text)) return;
         if (isDropped) keepSubmitted(entry.serial);
         if (isDropped || !(this.server.revision >= 2)) this.finish(entry);
@@ -125,6 +132,7 @@ export function outbox(parts) {
 
     /** Ends one event, as a `done` command does. */
     finish({ serial, refusal }) {
+      markDone(serial);
       endPending((other) => other === serial);
       endUploads((other) => other === serial, refusal);
     }

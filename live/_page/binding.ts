@@ -14,12 +14,12 @@ import { nextTurn } from "../../_internal/turn.ts";
 import type { Hub } from "../../pubsub/hub.ts";
 import { Condition } from "../../task/condition.ts";
 import { nodeOf, Task } from "../../task/task.ts";
-import {
-  type Action,
-  type Command,
-  type Edit,
-  type Refusal,
-  type ViewMessage,
+import type {
+  Action,
+  Command,
+  Edit,
+  Refusal,
+  ViewMessage,
 } from "../_protocol.ts";
 import { LiveError } from "../errors.ts";
 import { type Draft, draft, type Resolver, seal } from "../resolver.ts";
