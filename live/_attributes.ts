@@ -29,9 +29,9 @@ export function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => ENTITIES[character]);
 }
 
-/** Whether going to this address would run what it holds. */
+/** Whether following this URL would run code that is in the URL itself. */
 export function isScriptAddress(address: string): boolean {
-  // As the URL parser does, which reads " java\nscript:" as a scheme.
+  // Strip what the URL parser strips: it reads " java\nscript:" as a scheme.
   const start = address.replace(/^[\0- ]+|[\t\n\r]/g, "");
   return /^(?:javascript:|vbscript:|data:(?!image\/(?:avif|gif|jpeg|png|webp)[;,]))/i
     .test(start);

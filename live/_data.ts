@@ -5,7 +5,7 @@
  */
 import { escapeHtml } from "./_attributes.ts";
 
-/** Those that `dataset` maps both ways, less the `data-live-` ones. */
+/** Names that survive the trip through `dataset`, except our `data-live-` ones. */
 const NAME = /^(?!live(?:[A-Z]|$))[a-z][a-zA-Z\d_]*$/;
 
 /** Refuses what would come back from JSON as something else. */
@@ -19,7 +19,7 @@ export function toExactJson(value: unknown): string {
   });
 }
 
-/** Each with a space before it. Strings are as they are, and the rest JSON. */
+/** `data-` attributes, each after a space. Values other than strings are JSON. */
 export function toAttributes(data: object): string {
   let attributes = "";
   for (const [key, value] of Object.entries(data)) {

@@ -13,7 +13,7 @@ interface TextSlot {
   readonly place: "text";
 }
 
-/** Where no escaping makes text harmless. */
+/** A place where no escaping makes text harmless, such as a script. */
 interface CodeSlot {
   readonly place: "code";
   readonly where: string;
@@ -27,7 +27,7 @@ export interface AttributeSlot {
   readonly strings: readonly string[];
 }
 
-/** Stands for a value. It has no use in HTML, which replaces it. */
+/** Marks the place of a value. HTML has no use for NUL, so none can clash. */
 const HOLE = "\0";
 const MARKUP = /<!--|<[!?]|<\/?[a-z\0][^\t\n\f\r />]*/gi;
 const ATTRIBUTE =
@@ -59,7 +59,7 @@ class Compiler {
       else if (/^<[!?]/.test(opening)) this.#takeCode(/>/g, "a declaration");
       else this.#takeTag(opening);
     }
-    // Or whatever follows the template would name a tag.
+    // After a final `<`, whatever follows the template would name a tag.
     if (/<\/?$/.test(this.#source)) throw refusal("it ends inside a tag");
     this.#take(this.#source.length, { place: "text" });
     return this.#pieces;

@@ -95,7 +95,7 @@ export function liveHandler<Context = unknown>(
   let closed = false;
 
   async function connect(request: Request, info: HandlerInfo) {
-    // Before `context`, so that another site's page sets off no work.
+    // Checked first, so that another site's page cannot make `context` run.
     if (!allowsOrigin(origin, request)) {
       return refuse(403, "the origin is not allowed");
     }

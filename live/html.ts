@@ -8,12 +8,12 @@ import {
 import { type AttributeSlot, compile, type Piece } from "./_template.ts";
 import { type Content, type Html, View } from "./view.ts";
 
-/** Views stay as they are until a resolver signs them, which takes a wait. */
+/** A view stays an object until a resolver signs it, which is asynchronous. */
 export type Part = string | View<object>;
 
 class Markup implements Html {
   readonly parts: readonly Part[];
-  /** Whether it holds no escaped text, and so is as safe in any place. */
+  /** Whether it is all the author's own markup, which may then go anywhere. */
   readonly literal: boolean;
 
   constructor(parts: readonly Part[], literal: boolean) {
@@ -81,7 +81,11 @@ export function html(
   return new Markup(parts, values.length === 0);
 }
 
-/** Trusts a string as markup. Never give it a user's text. */
+/**
+ * Trusts a string as markup. Never give it a user's text.
+ *
+ * @throws {TypeError} For anything but a string.
+ */
 export function rawHtml(markup: string): Html {
   if (typeof markup === "string") return new Markup([markup], true);
   throw new TypeError(`Cannot use ${describe(markup)} as raw HTML`);
@@ -136,7 +140,7 @@ function toAttribute(slot: AttributeSlot, values: Content[]): string {
   let text = strings[0];
   values.forEach((value, index) => {
     if (CODE.test(name) || isLiteral(value)) text += toCode(value, name);
-    // So that `class="row ${isOpen && "open"}"` reads as it does in content.
+    // `false` vanishes, so that `class="row ${isOpen && "open"}"` works.
     else if (value === false && strings.join("") !== "") text += "";
     else text += toText(value ?? "");
     text += strings[index + 1];

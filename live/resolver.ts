@@ -176,7 +176,7 @@ export class Resolver {
   }
 }
 
-/** It is signed, but a program in another language may have written it. */
+/** Checked despite its signature, since another program may have signed it. */
 function parsePayload(payload: string): [string, string, object] {
   let cause: unknown;
   try {

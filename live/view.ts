@@ -8,7 +8,7 @@ import type { LiveEvent } from "./event.ts";
 
 /** Markup that is safe to send, from `html` or `rawHtml`. */
 export interface Html {
-  /** Tells it from other objects. */
+  /** Marks the object as markup. */
   readonly [Symbol.toStringTag]: "Html";
   /** The markup. If it holds a view this throws: use `resolver.render`. */
   toString(): string;
@@ -71,7 +71,7 @@ export interface ViewOptions {
 
 /** Options of {@linkcode View.dispatch}. */
 export interface DispatchOptions {
-  /** The event's `detail`, sent as JSON. */
+  /** The event's `detail`, sent as JSON. Default `null`. */
   detail?: unknown;
   /** The elements in the view to dispatch it on. By default the view's own. */
   selector?: string;
@@ -82,7 +82,8 @@ export interface DispatchOptions {
  * gives the first HTML. For each socket, the resolver then builds another from
  * the signed class, id and data, so whatever must last belongs in `data`.
  *
- * The methods that change the page do nothing while the view is not bound.
+ * The methods that change the page do nothing while the view is not bound. Those
+ * that take content throw what `resolver.render` would for it.
  *
  * ```ts
  * import { assertStringIncludes } from "@std/assert";
@@ -110,7 +111,7 @@ export abstract class View<Data extends object = Record<string, unknown>> {
    * attributes. The browser can read them, but not change them.
    */
   readonly data: Data;
-  /** The name of its element. */
+  /** The tag name of its element. Default `"div"`. */
   readonly tag: string = "div";
 
   /**

@@ -441,6 +441,18 @@ Deno.test("drafts", async (t) => {
     assertEquals(await note.inputValue(), "");
   });
 
+  await t.step(
+    "an event that brought no render explains no later one",
+    async () => {
+      const form = (i) =>
+        `<h2>${who(i)}</h2><form data-live-input=edit>${NOTE}</form>`;
+      await fresh(form(0));
+      await note.fill("for Ada").then(stage.idle);
+      await show(form(1));
+      assertEquals(await note.inputValue(), "");
+    },
+  );
+
   await t.step("a late echo does not undo a second click", async () => {
     const box = (on) =>
       `<input type=checkbox data-live-click=tick ${on ? "checked" : ""}>`;

@@ -1,7 +1,7 @@
 // Pending marks, pacing, more events, recovery and uploads.
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { until } from "../../_testing/hosts.ts";
 import { html, rawHtml } from "../../live/mod.ts";
 import { launchChromium } from "./chromium.ts";
@@ -151,6 +151,20 @@ Deno.test("forms", async (t) => {
     await stage.show();
     await page.press("input", "Enter");
     assertEquals((await stage.event(2)).form.get("a"), "text");
+  });
+
+  await t.step("the queue of a page that is offline has a limit", async () => {
+    await fresh("<b data-live-click=add>Add</b>");
+    stage.refusing = true;
+    for (const page of stage.live.pages) await page.close();
+    await stage.status("disconnected");
+    await page.locator("b").evaluate((button) => {
+      for (let i = 0; i < 257; i++) button.click();
+    });
+    stage.refusing = false;
+    await stage.idle();
+    assertEquals(stage.events.length, 256);
+    assertMatch(stage.errors.splice(0).join(), /too many are waiting/);
   });
 
   await t.step("files arrive whole, with progress", async () => {

@@ -132,8 +132,8 @@ export class Binding implements Tie {
     this.#asked.render = true;
     if (this.#renderWaits || this.#unbound) return;
     this.#renderWaits = true;
-    // Edits may need the elements of the first render, and the last must come
-    // after them all. Those between are left out.
+    // Of several queued renders, send only the first, whose elements the edits
+    // may need, and the last, which must follow all the edits.
     const isFirst = ++this.#renders === 1;
     this.#host.commands.add(() => {
       if (--this.#renders === 0 || isFirst) return this.#render();
