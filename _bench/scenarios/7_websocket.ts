@@ -31,9 +31,10 @@ const start = (name: Name) =>
 
 let generator: Promise<string> | undefined;
 
-async function buildGenerator(): Promise<string> {
-  const path = `${scratch}/websocket_load`;
-  const source = `${import.meta.dirname}/../programs/websocket_load.go`;
+/** Compiles a Go program of `programs/`, and gives its path. */
+export async function buildGenerator(name: string): Promise<string> {
+  const path = `${scratch}/${name}`;
+  const source = `${import.meta.dirname}/../programs/${name}.go`;
   const { code, stderr } = await run("go", ["build", "-o", path, source]);
   if (code !== 0) throw new Error(`Cannot build ${source}:\n${stderr}`);
   return path;
@@ -44,7 +45,7 @@ export async function load(
   seconds: number,
   args: string[],
 ): Promise<Sample> {
-  const path = await (generator ??= buildGenerator());
+  const path = await (generator ??= buildGenerator("websocket_load"));
   const command = [path, `-port=${port}`, `-seconds=${seconds}`, ...args];
   return JSON.parse(await runOn(Core.LOAD, command));
 }

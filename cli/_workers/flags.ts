@@ -1,4 +1,4 @@
-import { nodePath } from "../../_runtime/builtins.ts";
+import { nodePath, nodeUrl } from "../../_runtime/builtins.ts";
 import { IS_DENO } from "../../_runtime/host.ts";
 import { isGranted, runtimeFlags } from "../../_runtime/process.ts";
 import { isSpecifier } from "../_application.ts";
@@ -60,7 +60,7 @@ function permissionFlags(settings: Settings): string[] {
     net: [host, `${host}:${port}`].filter((host) =>
       isGranted({ name: "net", host })
     ),
-    read: [...paths, cert, key].filter((path): path is string =>
+    read: [...paths, cert, key, ownFolder()].filter((path): path is string =>
       path !== undefined && isGranted({ name: "read", path })
     ),
   };
@@ -72,4 +72,10 @@ function permissionFlags(settings: Settings): string[] {
       `--allow-${name}=${scope.replaceAll(",", ",,")}`
     );
   });
+}
+
+/** Where Tercel is, if it is local. An application reads it to import it. */
+function ownFolder(): string | undefined {
+  const url = new URL("../..", import.meta.url);
+  return url.protocol === "file:" ? nodeUrl().fileURLToPath(url) : undefined;
 }
