@@ -5,6 +5,7 @@ import {
   assertStringIncludes,
   assertThrows,
 } from "@std/assert";
+import { IS_DENO } from "../_runtime/host.ts";
 import { concat } from "../_internal/bytes.ts";
 import { readText } from "../_testing/endpoints.ts";
 import { accepting, awake, textFrame, utf8 } from "../_testing/websocket.ts";
@@ -114,7 +115,10 @@ Deno.test("under Deno.serve, a list of subprotocols needs no spaces", async () =
   );
 });
 
-Deno.test("a socket whose request no server knows is given up", async () => {
+// Only Deno has a built-in upgrade to fall back on.
+Deno.test("a socket whose request no server knows is given up", {
+  ignore: !IS_DENO,
+}, async () => {
   const request = new Request("http://app.example", { headers: GOOD });
   const { socket } = upgradeWebSocket(request, { stallTimeout: 1 });
   using _ = awake();

@@ -79,51 +79,60 @@ const idle = () => Promise.resolve();
 for (const [name, start] of Object.entries(SITES)) {
   const builtIn = name === "Deno.serve";
 
-  Deno.test(`${name}: a conversation, through middleware that rebuilds the response`, async () => {
-    const { handler, accepted } = accepting({
-      protocols: ["v2", "v1"],
-      compression: true,
-      headers: [["set-cookie", "a=1"], ["set-cookie", "b=2"]],
-    }, async (socket) => {
-      socket.send("early");
-      await socket.sendFragments(["in ", "pieces"]);
-      broadcast([socket], "to all");
-      await echo(socket);
-    });
-    let seen: unknown;
-    await using server = await start(async (request) => {
-      seen = [request.url.slice(-4), request.headers.get("x-token")];
-      const response = handler(request);
-      await settle();
-      return new Response(response.body, response);
-    });
-    await using client = await server.connect({
-      protocols: ["v1", "v2"],
-      compression: true,
-      headers: { "x-token": "t" },
-    });
-    const socket = await accepted;
-    await socket.opened;
-    assertEquals(seen, ["/a?b", "t"]);
-    assertEquals([client.protocol, socket.protocol], ["v2", "v2"]);
-    assertEquals(client.extensions, builtIn ? "" : "permessage-deflate");
-    assertEquals(client.headers.getSetCookie(), ["a=1", "b=2"]);
-    for (const text of ["early", "in pieces", "to all"]) {
-      assertEquals(await client.receive(), text);
-    }
-    for (
-      const message of ["", "é".repeat(9000), new Uint8Array(3_000_000).fill(3)]
-    ) {
-      for (const compress of [true, false]) {
-        await client.send(message, { compress });
-        assertEquals(await client.receive(), message);
+  // The Response of Node takes no status 101.
+  Deno.test(
+    `${name}: a conversation, through middleware that rebuilds the response`,
+    { ignore: navigator.userAgent.startsWith("Node") },
+    async () => {
+      const { handler, accepted } = accepting({
+        protocols: ["v2", "v1"],
+        compression: true,
+        headers: [["set-cookie", "a=1"], ["set-cookie", "b=2"]],
+      }, async (socket) => {
+        socket.send("early");
+        await socket.sendFragments(["in ", "pieces"]);
+        broadcast([socket], "to all");
+        await echo(socket);
+      });
+      let seen: unknown;
+      await using server = await start(async (request) => {
+        seen = [request.url.slice(-4), request.headers.get("x-token")];
+        const response = handler(request);
+        await settle();
+        return new Response(response.body, response);
+      });
+      await using client = await server.connect({
+        protocols: ["v1", "v2"],
+        compression: true,
+        headers: { "x-token": "t" },
+      });
+      const socket = await accepted;
+      await socket.opened;
+      assertEquals(seen, ["/a?b", "t"]);
+      assertEquals([client.protocol, socket.protocol], ["v2", "v2"]);
+      assertEquals(client.extensions, builtIn ? "" : "permessage-deflate");
+      assertEquals(client.headers.getSetCookie(), ["a=1", "b=2"]);
+      for (const text of ["early", "in pieces", "to all"]) {
+        assertEquals(await client.receive(), text);
       }
-    }
-    assert(await client.ping() > 0);
-    assert((await client.shutdown({ code: 4000, reason: "Bye" })).wasClean);
-    const { code, reason, wasClean } = await socket.closed;
-    assertEquals([code, reason, wasClean], [4000, "Bye", true]);
-  });
+      for (
+        const message of [
+          "",
+          "é".repeat(9000),
+          new Uint8Array(3_000_000).fill(3),
+        ]
+      ) {
+        for (const compress of [true, false]) {
+          await client.send(message, { compress });
+          assertEquals(await client.receive(), message);
+        }
+      }
+      assert(await client.ping() > 0);
+      assert((await client.shutdown({ code: 4000, reason: "Bye" })).wasClean);
+      const { code, reason, wasClean } = await socket.closed;
+      assertEquals([code, reason, wasClean], [4000, "Bye", true]);
+    },
+  );
 
   Deno.test(`${name}: the server's ways to close reach the client`, async () => {
     for (
