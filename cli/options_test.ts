@@ -149,7 +149,7 @@ Deno.test(
 const PROJECT = {
   "site/deno.jsonc": `{
     // Tercel's own config maps "hono" too.
-    "imports": { "@/": "./lib/", "hono": "./lib/own.ts", "check": "npm:fast-check@5.0.1", },
+    "imports": { "@/": "./lib/", "hono": "./lib/own.ts", "check": "npm:fast-check@5.0.1", "common": "npm:@redis/client@^6.4.0", },
     "scopes": { "./lib/": { "hono": "./lib/scoped.ts" } }
   }`,
   "site/lib/own.ts": `export default "own";`,
@@ -159,6 +159,8 @@ const PROJECT = {
     import own from "hono";
     import inner from "@/inner.ts";
     import { nat } from "check";
+    // It is CommonJS, and requires a JSON file.
+    import "common";
     export default { fetch: () => new Response([own, inner, typeof nat].join()) };`,
 };
 

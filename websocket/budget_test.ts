@@ -8,6 +8,7 @@ import { serve } from "../server/mod.ts";
 import {
   connectWebSocket,
   Opcode,
+  openWebSocket,
   perMessageDeflate,
   PreparedMessage,
   Rsv,
@@ -143,4 +144,18 @@ Deno.test("over HTTP/2, a message past the memory budget waits until it is asked
   assert(client.bufferedAmount > MiB);
   assertEquals((await socket.receive())?.length, 12 * MiB);
   await sent;
+});
+
+Deno.test("a flood of tiny frames in one read leaves turns for other sockets", async () => {
+  const pong = Uint8Array.of(0x8a, 0x80, 0, 0, 0, 0);
+  const flood = new Uint8Array(400_000 * pong.length + pong.length);
+  for (let at = 0; at < flood.length; at += pong.length) flood.set(pong, at);
+  flood[flood.length - pong.length] = 0x82;
+  const readable = new ReadableStream({ start: (it) => it.enqueue(flood) });
+  const socket = openWebSocket({ readable, writable: new WritableStream() }, {
+    role: "server",
+  });
+  const hadTurns = await leavesTurns(socket.receive());
+  await socket.shutdown({ timeout: 0 });
+  assert(hadTurns);
 });

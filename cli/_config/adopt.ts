@@ -77,7 +77,12 @@ export async function adoptConfig(
       return next(mapped ?? specifier, context);
     },
     // Without a load hook, Deno resolves static imports before it asks ours.
-    load: (url, context, next) => next(url, context),
+    load(url, context, next) {
+      if (!context.conditions?.includes("require")) return next(url, context);
+      // Given a source, Deno would run even JSON as JavaScript. Without one,
+      // `require` loads the file in its usual way.
+      return { format: "builtin", source: undefined, shortCircuit: true };
+    },
   });
 }
 

@@ -1,3 +1,4 @@
+// deno-lint-ignore-file no-import-prefix
 import { createClient } from "npm:@redis/client@^6.4.0";
 import { toError } from "../../_internal/async.ts";
 import { checkGuardedOptions } from "../../_internal/guard_options.ts";
