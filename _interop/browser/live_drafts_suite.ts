@@ -4,7 +4,7 @@ import { assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { rawHtml } from "../../live/mod.ts";
 import { launchChromium } from "./chromium.ts";
-import { openStage } from "./live_stage.ts";
+import { Child, openStage } from "./live_stage.ts";
 
 const options = (chosen) =>
   ["a", "b", "c"].map((it) =>
@@ -128,6 +128,9 @@ const STAYS = {
     `<h2>Notes (${i})</h2><form><p>Seen ${i} times</p>${NOTE}</form>`,
   "a total": (i) => `<p>Total ${i}</p><form>${NOTE}</form>`,
   "a message": (i) => `<form>${i ? "<p>Hurry</p>" : ""}<p>${NOTE}</p></form>`,
+  "a status": (i) =>
+    `<form><output>${i ? "Saved" : "Saving"}</output>${NOTE}</form>`,
+  "a type": (i) => `<input name=note type=${i ? "text" : "search"}>`,
   "a wrapper": (i) =>
     i ? `<div><form><p>${NOTE}</p></form></div>` : `<form>${NOTE}</form>`,
   "a token": (i) =>
@@ -452,6 +455,41 @@ Deno.test("drafts", async (t) => {
       assertEquals(await note.inputValue(), "");
     },
   );
+
+  await t.step(
+    "a draft in an inner view lasts as long as that view",
+    async () => {
+      const inner = (title, id) => [
+        rawHtml(`<h2>${title}</h2>`),
+        new Child({ count: 0, hasField: true }, { id }),
+      ];
+      await stage.fresh(inner("Ada", "a"));
+      await page.fill("#field", "for a");
+      await stage.show(inner("Bob", "a"));
+      assertEquals(await page.inputValue("#field"), "for a");
+      await stage.show(inner("Bob", "b"));
+      assertEquals(await page.inputValue("#field"), "");
+    },
+  );
+
+  await t.step("a page of other rows gets no drafts", async () => {
+    for (const [what, row] of Object.entries(ROWS)) {
+      const list = (...names) =>
+        names.map((name, at) =>
+          row(name, `<input name=note title=${name}>`, at, 0)
+        ).join("");
+      await fresh(list("Ada", "Bob"));
+      await page.fill("[title=Bob]", "for Bob");
+      await show(list("Cy", "Dan"));
+      assertEquals(await entries(), [], what);
+      // Text after a lone field is taken for a message, not for its label.
+      if (what === "labels after") continue;
+      await page.fill("[title=Dan]", "for Dan");
+      await show(list("Dan"));
+      await show(list("Eve"));
+      assertEquals(await entries(), [], what);
+    }
+  });
 
   await t.step("a late echo does not undo a second click", async () => {
     const box = (on) =>

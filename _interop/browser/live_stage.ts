@@ -18,9 +18,13 @@ import { stack } from "../../middleware/mod.ts";
 import { serve } from "../../server/mod.ts";
 import type { Browser } from "./chromium.ts";
 
-export class Child extends View<{ count: number }> {
+export class Child extends View<{ count: number; hasField?: boolean }> {
   render() {
-    return html`<button data-live-click="add">${this.data.count}</button>`;
+    const { count, hasField } = this.data;
+    return [
+      html`<button data-live-click="add">${count}</button>`,
+      hasField && html`<input id="field">`,
+    ];
   }
   override handle() {
     this.update({ count: this.data.count + 1 });

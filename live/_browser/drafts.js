@@ -116,6 +116,7 @@ export function drafts(
       }
       return currentState(control) === state;
     }
+    if (control.type === "file" && state !== "") return false;
     if (isCheckable(control)) control.checked = state === "true";
     else if (!control.matches(EDITABLE)) control.value = state;
     else control.innerHTML = trust().createHTML(state);

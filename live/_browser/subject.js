@@ -18,6 +18,7 @@ export function subject(
   {
     VIEW,
     formOf,
+    isCheckable,
     isTextual,
     within,
     lineOf,
@@ -135,7 +136,9 @@ export function subject(
       const record = line.map((it) => it.getAttribute("data-live-record"))
         .filter((record) => record !== null).join("\0");
       const owner = { view: control.closest(VIEW).getAttribute("id"), record };
-      if (record !== "") return owner;
+      // A view inside this one is left alone, whatever changes around it.
+      const isSettled = record !== "" || control.closest(VIEW) !== view;
+      if (isSettled) return { ...owner, isSettled };
 
       const form = formOf(control);
       const depth = line.indexOf(form) + 1;
@@ -150,7 +153,12 @@ export function subject(
       const isNamed = !/^$|(?:^|\D)[01]$/.test(row?.getAttribute("id") ?? "");
       const whole = depth > 0 ? form : control;
       const [start, end] = [order.get(whole), endOf(whole)];
-      const bare = control.previousSibling;
+      const sibling = row && fields(row).find((it) => it.element !== control);
+      const bare = [
+        control.previousSibling,
+        isCheckable(control) && control.nextSibling,
+      ]
+        .find((node) => node instanceof Text && firstText(node));
       return {
         ...owner,
         name: control.getAttribute("name") ?? "",
@@ -161,8 +169,8 @@ export function subject(
         buttons: nearest(scopes.slice(0, reach), line, buttons),
         data: new Map(line.flatMap(dataOf)),
         label: firstText(control.labels?.[0]) || control.ariaLabel ||
-          (bare instanceof Text ? firstText(bare) : ""),
-        rowTitle: isNamed ? "" : firstText(row),
+          firstText(bare),
+        rowTitle: isNamed ? "" : firstText(row) || sibling?.value || "",
         rowIndex: row && Array.from(row.parentElement.children).indexOf(row),
         heading: titles[
           headings.findLastIndex((it) => order.get(it) < order.get(control))
@@ -170,7 +178,8 @@ export function subject(
         headings: titles,
         gists,
         previous: texts.findLast(({ at }) => at < start)?.gist,
-        first: texts.find(({ at }) => at > start && at <= end)?.gist,
+        first: texts.find(({ at }) => at > start && at < order.get(control))
+          ?.gist,
         next: texts.find(({ at }) => at > end)?.gist,
         fields: nearest(form ? scopes : [], line, fields),
         words: texts.filter(({ at, row }) =>
@@ -214,7 +223,7 @@ export function subject(
     if (before.view !== after.view || before.record !== after.record) {
       return false;
     }
-    if (before.record !== "") return true;
+    if (before.isSettled) return true;
 
     const { sure = true, inRow = false, renumber = () => [] } = match ?? {};
     const isSame = (a, b) => a === b || renumber(a).includes(b);
