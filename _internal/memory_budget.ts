@@ -29,9 +29,9 @@ import { atTurnEnd, type TurnJob } from "./turn.ts";
 /** Each account may hold this much whatever the others hold. */
 export const SMALL_MESSAGE = 32 * 1024;
 /** Output and the overdraft together stay within this multiple of the limit. */
-const OVERDRAFT_CEILING = 4 / 3;
+const OVERDRAFT_CEILING = 2;
 /** With no more than this share of the limit in output, any size may go on. */
-const LITTLE_OUTPUT = 1 / 6;
+const LITTLE_OUTPUT = 1 / 4;
 
 /** The memory of one connection. All sizes are bytes. */
 export class MemoryBudget implements TurnJob {

@@ -74,7 +74,7 @@ Deno.test("closing withdraws a reservation and wakes its reader", async () => {
 
 Deno.test("a server's large messages wait while its output is not read", async () => {
   const [, echo, next, modest] = open(3);
-  echo.setOutput(7 * MIB);
+  echo.setOutput(10 * MIB);
   assert(!next.reserve(50 * MIB));
   assert(modest.reserve(MIB));
   modest.close();

@@ -126,6 +126,20 @@ async function route(request: Request): Promise<Response> {
       }).catch(ignore);
       return response;
     }
+    case "relay": {
+      const { socket, response } = net.upgradeWebSocket(request, {
+        compression: true,
+      });
+      // Unlike a `for await` loop, this keeps no message while it waits.
+      const answer = (message: string | Uint8Array | null) =>
+        message !== null &&
+        socket.send(number ? `${message.length}` : message, { compress: false })
+          .then(() => true);
+      counted(async () => {
+        while (await socket.receive().then(answer));
+      }).catch(ignore);
+      return response;
+    }
     default:
       return new Response("Hello.");
   }
@@ -135,6 +149,13 @@ const calls = net.grpcHandler([net.implement(Stress, {
   Echo: (message) => message,
   Wait: (message, call) =>
     counted(() => aborted(call.signal).then(() => message)),
+  Count: (messages) =>
+    counted(async () => {
+      const iterator = messages[Symbol.asyncIterator]();
+      let count = 0;
+      while (await iterator.next().then(({ done }) => !done)) count++;
+      return Uint8Array.of(count);
+    }),
   async *Chat(messages) {
     counts.tasks++;
     try {

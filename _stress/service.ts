@@ -6,5 +6,7 @@ export const Stress = defineService("stress.Stress", {
   Echo: { kind: "unary", ...bytes },
   /** Never answers. */
   Wait: { kind: "unary", ...bytes },
+  /** Answers with the number of messages, and keeps none of them. */
+  Count: { kind: "client-streaming", ...bytes },
   Chat: { kind: "bidi", ...bytes },
 });

@@ -34,7 +34,7 @@ export interface Limits {
   /**
    * What the streams of one HTTP/2 connection may hold together in grown
    * windows, incoming messages and queued output. Past it the peer waits, and
-   * one message at a time is still completed. Default 24 MiB.
+   * one message at a time is still completed. Default 16 MiB.
    */
   readonly memoryBudget?: number;
   /** An HTTP/2 client's silence, before a server pings it. Default 2 hours. */
@@ -81,7 +81,7 @@ export const DEFAULT_LIMITS: Required<Limits> = Object.freeze({
   maxConcurrentStreams: 256,
   frameBudget: 1_000,
   shutdownTimeout: 30_000,
-  memoryBudget: 24 * 1024 * 1024,
+  memoryBudget: 16 * 1024 * 1024,
   keepaliveInterval: 2 * 60 * 60 * 1000,
   keepaliveTimeout: 20_000,
   maxConnectionAge: Infinity,

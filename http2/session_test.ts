@@ -264,7 +264,7 @@ Deno.test("an exchange, a tunnel and info.connection find their connection's bud
   await peer.sync();
   const [exchange, connect] = site.exchanges;
   const sources = [exchange, connect.takeOver(), connection, {}, undefined];
-  assert(memoryAccount(exchange).reserveAhead(24 * MIB));
+  assert(memoryAccount(exchange).reserveAhead(16 * MIB));
   assertEquals(
     sources.map((source) => memoryAccount(source).reserveAhead(MIB)),
     [false, false, false, true, true],
@@ -276,6 +276,24 @@ Deno.test("an exchange, a tunnel and info.connection find their connection's bud
     Infinity,
     Infinity,
   ]);
+});
+
+Deno.test("a tunnel copies little of a write while the budget is spent, and loses none", async () => {
+  await using site = await startExchanges({ memoryBudget: 1 });
+  using peer = await site.http2(NO_WINDOW);
+  await peer.send(
+    peer.headers(1, [[":method", "CONNECT"], [":authority", "a:1"]], false),
+  );
+  await peer.sync();
+  const [exchange] = site.exchanges;
+  const tunnel = exchange.takeOver();
+  await tunnel.write(Uint8Array.of(0x61));
+  const writing = tunnel.write(new Uint8Array(60_000).fill(0x62));
+  assert(exchange.shared.memory.room > -20 * KIB);
+  tunnel.close();
+  await writing;
+  await peer.send({ type: "WINDOW_UPDATE", streamId: 1, increment: MIB });
+  assertEquals((await peer.response(1)).body, `a${"b".repeat(60_000)}`);
 });
 
 Deno.test("a connection that closes frees its queued output", async () => {
