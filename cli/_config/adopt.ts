@@ -81,7 +81,7 @@ export async function adoptConfig(
       if (!context.conditions?.includes("require")) return next(url, context);
       // Given a source, Deno would run even JSON as JavaScript. Without one,
       // `require` loads the file in its usual way.
-      return { format: "builtin", source: undefined, shortCircuit: true };
+      return { format: "builtin", source: null as never, shortCircuit: true };
     },
   });
 }
