@@ -97,7 +97,7 @@ function serverWith(count, limits, ...entries) {
 }
 
 Deno.test("windows grow to 4 MiB each and by 16 MiB in all, which a closed stream gives back", () => {
-  const server = serverWith(6);
+  const server = serverWith(6, { memoryBudget: 64 * MIB });
   const windows = ids(6).map((id) => readQuickly(server, id, 6) / KIB);
   assertEquals(windows, [4096, 4096, 4096, 4096, 640, 128]);
   server.sendReset(1);
@@ -105,13 +105,19 @@ Deno.test("windows grow to 4 MiB each and by 16 MiB in all, which a closed strea
 });
 
 Deno.test("windows shrink to a quarter of the memory budget when that is spent", () => {
-  const server = serverWith(2, { memoryBudget: 4 * MIB });
+  const server = serverWith(2, { memoryBudget: 8 * MIB });
   assertEquals(readQuickly(server, 1), 4 * MIB);
   server.sendResponse(3, OK);
   server.sendData(3, new Uint8Array(8 * MIB));
-  assertEquals(readQuickly(server, 1), MIB + 128 * KIB);
+  assertEquals(readQuickly(server, 1), 2 * MIB + 128 * KIB);
   server.sendReset(3);
   assertEquals(readQuickly(server, 1), 4 * MIB);
+});
+
+Deno.test("windows leave half of the memory budget free", () => {
+  const server = serverWith(3);
+  for (const id of ids(3)) readQuickly(server, id, 6);
+  assertEquals(sharedStates.get(server).memory.room, 8 * MIB);
 });
 
 Deno.test("a window does not grow for a reader that lags", () => {

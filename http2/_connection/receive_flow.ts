@@ -12,12 +12,17 @@ const MAX_GROWTH = 16 * 1024 * 1024;
  * the messages that fill it would arrive at one small window per round trip.
  */
 const ASSURED_GROWTH = 1 / 4;
+/**
+ * Beyond that they leave this share free. An idle stream cannot give its window
+ * back, so windows would otherwise take all the room for messages and output.
+ */
+const KEPT_FREE = 1 / 2;
 
 /**
  * The windows that we grant (RFC 9113 §6.9). A stream's window bounds its unread
  * bytes: it is given back only as the application reads. It grows while the
  * reader keeps up, which the memory budget pays for, and shrinks again when the
- * budget is spent. The connection's window is given back as data arrives, so
+ * budget runs low. The connection's window is given back as data arrives, so
  * unread streams never stall the others, and discarded data needs no accounting.
  */
 export class ReceiveFlow {
@@ -81,7 +86,7 @@ export class ReceiveFlow {
   #resize(stream: Stream): number {
     const { streams, memory } = this.#shared;
     const assured = memory.limit * ASSURED_GROWTH - streams.growth;
-    const spare = Math.max(memory.room, assured);
+    const spare = Math.max(memory.room - memory.limit * KEPT_FREE, assured);
     const change = spare < 0
       ? -Math.min(Math.ceil(-spare), stream.growth, stream.consumed)
       : Math.min(Math.floor(spare), this.#wantedGrowth(stream));
