@@ -31,6 +31,8 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
     maxSize: [
       "bodyLimit",
       "bytes",
+      "formLimit",
+      "jsonLimit",
       "length",
       "limit",
       "max",
@@ -42,6 +44,7 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
       "maxRequestBodySize",
       "size",
       "sizeLimit",
+      "textLimit",
     ],
   });
   const maxSize = checkCount(options.maxSize ?? 1024 * 1024, "maxSize");

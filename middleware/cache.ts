@@ -4,6 +4,8 @@ import { define } from "./_common/define.ts";
 import { checkFlag, checkOptions } from "./_common/options.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
+const VARY = "a vary header in the responses, to keep them apart";
+
 /** Options of {@linkcode cache}. */
 export interface CacheOptions extends PathOptions {
   /** The most bytes to keep, headers included. Default 32 MiB. */
@@ -49,9 +51,14 @@ export function cache(options: CacheOptions = {}): CacheMiddleware {
     maxSize: ["maxBytes", "size", "limit"],
     maxEntrySize: ["maxBodySize"],
     maxEntries: ["max", "maxCount", "maxItems", "maxKeys"],
-    shared: ["isShared", "sharedCache", "public", "type"],
+    shared: [
+      "isShared",
+      "sharedCache",
+      "public",
+      ...(Object(options).type === "shared" ? ["type"] : []),
+    ],
     joinTimeout: [],
-  });
+  }, { appendKey: VARY, keyGenerator: VARY, vary: VARY });
   const instance = new Cache({
     maxSize: checkCount(options.maxSize ?? 2 ** 25, "maxSize"),
     maxEntrySize: checkCount(options.maxEntrySize ?? 2 ** 21, "maxEntrySize"),

@@ -58,7 +58,7 @@ export function createCompress(
   options: CompressOptions,
   { gathersStreams, vary }: { gathersStreams: boolean; vary: string },
 ): Middleware {
-  checkOptions(options, "compress", { encodings: [], filter: [] });
+  checkOptions(options, "compress", { filter: [] });
   const { encodings = ENCODINGS, filter = isCompressible } = options;
   const minSize = checkCount(options.minSize ?? 1024, "minSize");
   for (const encoding of encodings) {

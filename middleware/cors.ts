@@ -45,7 +45,6 @@ const GUARDS = {
   ],
   methods: ["allowedMethods", "allowMethods"],
   headers: ["allowedHeaders", "allowHeaders"],
-  exposeHeaders: [],
   credentials: ["allowCredentials", "supportsCredentials", "withCredentials"],
 };
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];

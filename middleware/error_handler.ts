@@ -61,7 +61,7 @@ export interface ErrorHandlerOptions extends PathOptions {
  * @throws {TypeError} If `respond` is misspelt, or given in place of the options.
  */
 export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
-  checkOptions(options, "errorHandler", { respond: ["handler", "onError"] });
+  checkOptions(options, "errorHandler", { respond: ["onError"] });
 
   async function recover(
     error: unknown,

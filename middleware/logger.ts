@@ -1,4 +1,4 @@
-import { checkFlag, checkOptions } from "./_common/options.ts";
+import { checkFlag, checkNames } from "./_common/options.ts";
 import { ignore, toError } from "../_internal/async.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { isFixed } from "../http/internal.ts";
@@ -61,7 +61,7 @@ export interface LoggerOptions extends PathOptions {
  * @throws {TypeError} If `format` is unknown, or `write` is given bare.
  */
 export function logger(options: LoggerOptions = {}): Middleware {
-  checkOptions(options, "logger", { write: [] });
+  checkNames(options, "logger", { write: [] });
   const { format = "text", write = print } = options;
   const query = checkFlag(options.query, "query") ?? false;
   if (format !== "text" && format !== "json") {

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { Hono } from "hono";
 import { settle, testHosts } from "../_testing/hosts.ts";
-import { decodeQuery } from "../url/mod.ts";
+import { decodeQuery, readForm } from "../url/mod.ts";
 import * as m from "./mod.ts";
 
 const origin = "https://a.example";
@@ -54,6 +54,18 @@ Deno.test("another library's name for a guard, or a near miss, gets the right on
     [() => m.stack().mount("/", m.okay, { stripPrefix: true }), "use strip"],
     [() => decodeQuery("", { depth: 1 }), "use maxKeyParts"],
   ]));
+
+Deno.test("Hono's cache keys and Koa's limits are not ignored", async () => {
+  assertAdvice([
+    [() => m.cache({ vary: ["x-tenant"] }), "a vary header"],
+    [() => m.cache({ keyGenerator() {} }), "a vary header"],
+    [() => m.bodyLimit({ jsonLimit: "1kb" }), "use maxSize"],
+    [() => m.staticFiles({ root, allowedPath() {} }), "refuse paths"],
+  ]);
+  for (const options of [{ formLimit: 1 }, { formidable: {} }]) {
+    await assertRejects(() => readForm(null, options), TypeError, "maxSize");
+  }
+});
 
 Deno.test("a bare value in place of the options is refused, and not shown", () => {
   const names = Object.keys(m).filter((name) =>
@@ -149,4 +161,15 @@ testHosts("a mounted folder without its slash is redirected", async (start) => {
   const { status, headers } = await settle(host.fetch("/a/b?q=1"));
   assertEquals([status, headers.get("location")], [301, "./b/?q=1"]);
   assertEquals((await settle(host.fetch("/a/b/"))).status, 200);
+});
+
+Deno.test("released options that guard nothing still pass", () => {
+  m.compress({ encoding: "gzip" });
+  m.retry({ delay: 10, backoff: "exponential" });
+  m.cache({ type: "memory" });
+  m.logger({ path: "/var/log" });
+  m.cors({ exposedHeaders: ["etag"] });
+  m.securityHeaders({
+    headers: { "permissions-policy": ["usb=()", "midi=()"] },
+  });
 });

@@ -77,14 +77,6 @@ export function retry(options: RetryOptions = {}): Middleware {
     ],
     methods: ["allowedMethods", "httpMethodsToRetry", "retryMethods"],
     statuses: ["retryOn", "retryStatusCodes", "status", "statusCodes"],
-    initialBackoff: [
-      "backoff",
-      "delay",
-      "initialDelay",
-      "minTimeout",
-      "retryDelay",
-    ],
-    maxBackoff: ["backoffLimit", "maxDelay", "maxTimeout"],
   });
   const retries = checkCount(options.retries ?? 2, "retries");
   const initialBackoff = checkDuration(

@@ -59,7 +59,9 @@ export function securityHeaders(
     for (const [name, value] of Object.entries(options.headers ?? {})) {
       if (
         POLICIES.includes(name) ||
-        !/^(?:string|number|boolean)$/.test(typeof value)
+        ![value].flat().every((it) =>
+          /^(?:string|number|boolean)$/.test(typeof it)
+        )
       ) {
         throw new TypeError(
           `Cannot send "${name}" as it is given: use ${advice}`,

@@ -57,7 +57,10 @@ export function staticFiles(options: StaticFilesOptions): Middleware {
     dotfiles: ["hidden", "serveDotFiles", "showDotfiles"],
     followLinks: ["followSymlinks", "symlinks"],
     cacheControl: [],
-  }, { paths: "root for the directory, and prefix for its place in the URL" });
+  }, {
+    allowedPath: "a middleware before it, to refuse paths",
+    paths: "root for the directory, and prefix for its place in the URL",
+  });
   const { index = "index.html" } = options;
   if (typeof index !== "string" && index !== false) {
     throw new TypeError("Cannot use index: give one file's name, or false");

@@ -27,6 +27,8 @@ const FORM = {
   aliases: {
     ...QUERY.aliases,
     bodyLimit: "maxSize",
+    formLimit: "maxSize",
+    formidable: "maxSize, maxFileSize, maxFiles and maxParts, without nesting",
     limit: "maxSize",
     max: "maxSize",
     maxBodySize: "maxSize",

@@ -349,3 +349,15 @@ Deno.test("a misspelt limit, or a source that is none, says what to write", asyn
     await assertRejects(() => read(source, options), TypeError, advice);
   }
 });
+
+Deno.test("a part without a body, as Werkzeug writes it, is empty", async () => {
+  const bare = (name) => field(name, "").slice(0, -2);
+  const body = form(bare("a"), field("b", "\r\n--"), bare("c"));
+  for (let at = 0; at <= body.length; at++) {
+    assertEquals(await read(post([body.slice(0, at), body.slice(at)])), [
+      ["a", undefined, ""],
+      ["b", undefined, "\r\n--"],
+      ["c", undefined, ""],
+    ]);
+  }
+});

@@ -3,6 +3,7 @@ import { checkLimit } from "../_internal/checks.ts";
 import { GrowingBytes } from "../_internal/growing_bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { quote } from "../_internal/quote.ts";
+import { reportBlobMemory } from "../_runtime/blob_memory.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
 import { MAX_FORM_SIZE, MAX_PAIRS } from "./_defaults.ts";
 import { blame, limitError } from "./_faults.ts";
@@ -142,10 +143,10 @@ async function toBlobs(body: ReadableStream<Uint8Array>): Promise<Blob[]> {
   for await (const chunk of body) {
     bytes.push(chunk);
     if (bytes.length < BYTES_PER_TURN) continue;
-    blobs.push(new Blob([bytes.take()]));
+    blobs.push(toBlob(bytes.take()));
     bytes = new GrowingBytes();
   }
-  return [...blobs, new Blob([bytes.take()])];
+  return [...blobs, toBlob(bytes.take())];
 }
 
 async function readEncoded(
@@ -236,4 +237,9 @@ function toAscii(bytes: Uint8Array): string {
     }
   }
   return decodeLatin1(ascii);
+}
+
+function toBlob(bytes: Uint8Array<ArrayBuffer>): Blob {
+  reportBlobMemory(bytes.length);
+  return new Blob([bytes]);
 }

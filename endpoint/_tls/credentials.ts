@@ -198,8 +198,11 @@ function readPair(
 
 function readAuthorities(ca: string | readonly string[]): Certificate[] {
   const texts: unknown[] = [ca].flat();
-  // Among several, an entry without a certificate does no harm if it is blank.
-  const filled = texts.filter((it) => typeof it !== "string" || it.trim());
+  // Among several, an entry without a certificate does no harm if it is blank,
+  // or only comments.
+  const filled = texts.filter((it) =>
+    typeof it !== "string" || it.replace(/^#.*/gm, "").trim()
+  );
   if (filled.length === 0) throw unusable("ca", "it is empty");
   return readCertificates(filled.flatMap((it) => readPem(it, "ca")), "ca");
 }

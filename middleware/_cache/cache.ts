@@ -188,7 +188,10 @@ export class Cache {
     key: string,
   ): Promise<Response> {
     const { url, request, directives, info } = lookup;
-    const flight = this.#flights.start(key, url);
+    // A 206 or a 304 would leave nothing for those who waited.
+    const leads = stale !== undefined ||
+      !NARROWING.some((name) => request.headers.has(name));
+    const flight = this.#flights.start(key, url, leads);
     // Looked up again, since a write may have dropped the entry meanwhile.
     const canFallBack = (): boolean =>
       stale !== undefined && this.#store.has(stale) &&
@@ -284,7 +287,7 @@ export class Cache {
       response.redirected || !rules.isStorable(asked, head, this.#settings) ||
       (declaredLength(head.headers) ?? 0) > maxEntrySize
     ) {
-      const passing = status === 206 || status === 304 || status >= 500;
+      const passing = [206, 304, 412, 416].includes(status) || status >= 500;
       if (passing) flight.end("failed");
       else giveUp();
       return response;

@@ -42,6 +42,11 @@ function setUp(options?) {
   return { calls, send, get, answer, through, [Symbol.asyncDispose]: dispose };
 }
 
+Deno.test("the refusal of one caller's range is not given to the next", async () => {
+  assert(!await isReused(FRESH, {}, 416));
+  assert(!await isReused(FRESH, {}, 412));
+});
+
 /** Whether a second request is answered from the cache. */
 async function isReused(headers, options?, status = 200) {
   let count = 0;
@@ -414,4 +419,14 @@ Deno.test("a response larger than the whole cache pushes nothing out", async () 
   await through(reply("x".repeat(500), FRESH), {}, "large");
   const headers = control("only-if-cached");
   assertEquals((await settle(send(URL, { headers }))).text, "small");
+});
+
+Deno.test("nobody waits for a miss that has a range or a condition", async () => {
+  for (const headers of [{ range: "bytes=0-0" }, { "if-none-match": '"1"' }]) {
+    await using origin = setUp();
+    const both = Promise.all([origin.get(headers), origin.get(headers)]);
+    await origin.answer(1, reply(null, {}, 304));
+    await origin.answer(0, reply(null, {}, 304));
+    await both;
+  }
 });

@@ -28,8 +28,8 @@ export class Flights {
     return this.#byKey.get(key);
   }
 
-  /** Starts a flight. Others find it only if it is the first for an unmarked key. */
-  start(key: string, url: string): Flight {
+  /** Starts a flight. Others find it only if it leads, as the first for an unmarked key. */
+  start(key: string, url: string, leads: boolean): Flight {
     const hash = hashOf(key);
     const slot = hash % MARK_SLOTS;
     const flight = new Flight(url, (outcome) => {
@@ -37,7 +37,9 @@ export class Flights {
       if (outcome === "unshareable") this.#marks[slot] = hash;
       else if (outcome === "stored") this.#marks[slot] = 0;
     });
-    if (this.#marks[slot] === hash || this.#byKey.has(key)) return flight;
+    if (!leads || this.#marks[slot] === hash || this.#byKey.has(key)) {
+      return flight;
+    }
     this.#byKey.set(key, flight);
     if (this.#byKey.size > MAX_FLIGHTS) {
       this.#byKey.values().next().value!.end("failed");

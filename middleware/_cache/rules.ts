@@ -60,7 +60,8 @@ export function isStorable(
   const { status, headers } = head;
   const given = cacheControl(headers);
   if (status < 200 || status > 599) return false;
-  if (status === 206 || status === 304) return false;
+  // These answer one request's range or conditions, which are not in the key.
+  if ([206, 304, 412, 416].includes(status)) return false;
   if (given.has("no-store")) return false;
   if (given.has("must-understand") && !UNDERSTOOD.includes(status)) {
     return false;

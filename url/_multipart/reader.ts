@@ -81,6 +81,8 @@ export class MultipartReader {
   /** What comes next in the input. */
   #state: "content" | "ending" | "head" | "nothing" = "content";
   #started = false;
+  /** Bytes at the start of the content that belong to its head. */
+  #lent = 0;
 
   constructor(chunks: BodyChunks, boundary: string, maxHeadSize: number) {
     this.#chunks = chunks;
@@ -100,6 +102,10 @@ export class MultipartReader {
     if (!this.#started) await this.#skipPreamble();
     if (this.#state === "nothing") return undefined;
     const lines = await this.#parse(this.#head);
+    // A part may have no body (RFC 2046 §5.1.1), and then the CRLF that ended
+    // its head starts the delimiter. The run holds these bytes back.
+    this.#content.push(Uint8Array.of(CR, LF));
+    this.#lent = 2;
     this.#state = "content";
     return lines;
   }
@@ -109,7 +115,9 @@ export class MultipartReader {
     while (this.#state === "content") {
       const { bytes, last } = await this.#parse(this.#content);
       if (last) this.#state = "ending";
-      if (bytes.length > 0) return bytes;
+      const lent = Math.min(this.#lent, bytes.length);
+      this.#lent -= lent;
+      if (bytes.length > lent) return bytes.subarray(lent);
     }
     if (this.#state === "ending") {
       const closed = await this.#parse(this.#ending);
