@@ -35,9 +35,11 @@ const APP = `
 }");
   const hub = new Hub({ broker: redis ? redis.redisBroker(url) : undefined });
   await hub.subscribe("room");
-  let last = performance.now(), stall = 0;
+  // In CPU time, so that a busy machine does not add to it.
+  const clock = (used = process.threadCpuUsage()) => (used.user + used.system) / 1000;
+  let last = clock(), stall = 0;
   setInterval(() => {
-    stall = Math.max(stall, -last + (last = performance.now()));
+    stall = Math.max(stall, -last + (last = clock()));
   }, 1);
   export default {
     async fetch(request) {

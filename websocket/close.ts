@@ -80,7 +80,7 @@ export function decodeClose(payload: Uint8Array): CloseStatus {
   return { code, reason: decodeUtf8(payload.subarray(2)) };
 }
 
-/** The end that the peer's close frame makes. */
+/** The outcome when the peer has sent this close frame. */
 export function closedByPeer({ code, reason }: CloseStatus): CloseInfo {
   const normal = code === CloseCode.NORMAL || code === CloseCode.GOING_AWAY ||
     code === CloseCode.NO_STATUS;
@@ -93,7 +93,7 @@ export function closedByPeer({ code, reason }: CloseStatus): CloseInfo {
   return { code, reason, wasClean: true, error };
 }
 
-/** The end that a failure makes. */
+/** The outcome after a failure. */
 export function closedByError(error: WebSocketError): CloseInfo {
   return { code: error.code, reason: error.reason, wasClean: false, error };
 }

@@ -9,7 +9,7 @@ const closeFrame = (code: number, reason?: string) => ({
   payload: encodeClose(code, reason),
 });
 
-Deno.test("field case 19: a close without a code is 1005, which is never sent", async () => {
+Deno.test("a close without a code is 1005, which is never sent", async () => {
   for (const role of ["server", "client"] as const) {
     await using t = rawPeer({ role });
     await t.write({ opcode: Opcode.CLOSE, payload: new Uint8Array() });

@@ -33,6 +33,8 @@ const MAX_BITS = 15;
 /**
  * The permessage-deflate extension (RFC 7692). The `compression` option is
  * short for listing it last in `extensions`.
+ *
+ * @throws {RangeError} If an option is out of range.
  */
 export function perMessageDeflate(options: DeflateOptions = {}): Extension {
   const {

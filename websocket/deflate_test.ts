@@ -65,7 +65,7 @@ Deno.test("the examples of RFC 7692 §7.2.3 are read", async () => {
   assertEquals(await t.socket.receive(), "");
 });
 
-Deno.test("field case 18: plain messages between compressed ones leave the context alone", async () => {
+Deno.test("plain messages between compressed ones leave the context alone", async () => {
   await using t = rawPeer(deflating({ threshold: 20 }));
   await t.write(
     compressed(hex("f248cdc9c90700")),

@@ -45,13 +45,13 @@ export interface ExtensionContext {
   readonly maxMessageSize: number;
 }
 
-/** An extension at work on one socket. */
+/** An extension as agreed for one socket. */
 export interface ActiveExtension {
   /** The `Rsv` bits that it reserves for the first frame of a message. */
   readonly rsv: number;
-  /** Stands before the reader of messages. */
+  /** Wraps the reader of incoming messages. */
   wrapReader?(next: MessageReader, context: ExtensionContext): MessageReader;
-  /** Stands before the writer of messages. */
+  /** Wraps the writer of outgoing messages. */
   wrapWriter?(next: MessageWriter, context: ExtensionContext): MessageWriter;
   /** Called once the socket has closed, to free what it holds. */
   close?(): void;

@@ -1,5 +1,6 @@
 import { abortable, ignore } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
+import { checkGuardedOptions } from "../_internal/guard_options.ts";
 import { InputBuffer } from "../_internal/input_buffer.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import { StateError } from "../http/errors.ts";
@@ -30,7 +31,13 @@ class FrameSplitter {
   readonly #fromClient: boolean;
   readonly #limit: number;
 
-  constructor({ role, maxFrameSize }: FramerOptions) {
+  constructor(options: FramerOptions) {
+    checkGuardedOptions(options, {
+      owner: "a frame reader",
+      guards: ["role", "maxFrameSize"],
+      aliases: { maxPayload: "maxFrameSize" },
+    });
+    const { role, maxFrameSize } = options;
     this.#fromClient = checkRole(role) === "server";
     this.#limit =
       resolveSettings({ maxMessageSize: maxFrameSize }).maxMessageSize;
@@ -85,7 +92,7 @@ export class Framer implements AsyncIterable<Frame>, AsyncDisposable {
   readonly #connection: Connection;
   readonly #role: Role;
   readonly #splitter: FrameSplitter;
-  /** Outlives a read that was aborted, so that no bytes are lost. */
+  /** The pending read. It is kept after an abort, so that no bytes are lost. */
   #bytes: Promise<Uint8Array | null> | undefined;
   #reading = false;
   #written: Promise<void> = Promise.resolve();
@@ -167,7 +174,7 @@ export class FrameDecoderStream extends TransformStream<Uint8Array, Frame> {
 
 /** Turns frames into the bytes that `role` sends. */
 export class FrameEncoderStream extends TransformStream<FrameInit, Uint8Array> {
-  /** A client's masks each frame with a fresh random key. */
+  /** A client's encoder masks each frame with a fresh random key. */
   constructor(options: { role: Role }) {
     const role = checkRole(options.role);
     super({

@@ -1,12 +1,14 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { ignore } from "../_internal/async.ts";
 import { IS_DENO } from "../_runtime/host.ts";
+import { Program } from "../_testing/program.ts";
 import { accepting, socketPair } from "../_testing/websocket.ts";
 import { type Endpoint, memoryPair, tcp } from "../endpoint/mod.ts";
 import { serve } from "../server/mod.ts";
 import { upgradeLikeDeno } from "./internal.ts";
 import {
   connectWebSocket,
+  FrameDecoderStream,
   openWebSocket,
   toStandardWebSocket,
   upgradeStandardWebSocket,
@@ -37,6 +39,11 @@ Deno.test("a misspelt guard throws with the right name", async () => {
     () => openWebSocket(memoryPair()[0], misspelt),
     TypeError,
     "use maxMessageSize",
+  );
+  assertThrows(
+    () => new FrameDecoderStream(misspelt),
+    TypeError,
+    "use maxFrameSize",
   );
   await using server = await serve(LOCAL, accepting().handler);
   const url = `ws://127.0.0.1:${server.addr.port}`;
@@ -156,3 +163,18 @@ Deno.test(
     assertEquals(await peer.receive(), "open");
   },
 );
+
+Deno.test("compression that cannot work is off, and says so once", {
+  ignore: !IS_DENO,
+}, async () => {
+  await using program = new Program(Deno.execPath(), [
+    "eval",
+    `import zlib from "node:zlib";
+    import { perMessageDeflate } from "${import.meta.resolve("./mod.ts")}";
+    Object.getPrototypeOf(zlib.createDeflateRaw()._handle).writeSync = undefined;
+    console.log(perMessageDeflate().offer(), perMessageDeflate().accept({}));`,
+  ]);
+  await program.ended;
+  assertEquals(program.output.match(/compression is off/g)?.length, 1);
+  assert(program.output.includes("[] undefined"));
+});

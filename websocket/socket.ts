@@ -13,19 +13,19 @@ export interface WebSocketOptions {
   maxBufferedAmount?: number;
   /** Milliseconds of silence after which a ping is sent. Default 30,000. */
   pingInterval?: number;
-  /** Milliseconds after that ping until the peer is given up. Default 30,000. */
+  /** Milliseconds after that ping until the peer is dropped. Default 30,000. */
   pingTimeout?: number;
   /** Milliseconds that a write may make no progress. Default 60,000. */
   stallTimeout?: number;
   /** Milliseconds that closing may take. Default 5,000. */
   closeTimeout?: number;
-  /** `false` delivers frames, through `readFrame`, in place of messages. */
+  /** `false` delivers frames, through `readFrame`, in place of messages. Default `true`. */
   reassemble?: boolean;
 }
 
 /** Options of a send. */
 export interface SendOptions {
-  /** `false` keeps this message out of compression, as a secret should be. */
+  /** `false` sends this message uncompressed, as a secret should be. Default `true`. */
   compress?: boolean;
   /** Ends the wait. What was queued by then is still sent. */
   signal?: AbortSignal;
@@ -33,9 +33,9 @@ export interface SendOptions {
 
 /** Options of {@linkcode WebSocketConnection.shutdown}. */
 export interface ShutdownOptions {
-  /** Default 1000. */
+  /** The close code. Default 1000. */
   code?: number;
-  /** Cut to 123 bytes. */
+  /** The close reason, cut to 123 bytes. Default none. */
   reason?: string;
   /** Milliseconds to wait for the reply. Default `closeTimeout`. */
   timeout?: number;
@@ -69,7 +69,11 @@ export interface WebSocketConnection
   readonly readable: ReadableStream<Message>;
   /** Sends each chunk as a message. Closing or aborting it is `closeWrite`. */
   readonly writable: WritableStream<OutgoingMessage>;
-  /** The next message, or `null` after a normal close. An abort loses none. */
+  /**
+   * The next message, or `null` after a normal close. An abort loses none.
+   *
+   * @throws {WebSocketError} At any other end.
+   */
   receive(options?: { signal?: AbortSignal }): Promise<Message | null>;
   /**
    * Queues a message, and resolves when there is room for another. Bytes must
@@ -85,14 +89,18 @@ export interface WebSocketConnection
     fragments: Iterable<MessageData> | AsyncIterable<MessageData>,
     options?: SendOptions,
   ): Promise<void>;
-  /** The round-trip time in milliseconds. It waits `pingTimeout` at most. */
+  /**
+   * The round-trip time in milliseconds.
+   *
+   * @throws {WebSocketError} If no pong comes within `pingTimeout`.
+   */
   ping(options?: { signal?: AbortSignal }): Promise<number>;
   /**
    * With `reassemble: false`, the next frame, or `null` after a normal close.
    * Frames are still checked, and pings and the close frame still answered.
    */
   readFrame(options?: { signal?: AbortSignal }): Promise<Frame | null>;
-  /** Sends any frame but a close frame as it is, past all extensions. */
+  /** Sends any frame but a close frame as it is, bypassing extensions. */
   writeFrame(
     frame: FrameInit,
     options?: { signal?: AbortSignal },
@@ -100,6 +108,8 @@ export interface WebSocketConnection
   /**
    * Closes now: drops what is unread, sends what is queued and a close frame
    * (1000 by default), and waits for no reply.
+   *
+   * @throws {RangeError} For a code that may not be sent.
    */
   close(code?: number, reason?: string): void;
   /**

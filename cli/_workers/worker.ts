@@ -53,7 +53,7 @@ export async function serveAsWorker(settings: Settings): Promise<void> {
   const server = await startServer(settings, site!);
   recording = false;
   drain = () => server.shutdown();
-  // Ctrl-C reaches the whole group, so a second signal is no call to hurry.
+  // Ctrl-C reaches the whole group, so a second signal must not kill it.
   onStopSignal(drain);
   pipe.sendJson(FrameType.READY, [...values]);
   await server.finished;

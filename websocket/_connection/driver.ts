@@ -38,9 +38,9 @@ const REPLY_GRACE = 1000;
 const LINGER = 1000;
 
 /**
- * A server with this much output unread gathers no large message that would
- * bring the two together past `maxBufferedAmount`. Otherwise an echo to a peer
- * that never reads would hold a whole message on top of a full queue.
+ * A server with this much output unread gathers a large message only if the
+ * output, the message and an answer of its size fit in `maxBufferedAmount`.
+ * Otherwise an echo to a peer that never reads would hold twice that.
  */
 const MUCH_OUTPUT = 16 * 1024 * 1024;
 
@@ -126,7 +126,7 @@ export class Driver
     link.read();
   }
 
-  /** The handshake failed. Nothing was lost, so a loop ends without a throw. */
+  /** The handshake failed. No message was lost, so a read loop ends normally. */
   abandon(error: WebSocketError): void {
     this.inbox.end();
     this.drop(error);
@@ -202,7 +202,8 @@ export class Driver
     const isAwaited = this.inbox.isAwaited || this.#draining;
     const onRoom = () => this.#resume("memory");
     if (
-      output > MUCH_OUTPUT && output + size > this.settings.maxBufferedAmount
+      output > MUCH_OUTPUT &&
+      output + 2 * size > this.settings.maxBufferedAmount
     ) {
       this.#pause = "output";
     } else if (

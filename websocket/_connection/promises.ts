@@ -4,7 +4,7 @@ import { abortable, ignore } from "../../_internal/async.ts";
 export const DONE: Promise<void> = Promise.resolve();
 
 /**
- * Rejects for whoever awaits it, and for nobody else. A peer can close at any
+ * Marks a promise as handled, so it rejects only where it is awaited. A peer can close at any
  * moment, and that must not end a process which did not await a send.
  */
 export function quiet<T>(promise: Promise<T>): Promise<T> {

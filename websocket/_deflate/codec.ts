@@ -1,5 +1,5 @@
 /**
- * permessage-deflate at work on one socket (RFC 7692 §7.2).
+ * permessage-deflate on one socket (RFC 7692 §7.2).
  *
  * When it is the extension nearest to the wire, as it nearly always is, the
  * socket uses `inflater` and `wrapWriterInSteps`, which never hold the event
@@ -100,7 +100,7 @@ export class DeflateExtension implements ActiveExtension {
       const rsv = first ? message.rsv | Rsv.RSV1 : message.rsv;
       let deflated = cache?.get(key);
       const isLarge = deflated === undefined && plain.length > COMPRESSION_STEP;
-      // What has no context is right whatever the peer's window holds.
+      // These start with no context, and the next message must not use a stale one.
       if (cache !== undefined || isLarge) deflaters.drop(this);
       if (isLarge && defer !== undefined) {
         const fill = defer({ ...message, rsv });
