@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { pathToFileURL } from "node:url";
+import { Program } from "../_testing/program.ts";
 import config from "../deno.json" with { type: "json" };
 import manifest from "../package.json" with { type: "json" };
 import { stack, staticFiles } from "../middleware/mod.ts";
@@ -11,7 +12,7 @@ import {
   ROOT as root,
   succeed,
 } from "./runtimes/package.ts";
-import { freePort, startDaemon, TOOLS } from "./tools.ts";
+import { freePort, tool, TOOLS } from "./tools.ts";
 
 const subpaths = Object.keys(config.exports)
   .map((path) => config.name + path.slice(1));
@@ -133,7 +134,8 @@ Deno.test("the tarball from npm pack works on every runtime", async (t) => {
         "--workers=2",
         "app.js",
       ];
-      await using _ = await startDaemon(runtime, args, port, { cwd: app });
+      await using program = new Program(tool(runtime), args, { cwd: app });
+      await program.waitFor(/Listening on/);
       const response = await fetch(`http://127.0.0.1:${port}`);
       assertStringIncludes(await response.text(), agent);
     }
@@ -229,6 +231,8 @@ Deno.test("what is published holds no tests or tools", async () => {
       "LICENSE",
       "README.md",
     ],
+    // In a git worktree this is a file.
+    ".git",
   ]);
   const strays = files.filter((file) =>
     !allowed.has(file.split("/")[0]) || /_(test|suite|bench)\./.test(file)

@@ -22,7 +22,6 @@ Deno.test("the oldest supported Deno passes the tests that lean on the runtime",
       "--no-lock",
       "_testing/run.ts",
       "--no-lock",
-      "--reporter=dot",
     ],
     ...[
       "_runtime",
@@ -39,7 +38,11 @@ Deno.test("the oldest supported Deno passes the tests that lean on the runtime",
       "middleware/compress_test.ts",
     ],
   );
-  assertEquals(code, 0, (stdout + stderr).slice(-20_000));
+  assertEquals(
+    code,
+    0,
+    (stdout.replace(/.* ok \(.*\n/g, "") + stderr).slice(-20_000),
+  );
   console.log(`Deno ${MINIMUM_VERSIONS.Deno}: ${stdout.match(/\d+ passed/)}`);
 });
 

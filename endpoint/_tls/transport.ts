@@ -15,7 +15,7 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { ignore, toError } from "../../_internal/async.ts";
-import { concat } from "../../_internal/bytes.ts";
+import { concat, EMPTY } from "../../_internal/bytes.ts";
 import type { Connection, Transport } from "../../_internal/connection.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream } from "../../_runtime/builtins.ts";
@@ -183,7 +183,7 @@ export class TlsTransport implements Transport {
     // write of one record, which reaches the socket whole or blocks it.
     const writing = this.#writer !== undefined;
     if (this.#writeError === undefined && (!writing || this.#writesOneRecord)) {
-      this.socket.end();
+      this.#endEngine();
     }
     this.#shut(closedError(), writing && this.#writesOneRecord);
   }
@@ -352,9 +352,16 @@ export class TlsTransport implements Transport {
         "Cannot write: our direction is closed",
       );
       this.#encrypted = false;
-      this.socket.end(this.#onEncrypted);
+      this.#endEngine(this.#onEncrypted);
     });
     await this.#inner.closeWrite();
+  }
+
+  /** Has the engine write close_notify. */
+  #endEngine(done?: Callback): void {
+    this.socket.end(done);
+    // Early releases of Deno 2.9 flush it only when they are next fed.
+    if (IS_DENO) this.#wire.emit("data", EMPTY);
   }
 
   #shut(error: Error, behindWrite = false): void {
