@@ -126,7 +126,7 @@ Deno.test("a ping is answered", async () => {
 
 Deno.test("a browser too far behind on commands is disconnected", async () => {
   await using tab = await withCounter({ maxBacklog: 10_000 });
-  for (let i = 0; i < 100; i++) tab.view.append("ul", "x".repeat(1000));
+  for (let i = 0; i < 20; i++) tab.view.append("ul", "x".repeat(1000));
   await tab.done;
   assertEquals((await tab.socket.closed).code, 1013);
   assertEquals(tab.errors.map(({ kind }) => kind), ["limit"]);
@@ -331,7 +331,18 @@ Deno.test("acknowledgements that come early do not widen the window", async () =
   assert(tab.view.renders <= 2 + WINDOW);
 });
 
-Deno.test("a flood of messages lets the event loop turn", async () => {
+Deno.test("a flood of messages is read over several turns", async () => {
+  await using tab = await withCounter();
+  for (let i = 0; i < 600; i++) tab.socket.send("");
+  const counts = new Set();
+  while (tab.errors.length < 600) {
+    counts.add(tab.errors.length);
+    await new Promise((resolve) => setImmediate(resolve));
+  }
+  assert(counts.size > 2);
+});
+
+Deno.test("a long queue of events lets the event loop turn", async () => {
   await using tab = await withCounter();
   const gate = Promise.withResolvers<void>();
   tab.view.gate = gate.promise;
