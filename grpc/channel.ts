@@ -129,7 +129,9 @@ export class Channel implements AsyncDisposable {
       return (input, options) =>
         new MessageIterator(this.#start(method, policy, input, options));
     }
-    return (input, options) => {
+    return (input, options, list?: unknown) => {
+      // `ids.map(client.get)` passes an index and the array.
+      if (Array.isArray(list)) options = undefined;
       try {
         return this.#start(method, policy, input, options).outcome;
       } catch (error) {

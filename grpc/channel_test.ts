@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { startServer } from "../_testing/raw_peer.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { rawPeer, readUntil } from "../_testing/client_peers.ts";
@@ -13,10 +14,14 @@ import {
 import { Program } from "../_testing/program.ts";
 import { memory } from "../endpoint/mod.ts";
 import {
+  bytesCodec,
   Channel,
   type ChannelOptions,
   createClient,
+  defineService,
   GrpcError,
+  grpcHandler,
+  implement,
   Status,
 } from "./mod.ts";
 
@@ -309,4 +314,19 @@ Deno.test("a proxy carries calls, and looks the name up itself", async () => {
   });
   assertEquals((await program.ended).code, 0, program.output);
   assertEquals(tunnels.slice(1), ["CONNECT b.test:443"]);
+});
+
+Deno.test("a unary method can be given to an array's map", async () => {
+  const service = defineService("t.Echo", {
+    Say: { kind: "unary", request: bytesCodec, response: bytesCodec },
+  });
+  await using site = await startServer(
+    grpcHandler([implement(service, { Say: (bytes) => bytes })]),
+  );
+  await using channel = new Channel(site.url);
+  const messages = [Uint8Array.of(1), Uint8Array.of(2)];
+  const replies = await Promise.all(
+    messages.map(channel.method(service.methods.Say)),
+  );
+  assertEquals(replies.map((bytes) => bytes[0]), [1, 2]);
 });
