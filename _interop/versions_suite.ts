@@ -7,7 +7,7 @@ function deno(which: "oldest" | "unsupported", ...args: string[]) {
   return run(`${TOOLS}/deno-${which}/node_modules/deno/deno`, args, {
     cwd: ROOT,
     env: { NO_COLOR: "1" },
-    timeout: 600_000,
+    timeout: 400_000,
   });
 }
 

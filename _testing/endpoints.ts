@@ -13,6 +13,10 @@ import type { Connection, Listener } from "../endpoint/mod.ts";
 /** The library's endpoint module, for a script to import. */
 export const ENDPOINT_MODULE = import.meta.resolve("../endpoint/mod.ts");
 
+/** Deno before 2.9.5 does not cancel a socket's blocked write when it closes. */
+export const KEEPS_BLOCKED_WRITES = IS_DENO &&
+  /^2\.9\.[0-4]\b/.test(Deno.version.deno);
+
 /** Whether this machine has the IPv6 loopback address. */
 export function hasIpv6(): boolean {
   try {

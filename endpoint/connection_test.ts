@@ -5,6 +5,7 @@ import { equals } from "../_internal/bytes.ts";
 import { certificates } from "../_testing/certificates.ts";
 import {
   accepted,
+  KEEPS_BLOCKED_WRITES,
   portOf,
   readText,
   readToEnd,
@@ -164,7 +165,7 @@ testEach("close settles a pending read and a blocked write", async (a) => {
   ]);
   await assertRejects(() => a.read());
   await assertRejects(() => writeText(a, "late"));
-});
+}, (kind) => KEEPS_BLOCKED_WRITES && /tcp|unix|tls over tls/.test(kind));
 
 testEach("a blocked write fails when the peer closes", async (a, b) => {
   const { stuck } = await fill(a);

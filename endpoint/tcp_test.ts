@@ -6,6 +6,7 @@ import {
   ENDPOINT_MODULE,
   freePort,
   hasIpv6,
+  KEEPS_BLOCKED_WRITES,
   portOf,
   readText,
   runScript,
@@ -186,7 +187,7 @@ Deno.test(
 );
 
 Deno.test("close frees the descriptor under a blocked write", {
-  ignore: notLinux,
+  ignore: notLinux || KEEPS_BLOCKED_WRITES,
 }, async () => {
   await using listener = await tcp("127.0.0.1", 0).bind();
   await using client = await tcp("127.0.0.1", portOf(listener)).connect();
