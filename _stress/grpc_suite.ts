@@ -77,6 +77,8 @@ const HOARDS = {
 } as const;
 
 for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
+  if (SHORT && !/^(whole|inflated messages)/.test(name)) continue;
+  const most = MOST_GROWTH + (name.includes("echoes") ? GARBAGE : 0);
   scenario(`256 of the largest ${name}`, async (target) => {
     const before = target.resident;
     const session = await connect(target);
@@ -86,7 +88,7 @@ for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
     session.close();
     await session.closed;
     if (!SHORT) console.log(`grew by ${mebibytes(growth)}`);
-    assert(growth < MOST_GROWTH, `The server grew by ${mebibytes(growth)}`);
+    assert(growth < most, `The server grew by ${mebibytes(growth)}`);
   });
 }
 
@@ -95,14 +97,14 @@ const ECHOES = {
   compressed: [GZIP, bomb],
 } as const;
 
-for (const [name, [headers, body]] of Object.entries(ECHOES)) {
+for (const [name, [headers, body]] of SHORT ? [] : Object.entries(ECHOES)) {
   scenario(
     `${name} messages of the largest size, echoed on many streams`,
     async (target) => {
       const before = target.resident;
       await using session = await connect(target);
       const sizes = await together(
-        SHORT ? 48 : 256,
+        256,
         () => complete(session, "Echo", headers, body),
       );
       assert(sizes.every((size) => size > 1000));

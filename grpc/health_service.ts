@@ -1,6 +1,10 @@
 import { concat, EMPTY } from "../_internal/bytes.ts";
-import { MalformedMessage } from "./_wire/formats.ts";
-import { decodeJsonObject, encodeText, isObject } from "./_wire/json.ts";
+import {
+  decodeJsonObject,
+  encodeText,
+  isObject,
+  MalformedMessage,
+} from "./_wire/json.ts";
 import {
   checkSmall,
   type WireField,

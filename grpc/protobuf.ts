@@ -27,8 +27,7 @@ import {
 } from "npm:@bufbuild/protobuf@^2.2.0";
 import type * as es from "npm:@bufbuild/protobuf@^2.2.0";
 import { FileDescriptorProtoSchema } from "npm:@bufbuild/protobuf@^2.2.0/wkt";
-import { MalformedMessage } from "./_wire/formats.ts";
-import { decodeJson, encodeText } from "./_wire/json.ts";
+import { decodeJson, encodeText, MalformedMessage } from "./_wire/json.ts";
 import type { Codec } from "./codec.ts";
 import type { ErrorDetail, GrpcError } from "./errors.ts";
 import { defineService, type Service } from "./service.ts";

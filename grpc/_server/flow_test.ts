@@ -9,6 +9,19 @@ import { tcp } from "../../endpoint/mod.ts";
 import { Http2ClientSession } from "../../http2/mod.ts";
 import { frame } from "../_wire/framing.ts";
 
+Deno.test("a reader may pause on HTTP/1.1 too", async () => {
+  await using probe = await startProbe({
+    serve: { limits: { stallTimeout: 300 } },
+    channel: { connect: true, protocol: "http1" },
+    handlers: { Count: () => Array(400).fill("x".repeat(50_000)) },
+  });
+  let count = 0;
+  for await (const _ of probe.client.Count("")) {
+    if (++count === 1) await delay(1000);
+  }
+  assertEquals(count, 400);
+});
+
 for (const wrapped of [false, true]) {
   const way = wrapped ? "behind middleware" : "directly";
 

@@ -26,9 +26,3 @@ export function preferJson<M extends MethodDefinition>(method: M): M {
   const response = codecFor(method.response, "json");
   return request && response ? { ...method, request, response } : method;
 }
-
-/**
- * What a codec throws when its complaint is only about the peer's own bytes,
- * and so is safe to tell the peer. Any other error stays a hidden `cause`.
- */
-export class MalformedMessage extends TypeError {}

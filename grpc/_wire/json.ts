@@ -4,7 +4,12 @@
  * @module
  */
 import { quote } from "../../_internal/quote.ts";
-import { MalformedMessage } from "./formats.ts";
+
+/**
+ * What a codec throws when its complaint is only about the peer's own bytes,
+ * and so is safe to tell the peer. Any other error stays a hidden `cause`.
+ */
+export class MalformedMessage extends TypeError {}
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true });

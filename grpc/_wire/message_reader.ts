@@ -18,7 +18,7 @@ import {
 } from "./compression.ts";
 import { decodeEndStream } from "./connect_status.ts";
 import { cancelled } from "./failures.ts";
-import { MalformedMessage } from "./formats.ts";
+import { MalformedMessage } from "./json.ts";
 import { COMPRESSED, END_STREAM, TRAILERS } from "./framing.ts";
 import {
   BareSplitter,
