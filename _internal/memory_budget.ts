@@ -17,10 +17,15 @@
  * 2. One stream at a time may go past the limit by any amount, until its message
  *    is complete. That is the overdraft. It goes only to a stream whose
  *    application waits for the message, so a paused reader cannot keep it.
- * 3. The overdraft waits for nothing but the peer: it is held back only while
- *    the peer leaves much of our output unread. Otherwise an echo would turn
- *    each small compressed message into megabytes that stay queued. Only a
+ * 3. The overdraft is held back only while the peer leaves much echo unread:
+ *    output that may be the answer to its own large messages. Otherwise each
+ *    small compressed message could become megabytes that stay queued. A stream
+ *    that comes back for another large message gets a higher ceiling, since that
+ *    is the one which a peer reading its streams in turn is waiting for. Only a
  *    server counts output: if both ends did, each could wait for the other.
+ *
+ * A peer that will not read until more of its messages are taken can still
+ * block itself. The session watches `blockedByEcho`, and ends that with a reset.
  *
  * @module
  */
@@ -28,10 +33,13 @@ import { atTurnEnd, type TurnJob } from "./turn.ts";
 
 /** Each account may hold this much whatever the others hold. */
 export const SMALL_MESSAGE = 32 * 1024;
-/** Output and the overdraft together stay within this multiple of the limit. */
+/** Echo and the overdraft together stay within this multiple of the limit. */
 const OVERDRAFT_CEILING = 2;
-/** With no more than this share of the limit in output, any size may go on. */
+const RETURNING_CEILING = 3;
+/** With no more than this share of the limit in echo, any size may go on. */
 const LITTLE_OUTPUT = 1 / 4;
+
+let lastTicket = 0;
 
 /** The memory of one connection. All sizes are bytes. */
 export class MemoryBudget implements TurnJob {
@@ -39,9 +47,9 @@ export class MemoryBudget implements TurnJob {
   readonly #countsOutput: boolean;
   /** All that is charged or reserved, output included. */
   #used = 0;
-  #output = 0;
+  #echo = 0;
+  #refusedForEcho = false;
   #overdrawn: MemoryAccount | undefined = undefined;
-  /** In order of arrival. */
   #waiting: Set<MemoryAccount> | undefined = undefined;
   #scheduled = false;
 
@@ -61,10 +69,15 @@ export class MemoryBudget implements TurnJob {
     if (change < 0 && this.#waiting !== undefined) this.#wakeSoon();
   }
 
-  /** Like `charge`, for output that waits for the peer to take it. */
-  chargeOutput(change: number): void {
+  /** Whether a message waits for nothing but the peer to read our output. */
+  get blockedByEcho(): boolean {
+    return this.#refusedForEcho && this.#waiting !== undefined;
+  }
+
+  /** Like `charge`, for queued output. `echo` is the change in its echo part. */
+  chargeOutput(change: number, echo: number): void {
     if (!this.#countsOutput) return;
-    this.#output += change;
+    this.#echo += echo;
     this.charge(change);
   }
 
@@ -75,10 +88,14 @@ export class MemoryBudget implements TurnJob {
       if (size - account.size <= this.room) return true;
       if (!mayOverdraw || this.#overdrawn !== undefined) return false;
     }
+    const ceiling = account.returning ? RETURNING_CEILING : OVERDRAFT_CEILING;
     if (
-      this.#output > this.limit * LITTLE_OUTPUT &&
-      this.#output + size > this.limit * OVERDRAFT_CEILING
-    ) return false;
+      this.#echo > this.limit * LITTLE_OUTPUT &&
+      this.#echo + size > this.limit * ceiling
+    ) {
+      this.#refusedForEcho = true;
+      return false;
+    }
     this.#overdrawn = account;
     return true;
   }
@@ -103,10 +120,13 @@ export class MemoryBudget implements TurnJob {
     if (this.#waiting !== undefined) this.#wakeSoon();
   }
 
-  /** Offers the room to those who wait, oldest first. */
+  /** Offers the room to those who wait, by when their messages began. */
   onTurnEnd(): void {
-    this.#scheduled = false;
-    for (const account of this.#waiting ?? []) account.retry();
+    this.#scheduled = this.#refusedForEcho = false;
+    const waiting = [...this.#waiting ?? []].sort((a, b) =>
+      a.ticket - b.ticket
+    );
+    for (const account of waiting) account.retry();
   }
 
   /** By the end of the turn, a prompt answer to the last message is counted. */
@@ -122,6 +142,10 @@ export class MemoryBudget implements TurnJob {
  * that the stream holds, not a change. Call `close` on every path that ends it.
  */
 export class MemoryAccount {
+  /** Whether it has completed a large message before. */
+  returning = false;
+  /** Orders messages by their first reservation. It is 0 between messages. */
+  ticket = 0;
   readonly #budget: MemoryBudget;
   #size = 0;
   #output = 0;
@@ -144,6 +168,7 @@ export class MemoryAccount {
    */
   reserve(size: number): boolean {
     const budget = this.#budget;
+    this.ticket ||= ++lastTicket;
     // Room that was just freed belongs to those who have waited for it.
     const mustQueue = budget.contended && size > SMALL_MESSAGE &&
       size > this.#size;
@@ -172,6 +197,8 @@ export class MemoryAccount {
    * held. This passes the overdraft on and withdraws a refused `reserve`.
    */
   settle(size = 0): void {
+    if (this.#size > SMALL_MESSAGE) this.returning = true;
+    this.ticket = 0;
     this.#stopWaiting();
     this.#resize(size);
     this.#budget.endOverdraft(this);
@@ -179,7 +206,8 @@ export class MemoryAccount {
 
   /** Says how much output waits above the stream, such as in a send queue. */
   setOutput(size: number): void {
-    this.#budget.chargeOutput(size - this.#output);
+    const change = size - this.#output;
+    this.#budget.chargeOutput(change, change);
     this.#output = size;
   }
 

@@ -29,6 +29,15 @@ Deno.test("past the limit one message goes on at any size, and the rest wait in 
   assertEquals(budget.room, 6 * MIB);
 });
 
+Deno.test("the message that began first goes on first", async () => {
+  const [, busy, older, newer] = open(3);
+  assert(older.reserve(MIB) && busy.reserve(9 * MIB));
+  assert(!newer.reserve(7 * MIB) && !older.reserve(8 * MIB));
+  busy.settle();
+  await nextTurn();
+  assertEquals([older.size, newer.size], [8 * MIB, 0]);
+});
+
 Deno.test("a small message never waits", () => {
   const [budget, large, small] = open(2);
   budget.charge(6 * MIB);
@@ -83,6 +92,15 @@ Deno.test("a server's large messages wait while its output is not read", async (
   echo.setOutput(MIB);
   await next.room();
   assertEquals(next.size, 50 * MIB);
+});
+
+Deno.test("a stream whose earlier message was answered gets past more unread output", () => {
+  const [budget, unread, returning, fresh] = open(3);
+  returning.reserve(MIB);
+  returning.settle();
+  unread.setOutput(12 * MIB);
+  assert(!fresh.reserve(MIB) && budget.blockedByEcho);
+  assert(returning.reserve(6 * MIB) && !returning.reserve(7 * MIB));
 });
 
 Deno.test("a client's messages do not wait for its output", () => {

@@ -89,6 +89,13 @@ Deno.test("a peer that varies the path gets four times the stream limit in handl
   assertEquals(await abandon(peer, paths), ["/i", "/j"]);
 });
 
+Deno.test("several slow paths leave room for one that is not slow", async () => {
+  await using site = await startExchanges({ maxConcurrentStreams: 2 });
+  using peer = await site.http2();
+  const paths = [..."abcdabcd"].map((name) => `/${name}`);
+  assertEquals(await abandon(peer, [...paths, "/health"]), ["/c", "/d"]);
+});
+
 Deno.test("abandoned handlers keep only a share of the memory budget in heads", async () => {
   const limits = { maxConcurrentStreams: 2, memoryBudget: 40_000 };
   await using site = await startExchanges(limits);
@@ -294,6 +301,31 @@ Deno.test("a tunnel copies little of a write while the budget is spent, and lose
   await writing;
   await peer.send({ type: "WINDOW_UPDATE", streamId: 1, increment: MIB });
   assertEquals((await peer.response(1)).body, `a${"b".repeat(60_000)}`);
+});
+
+Deno.test("an unread download holds up no message, and an unread echo only until stallTimeout", async () => {
+  const limits = { memoryBudget: MIB, stallTimeout: 200 };
+  await using site = await startExchanges(limits, async (exchange) => {
+    exchange.writeTimeout = Infinity;
+    while (await exchange.read());
+    exchange.respond(OK, new Uint8Array(4 * MIB));
+  });
+  using peer = await site.http2(NO_WINDOW);
+  await peer.send(peer.request(1, "POST"), peer.data(1, "small", true));
+  await peer.sync();
+  const account = memoryAccount(site.exchanges[0]);
+  assert(account.reserve(MIB));
+  account.settle();
+  await peer.send(
+    peer.request(3, "POST"),
+    peer.data(3, "x".repeat(5000), true),
+  );
+  await peer.sync();
+  assert(!account.reserve(MIB));
+  await account.room();
+  const { streamId, code } = await peer.until("RST_STREAM");
+  assertEquals([streamId, code], [3, ErrorCode.ENHANCE_YOUR_CALM]);
+  assert(site.exchanges[1].error.message.includes("memoryBudget"));
 });
 
 Deno.test("a connection that closes frees its queued output", async () => {

@@ -52,6 +52,7 @@ export class ReceiveFlow {
       throw new Http2Error(ErrorCode.FLOW_CONTROL_ERROR, message, stream.id);
     }
     stream.receiveWindow -= size;
+    stream.bytesReceived += size;
   }
 
   consume(stream: Stream, size: number): void {

@@ -20,6 +20,8 @@ export class Stream {
   receiveTarget: number;
   receiveWindow: number;
   consumed = 0;
+  /** All DATA that has arrived. */
+  bytesReceived = 0;
   /** The part of `consumed` that was padding, which shows nothing of the reader. */
   padding = 0;
   /** How far `receiveTarget` has grown past the initial window. */
@@ -34,6 +36,8 @@ export class Stream {
   queue: WriteQueue | undefined = undefined;
   /** What the memory budget has been charged for the queue. */
   queueCost = 0;
+  /** The part of that cost which may be an echo of the peer's messages. */
+  echoCost = 0;
   /** Set once the message is ended, and sent after the queue. */
   trailers: Fields | undefined = undefined;
   wantsDrain = false;

@@ -6,6 +6,8 @@ import type { StreamState } from "../events.ts";
 
 const REMEMBERED_RESETS = 1024;
 const REMEMBERED_GAPS = 16;
+/** DEFLATE cannot make a message more than this many times its size on the wire. */
+const MAX_INFLATION = 1032;
 
 /** Stream ids, states and counts (RFC 9113 §5.1). */
 export class StreamTable {
@@ -105,7 +107,10 @@ export class StreamTable {
   /** Brings the memory budget up to date after a stream's queue has changed. */
   chargeQueue(stream: Stream): void {
     const cost = stream.queue === undefined ? 0 : stream.queue.cost;
-    this.#memory.chargeOutput(cost - stream.queueCost);
+    // A download that a small request asked for is no echo.
+    const echo = Math.min(cost, stream.bytesReceived * MAX_INFLATION);
+    this.#memory.chargeOutput(cost - stream.queueCost, echo - stream.echoCost);
+    stream.echoCost = echo;
     stream.queueCost = cost;
   }
 

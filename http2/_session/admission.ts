@@ -82,8 +82,11 @@ export class Admission {
 
   #hasRoom(path: string, attended: Map<string, number>): boolean {
     const limit = this.#limits.maxConcurrentStreams;
-    const own = (this.#abandoned.get(path) ?? 0) + (attended.get(path) ?? 0);
-    return own < limit && this.#running < limit * HANDLERS_PER_STREAM &&
+    const abandoned = this.#abandoned.get(path) ?? 0;
+    const own = abandoned + (attended.get(path) ?? 0);
+    // The last share is kept for paths that are not slow, such as a health check.
+    const shares = HANDLERS_PER_STREAM - (abandoned > 0 ? 1 : 0);
+    return own < limit && this.#running < limit * shares &&
       this.#abandonedHeads < this.#share;
   }
 }

@@ -67,6 +67,7 @@ export class Driver<Exchange extends ExchangeState> {
   readonly #resetTimers = new Map<number, ReturnType<typeof setTimeout>>();
   #handling = false;
   #head: Watch | undefined;
+  #blocked: Watch | undefined;
   #stalls: Map<number, Watch> | undefined;
 
   constructor(
@@ -272,7 +273,30 @@ export class Driver<Exchange extends ExchangeState> {
       if (error !== undefined) this.reset(exchange, ErrorCode.CANCEL, error);
       else if (stall !== undefined) (this.#stalls ??= new Map()).set(id, stall);
     }
+    this.#breakDeadlock(now);
     this.#role.sweep(now);
+  }
+
+  /**
+   * A peer may wait for its messages to be taken while those wait for it to
+   * read. Each sweep then resets the stalled stream with the most unread echo.
+   */
+  #breakDeadlock(now: number): void {
+    const { memory, streams } = this.#shared;
+    const { stallTimeout } = this.#limits;
+    const blocked = memory.blockedByEcho ? 1 : undefined;
+    this.#blocked = watch(this.#blocked, blocked, now);
+    if (!this.#blocked || now - this.#blocked.since < stallTimeout) return;
+    const [worst] = streams.all.values().filter(({ id, echoCost }) =>
+      echoCost > 0 &&
+      now - (this.#stalls?.get(id)?.since ?? now) >= stallTimeout
+    ).sort((a, b) => b.echoCost - a.echoCost);
+    const exchange = worst && this.exchanges.get(worst.id);
+    if (exchange === undefined) return;
+    const message =
+      `The peer did not read this stream for ${stallTimeout} ms while its other messages waited for room in memoryBudget`;
+    const error = new InterruptedError("timeout", message);
+    this.reset(exchange, ErrorCode.ENHANCE_YOUR_CALM, error);
   }
 
   /** The error for the peer's EOF, or none if it left cleanly between exchanges. */
