@@ -83,6 +83,8 @@ async function judge(
       ...options,
     }).bind({ onError: refusal.resolve });
     const serving = Promise.race([refusal.promise, accepted(listener)]);
+    // If the mock fails, its error is the one to report.
+    serving.catch(() => {});
     await using far = await tcp("127.0.0.1", portOf(listener)).connect();
     await mockClient(far, presented);
     result = await serving;
