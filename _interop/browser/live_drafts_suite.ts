@@ -85,6 +85,8 @@ const MOVES = {
   "a form's action": (i) => `<form action=/save/${i}>${NOTE}</form>`,
   "a form's detail": (i) =>
     `<form data-live-submit=s data-who=${i}>${NOTE}</form>`,
+  "a ticket's id": (i) => `<form data-ticket-id=${i}>${NOTE}</form>`,
+  "an account's id": (i) => `<form data-account-id=${i}>${NOTE}</form>`,
   "a button's value": (i) =>
     `<form>${NOTE}<button name=id value=${i}></button></form>`,
   "a button's detail": (i) =>
@@ -93,6 +95,7 @@ const MOVES = {
   "a record": (i) => `<div data-live-record=${i}>${NOTE}</div>`,
   "a name": (i) => `<input name=note${i}>`,
   "a heading": (i) => `<h2>${who(i)}</h2><form>${NOTE}</form>`,
+  "a heading's end": (i) => `<h2>To <b>${who(i)}</b></h2><form>${NOTE}</form>`,
   "a label": (i) => `<label>${who(i)} ${NOTE}</label>`,
   "a bare label": (i) => `<div>${who(i)} ${NOTE}</div>`,
   "a form's first words": (i) => `<form><b>${who(i)}</b><p>${NOTE}</form>`,
@@ -118,6 +121,10 @@ const HINTS = {
   "a paragraph": (i) => `<p>Editing ${who(i)}</p><form>${NOTE}</form>`,
   "a numbered paragraph": (i) => `<p>Order ${i}</p><form>${NOTE}</form>`,
   "a numbered heading": (i) => `<h2>Order ${i}</h2><form>${NOTE}</form>`,
+  "a ticket's heading": (i) => `<h2>Ticket ${i}</h2><form>${NOTE}</form>`,
+  "a date": (i) => `<h2>2026-12-2${i}</h2><form>${NOTE}</form>`,
+  "a code": (i) => `<h2>Invoice INV-100${i}</h2><form>${NOTE}</form>`,
+  "a picture": (i) => `<img src=/${i}.png><form>${NOTE}</form>`,
   "another field": (i) =>
     `<form><input name=who value=${who(i)}>${NOTE}</form>`,
 };
@@ -166,6 +173,7 @@ const ROWS = {
   "buttons": (name, note) =>
     `<li>${note}<button data-live-click=x data-id=${name}>Save</button></li>`,
   "values": (name, note) => `<li><input name=who value=${name}>${note}</li>`,
+  "links": (name, note) => `<li><a href=/${name}>Open</a>${note}</li>`,
   "no names": (name, note) => `<p>${name} ${note.replace("name=note", "")}</p>`,
   "labels before": (name, note) => `${name} ${note}<br>`,
   "labels after": (name, note) => `${note} ${name}<br>`,
@@ -272,6 +280,34 @@ Deno.test("drafts", async (t) => {
       assertEquals(await note.inputValue(), "ab");
     });
   }
+
+  await t.step("a draft outlasts a comment by an earlier author", async () => {
+    const thread = (...names) =>
+      names.map((name) => `<article><h4>${name}</h4></article>`).join("") +
+      `<form>${NOTE}</form>`;
+    await fresh(thread("Ada", "Bob"));
+    await note.fill("a");
+    await show(thread("Ada", "Bob", "Ada"));
+    assertEquals(await note.inputValue(), "a");
+  });
+
+  await t.step("a draft outlasts a count in its heading", async () => {
+    await fresh(`<h2>Lobby (1 user)</h2><form>${NOTE}</form>`);
+    await note.fill("a");
+    await show(`<h2>Lobby (2 users)</h2><form>${NOTE}</form>`);
+    assertEquals(await note.inputValue(), "a");
+  });
+
+  await t.step("a draft does not follow a status to another key", async () => {
+    const table = (...rows) =>
+      `<table>${
+        rows.map((row) => `<tr><td>${row}<td>${NOTE}`).join("")
+      }</table>`;
+    await fresh(table("101<td>open", "102<td>paid"));
+    await note.last().fill("for 102");
+    await show(table("103<td>paid", "104<td>open"));
+    assertEquals(await note.first().inputValue(), "");
+  });
 
   const entries = () =>
     page.locator("input").evaluateAll((inputs) =>

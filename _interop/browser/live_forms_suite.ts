@@ -45,6 +45,22 @@ Deno.test("forms", async (t) => {
     await stage.event(2);
   });
 
+  await t.step("nor again while its redirect loads", async () => {
+    await fresh("<form data-live-submit=order><button>Go</button></form>");
+    // The page stays, as it does while a slow one loads.
+    await page.route("**/thanks", (route) => route.fulfill({ status: 204 }));
+    stage.onEvent = () => stage.view().redirect("/thanks");
+    await Promise.all([
+      page.waitForResponse("**/thanks"),
+      page.click("button"),
+    ]);
+    await stage.show();
+    await page.click("button");
+    await stage.show();
+    assertEquals(stage.events.length, 1);
+    await stage.reconnect();
+  });
+
   await t.step("every click counts, except with data-live-once", async () => {
     await fresh(
       "<b data-live-click=add>Add</b><i data-live-click=pay data-live-once>Pay</i>",

@@ -66,6 +66,7 @@ export function commands(parts) {
       case "replaceUrl":
         return history.replaceState(history.state, "", url);
       case "redirect":
+        parts.prolongPending();
         return location.assign(url);
       case "title":
         return void (document.title = command.title);

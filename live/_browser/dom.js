@@ -11,7 +11,7 @@ export function dom() {
     "[type=hidden], [type=submit], [type=reset], [type=button], [type=image])";
   /** Attributes that say how a thing is, rather than which thing it is. */
   const STATE =
-    /^data-live-|valid|stat(?:e|us)|dirty|error|select|active|count|tick|render/;
+    /^data-live-|-(?:(?:in)?valid|state|status|dirty|error|select|active|count|tick|render)(?:s|e[dr])?(?:-|$)/;
 
   /** Whether a user can enter something in it. */
   const isControl = (node) => node instanceof Element && node.matches(CONTROL);

@@ -47,12 +47,25 @@ export function pending() {
     showPending();
   }
 
+  /**
+   * Keeps the present events pending while another page loads. That may never
+   * happen, as with a download, so they end after a while.
+   */
+  function prolongPending() {
+    for (const [serial, event] of Array.from(events)) {
+      if (serial < 0) continue;
+      events.set(-serial, event);
+      setTimeout(() => endPending((other) => other === -serial), 10_000);
+    }
+  }
+
   const isPending = (element, type) =>
     Array.from(events.values())
       .some((event) => event.type === type && event.elements.includes(element));
 
   return {
     ...{ startPending, endPending, isPending, showPending, hidePending },
+    prolongPending,
     pendingElements: () => Array.from(marked.keys()),
   };
 }

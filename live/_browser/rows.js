@@ -29,11 +29,15 @@ export function rows(
    * @property {string[]} counters Marks that only give the row's position.
    * @property {string[]} texts
    * @property {string[]} values
+   * @property {string[]} links
    * @property {string} signature All of these but the counters.
    */
 
   function marksOf(row) {
     const marks = hiddenIn(row).map(({ name, value }) => `${name}=${value}`);
+    // A table's first column of bare numbers holds its keys.
+    const key = row.matches("tr") && row.cells[0]?.textContent.trim();
+    if (/^#?\d+$/.test(key)) marks.push(`key:${key}`);
     for (const element of within(row, "*")) {
       const names = element.matches("button")
         ? ["id", "value"]
@@ -77,7 +81,10 @@ export function rows(
       const values = within(element, "input, textarea").filter(isTextual)
         .map(({ defaultValue }) => defaultValue);
       const texts = nodes.map(({ data }) => data.trim());
-      return { element, marks: marksOf(element), texts, values };
+      const links = within(element, "a[href]").map((a) =>
+        a.getAttribute("href")
+      );
+      return { element, marks: marksOf(element), texts, values, links };
     });
   }
 
@@ -109,7 +116,12 @@ export function rows(
       list.forEach((row, at) => {
         row.counters = counters.map((counter) => counter(at));
         row.marks = row.marks.filter((mark) => !row.counters.includes(mark));
-        row.signature = JSON.stringify([row.marks, row.texts, row.values]);
+        row.signature = JSON.stringify([
+          row.marks,
+          row.texts,
+          row.values,
+          row.links,
+        ]);
       });
     }
   }
@@ -132,6 +144,7 @@ export function rows(
     ({ texts }) => texts.filter(wordsOf).map(nameOf),
     ({ texts }) => texts,
     ({ values }) => values.filter(Boolean),
+    ({ links }) => links,
   ];
 
   /**

@@ -34,7 +34,11 @@ export function subject(
   const SENDER = "[data-live-submit], [data-live-input], [data-live-change]";
   const NOT_A_TITLE = "button, [data-live-click], output, [role=status], " +
     "[role=alert], [aria-live]";
-  const COUNT = /count|total|sum|score|tick|click|render|update|time/i;
+  const COUNT =
+    /\b(?:count|(?:sub)?total|sum|score|tick|click|render|update|time)(?:s|e?[dr])?\b/i;
+  /** Numbers that name wherever they stand: dates, "INV-7", "#7", "7 High St". */
+  const CODE =
+    /\d+[-/.]\d+[-/.]\d+|\d+(?:,| \p{L}+) \d{4}|(?:\p{L}-|#)\d+|^\s*\d+(?= \p{Lu}\p{Ll})/gu;
   /** Stands for the values of a name that several elements share. */
   const SEVERAL = Symbol("several");
 
@@ -98,7 +102,8 @@ export function subject(
   /** A text's words, and a number that ends it and names, as in "Order 12". */
   function gistOf(text) {
     const names = /\p{L}[ #]+\d+\s*$/u.test(text) && !COUNT.test(text);
-    return names ? nameOf(text) : wordsOf(text);
+    if (names) return nameOf(text);
+    return wordsOf(text) + (text.match(CODE)?.join() ?? "");
   }
 
   /**
@@ -117,8 +122,19 @@ export function subject(
       gist: gistOf(node.data),
     })).filter(({ gist }) => gist);
     const gists = new Set(texts.map(({ gist }) => gist));
+    const pictures = within(view, "img[src]").map((image) => ({
+      at: order.get(image),
+      row: image.closest(ROW),
+      gist: image.getAttribute("src"),
+    })).filter(({ row }) => !row);
+    for (const { gist } of pictures) gists.add(gist);
     const headings = within(view, HEADING);
-    const titles = headings.map(firstText);
+    const titles = headings.map((heading) =>
+      textsOf(heading, "button, output, [role=status], [aria-live]")
+        .map(({ data }) => data).filter(gistOf).join(" ")
+        // "1 user" and "2 users" are one count, and name no other record.
+        .replace(/(\d+ \p{Ll}+?)s\b/gu, "$1")
+    );
     const buttons = memo(buttonsIn);
     const hidden = memo((form) =>
       memo((scope) =>
@@ -182,7 +198,7 @@ export function subject(
           ?.gist,
         next: texts.find(({ at }) => at > end)?.gist,
         fields: nearest(form ? scopes : [], line, fields),
-        words: texts.filter(({ at, row }) =>
+        words: [...texts, ...pictures].filter(({ at, row }) =>
           at <= end && (!row || line.includes(row))
         ).map(({ gist }) => gist),
       };
@@ -244,12 +260,13 @@ export function subject(
 
     const gist = answers.command ? gistOf : wordsOf;
     const isAlike = (a, b) => gist(a) === gist(b) || isSame(a, b);
-    const has = ({ headings }, text) =>
-      headings.some((it) => isAlike(it, text));
+    const count = ({ headings }, text) =>
+      headings.filter((it) => isAlike(it, text)).length;
+    const isAdded = count(after, after.heading) > count(before, after.heading);
     // A heading that was only added, or that a row has moved away from, is fine.
     const keepsHeading = isAlike(before.heading, after.heading) ||
       before.heading === "" ||
-      has(after, before.heading) && (inRow || !has(before, after.heading));
+      count(after, before.heading) > 0 && (inRow || isAdded);
     if (
       !keepsHeading || differ(before.buttons, after.buttons, isSame) ||
       differ(before.data, after.data, isAlike) ||
