@@ -121,6 +121,9 @@ Deno.test("a URL or an option that cannot work is refused at once, without the p
       ["redis://127.0.0.1", { tls: {} }, "needs rediss:"],
       ["redis://127.0.0.1", { password: "hunter2" }, "as the URL"],
       ["rediss://127.0.0.1", { tls: { cas: "" } }, "use ca"],
+      ["rediss://127.0.0.1", { tls: { caFile: "a.pem" } }, "use ca"],
+      ["rediss://127.0.0.1", { tls: { verify: false } }, "as ca"],
+      ["rediss://127.0.0.1", { tls: { crl: "" } }, "revocation"],
     ] as [string, object, string][]
   ) {
     const error = assertThrows(
@@ -154,7 +157,7 @@ Deno.test("rediss: takes only a certificate that the authority signed", async ()
       );
       await using hub = new Hub({
         broker: redisBroker(`rediss://127.0.0.1:${port}`, {
-          tls: { ca: certificates.ca },
+          tls: { ca: `\ufeff${certificates.ca}` },
         }),
       });
       if (cert === forged.cert) {

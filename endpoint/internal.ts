@@ -6,6 +6,7 @@
  */
 export { bindNow } from "./_bind_now.ts";
 export { addressesReleased, isOutOfDescriptors } from "./_socket_listener.ts";
+export { Credentials } from "./_tls/credentials.ts";
 export { isSilentClose } from "./_tls/faults.ts";
 export { lookupAll } from "./tcp.ts";
 export { checkEndpoint, isIpAddress, withConnectTimeout } from "./_support.ts";

@@ -19,7 +19,7 @@ export interface RedisBrokerOptions {
    */
   prefix?: string;
   /** For a `rediss:` URL, in PEM. By default the system's authorities are trusted. */
-  tls?: { ca?: string; cert?: string; key?: string };
+  tls?: { ca?: string; cert?: string; key?: string; passphrase?: string };
   /**
    * Milliseconds between pings, and the time that a ping or an attempt to
    * connect may take before the connection is replaced. Default 5,000.

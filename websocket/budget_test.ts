@@ -159,3 +159,28 @@ Deno.test("a flood of tiny frames in one read leaves turns for other sockets", a
   await socket.shutdown({ timeout: 0 });
   assert(hadTurns);
 });
+
+Deno.test("over HTTP/2, unawaited answers that are not read make the peer wait", async () => {
+  const { handler, accepted } = accepting({}, async (socket) => {
+    for await (const message of socket) socket.send(message);
+  });
+  await using server = await serve({
+    hostname: "127.0.0.1",
+    port: 0,
+    onListen: ignore,
+    limits: { memoryBudget: MiB },
+  }, handler);
+  await using client = await connectWebSocket(
+    `ws://127.0.0.1:${server.addr.port}`,
+    { httpVersion: "http2" },
+  );
+  const socket = await accepted;
+  for (let i = 0; i < 1500; i++) client.send(new Uint8Array(16_000));
+  for (let last = -1; last !== client.bufferedAmount;) {
+    last = client.bufferedAmount;
+    for (let i = 0; i < 20; i++) await socketsPolled();
+  }
+  const held = socket.bufferedAmount;
+  for (let i = 0; i < 1500; i++) await client.receive();
+  assert(held < 4 * MiB, `${held} bytes are held`);
+});

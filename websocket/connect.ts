@@ -119,7 +119,7 @@ export async function connectWebSocket(
     const agreement = checkAnswer(headers, answer, extensions);
     const driver = new Driver("client", settings, agreement.active);
     driver.onRelease = retire.bind(undefined, session, settings.closeTimeout);
-    driver.attach(exchange.takeOver());
+    driver.attach(exchange.takeOver(), http2);
     return Object.assign(new Socket(driver, agreement), { headers: answer });
   } catch (cause) {
     session?.close();

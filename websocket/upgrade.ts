@@ -110,7 +110,7 @@ export function upgradeWebSocket(
   const { response, connection, shutdownSignal } = takeOver(request, {
     headers,
   });
-  start(driver, connection, shutdownSignal);
+  start(driver, connection, shutdownSignal, !needsKey);
   return { socket: new Socket(driver, agreement), response };
 }
 
@@ -119,9 +119,10 @@ function start(
   driver: Driver,
   connection: ReturnType<typeof takeOver>["connection"],
   shutdownSignal: AbortSignal,
+  isHttp2: boolean,
 ): void {
   connection.then((opened) => {
-    driver.attach(opened);
+    driver.attach(opened, isHttp2);
     closeAtShutdown(driver, shutdownSignal);
   }, (cause) => {
     const message = `Cannot open the WebSocket: ${toError(cause).message}`;

@@ -87,6 +87,11 @@ export class Credentials {
     });
   }
 
+  /** What was checked, for a client that makes its own context. */
+  get pem(): { ca?: string; cert?: string; key?: string } {
+    return { ...this.#pair?.pem, ca: this.#trusted };
+  }
+
   /** The same trust under TLS 1.2, for replaying a server's chain. */
   serverReplayContext(): SecureContext {
     return this.#serverReplayContext ??= replayContext({ ca: this.#trusted });

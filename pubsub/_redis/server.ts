@@ -1,10 +1,10 @@
 // deno-lint-ignore-file no-import-prefix
 import { createClient } from "npm:@redis/client@^6.4.0";
 import { toError } from "../../_internal/async.ts";
-import { checkGuardedOptions } from "../../_internal/guard_options.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
-import { isIpAddress } from "../../endpoint/internal.ts";
+import { Credentials, isIpAddress } from "../../endpoint/internal.ts";
 import { tcp } from "../../endpoint/tcp.ts";
+import type { TlsOptions } from "../../endpoint/tls_options.ts";
 import { tls } from "../../endpoint/tls.ts";
 
 /** The part of the package's client that is in use. */
@@ -22,12 +22,6 @@ export interface RedisClient {
   destroy(): void;
 }
 
-interface Pem {
-  ca?: string;
-  cert?: string;
-  key?: string;
-}
-
 /** Where Redis is and how to log in. It keeps the password out of messages. */
 export class RedisServer {
   /** The URL without its user and password. */
@@ -36,11 +30,11 @@ export class RedisServer {
   readonly #port: number;
   readonly #username: string | undefined;
   readonly #password: string | undefined;
-  readonly #pem: Pem | undefined;
+  readonly #pem: TlsOptions | undefined;
   readonly #secure: Endpoint | undefined;
 
   /** @throws {TypeError} If the URL or the PEM cannot work. */
-  constructor(text: string | URL, pem: Pem | undefined) {
+  constructor(text: string | URL, pem: TlsOptions | undefined) {
     const url = parseUrl(text);
     this.#host = url.hostname.replace(/^\[(.*)\]$/, "$1");
     this.#port = Number(url.port || 6379);
@@ -48,9 +42,16 @@ export class RedisServer {
     this.#password = decode(url.password);
     this.name = `${url.protocol}//${url.hostname}:${this.#port}`;
     if (url.protocol === "rediss:") {
-      checkGuardedOptions(pem, { owner: "tls", guards: ["ca", "cert", "key"] });
-      this.#pem = { ca: pem?.ca, cert: pem?.cert, key: pem?.key };
-      this.#secure = tls(tcp(this.#host, this.#port), this.#pem);
+      if (pem?.verify === false) {
+        throw new TypeError(
+          "Cannot use verify: false for Redis: give its authority as ca",
+        );
+      }
+      this.#secure = tls(tcp(this.#host, this.#port), pem);
+      this.#pem = {
+        ...new Credentials(pem ?? {}).pem,
+        minVersion: pem?.minVersion,
+      };
     } else if (pem !== undefined) {
       throw new TypeError(`Cannot use tls for ${this.name}: it needs rediss:`);
     }

@@ -32,6 +32,11 @@ type Pause = "demand" | "memory" | "output" | "time";
 
 /** With this many bytes unread by the application, reading pauses. */
 const READ_AHEAD = 64 * 1024;
+/**
+ * The most that is read ahead from a stream of HTTP/2 that has failed. Its share
+ * of the memory budget ends with it, so hundreds could each take all of that.
+ */
+const LATE_READ_AHEAD = 2 * READ_AHEAD;
 /** Milliseconds that our close frame waits for a loop to answer the last messages. */
 const REPLY_GRACE = 1000;
 /** Milliseconds to wait for the peer to disconnect, after both close frames. */
@@ -86,6 +91,7 @@ export class Driver
   /** Set while hanging up waits for a frame that is being compressed. */
   #owesHangUp = false;
   #draining = false;
+  #isHttp2 = false;
   #peerEnded = false;
   /** For `REPLY_GRACE` or `LINGER`, which never overlap. */
   #timer: ReturnType<typeof startTimer>;
@@ -112,7 +118,7 @@ export class Driver
   }
 
   /** Starts on the connection. What was sent before now goes out first. */
-  attach(connection: Connection): void {
+  attach(connection: Connection, isHttp2 = false): void {
     if (this.#released) return connection.close();
     const { pingInterval, pingTimeout, stallTimeout } = this.settings;
     // A link sweeps as often as the shortest of its timeouts needs.
@@ -120,6 +126,7 @@ export class Driver
     const limits = { ...DEFAULT_LIMITS, idleTimeout, stallTimeout };
     const link = this.#link = new Link(connection, limits, this);
     this.#allowance.connection = connection;
+    this.#isHttp2 = isHttp2;
     this.lifetime.open();
     if (this.sender.frames.length > 0) link.flush();
     if (this.#concluded) this.#hangUp();
@@ -186,10 +193,17 @@ export class Driver
   wantsFrames(): boolean {
     if (this.#outcome !== undefined || this.#pause !== undefined) return false;
     const { size } = this.inbox;
+    if (this.#isHttp2 && this.#hasOverspent()) {
+      this.#pause = "output";
+      return false;
+    }
     if (size <= SMALL_MESSAGE || this.#draining) return true;
     const limit = READ_AHEAD +
       (this.#released ? this.settings.maxMessageSize : 0);
-    if (size < limit && this.#allowance.reserve(size + SMALL_MESSAGE, false)) {
+    if (
+      size < limit && !this.#isTooLate(size) &&
+      this.#allowance.reserve(size + SMALL_MESSAGE, false)
+    ) {
       return true;
     }
     this.#pause = "demand";
@@ -201,7 +215,9 @@ export class Driver
     const output = this.#role === "server" ? this.sender.frames.length : 0;
     const isAwaited = this.inbox.isAwaited || this.#draining;
     const onRoom = () => this.#resume("memory");
-    if (
+    if (!this.inbox.isAwaited && this.#isTooLate(this.inbox.size + size)) {
+      this.#pause = "demand";
+    } else if (
       output > MUCH_OUTPUT &&
       output + 2 * size > this.settings.maxBufferedAmount
     ) {
@@ -299,6 +315,20 @@ export class Driver
     this.inbox.end(info.error);
     Promise.resolve(this.onRelease?.()).then(() => this.lifetime.close(info));
     for (const extension of this.#extensions) extension.close?.();
+  }
+
+  /**
+   * Whether our output is unread and the connection's budget is spent. Small
+   * messages need no room, so unawaited answers to them would pile up.
+   */
+  #hasOverspent(): boolean {
+    return this.#role === "server" && !this.#released &&
+      this.sender.frames.length > READ_AHEAD &&
+      !this.#allowance.reserve(this.inbox.size + SMALL_MESSAGE + 1, false);
+  }
+
+  #isTooLate(size: number): boolean {
+    return this.#released && this.#isHttp2 && size > LATE_READ_AHEAD;
   }
 
   /** Reads on, if this is why reading has stopped. */

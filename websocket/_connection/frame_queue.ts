@@ -1,4 +1,4 @@
-import { MAX_WRITE, WriteQueue } from "../../_internal/write_queue.ts";
+import { WriteQueue } from "../../_internal/write_queue.ts";
 import { headerSize, writeHeader } from "../_frames/header.ts";
 import { copyMasked, randomKey } from "../_frames/mask.ts";
 import { DONE, quiet } from "./promises.ts";
@@ -160,7 +160,7 @@ export class FrameQueue {
   ): number {
     const gathered = this.#queue.tail;
     const size = headerSize(length, key !== undefined);
-    if (gathered.length + size + inline > MAX_WRITE) this.#queue.seal();
+    if (gathered.length + size + inline > WRITE_AHEAD) this.#queue.seal();
     gathered.reserve(size + inline);
     const at = writeHeader(gathered.bytes, gathered.length, first, length, key);
     gathered.length = at + inline;
