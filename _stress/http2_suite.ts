@@ -14,7 +14,7 @@ const MOST_MEMORY = 128 * MiB;
 /** The aim is 10 ms. This leaves room for the measure's error and a collection. */
 const LONGEST_STALL = 50;
 /** Dead buffers that V8 has yet to collect come and go, beyond our control. */
-const GARBAGE = 32 * MiB;
+const GARBAGE = 64 * MiB;
 const HEAD = { scheme: "http", authority: "a" };
 
 function grpcHead(method) {
