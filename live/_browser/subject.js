@@ -7,7 +7,8 @@
  *
  * - What the server would identify the record by: ids, hidden fields and `data-`
  *   attributes around the control. Any change counts.
- * - What names the record to the user: a heading, a label, the first text of the row or form.
+ * - What names the record to the user: a heading, a label, the first text of the
+ *   row or form, the row's first link.
  *   It counts unless the render answers the form's own input, which it may echo.
  * - Other words before and in the form, and its other fields' values. They count
  *   only if the render answers a command, such as a click on "Next".
@@ -187,6 +188,8 @@ export function subject(
         label: firstText(control.labels?.[0]) || control.ariaLabel ||
           firstText(bare),
         rowTitle: isNamed ? "" : firstText(row) || sibling?.value || "",
+        rowLink: !isNamed &&
+          row?.querySelector("a[href]")?.getAttribute("href"),
         rowIndex: row && Array.from(row.parentElement.children).indexOf(row),
         heading: titles[
           headings.findLastIndex((it) => order.get(it) < order.get(control))
@@ -254,7 +257,8 @@ export function subject(
     ) return false;
 
     const hasOtherTitle = !inRow &&
-      nameOf(before.rowTitle) !== nameOf(after.rowTitle);
+      (nameOf(before.rowTitle) !== nameOf(after.rowTitle) ||
+        before.rowLink && after.rowLink && before.rowLink !== after.rowLink);
     if ((!sure || hasOtherTitle) && !answers.self) return false;
     if (answers.form && !answers.command) return true;
 
