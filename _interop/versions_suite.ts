@@ -1,7 +1,19 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { MINIMUM_VERSIONS } from "../_runtime/version.ts";
 import { ROOT } from "./runtimes/package.ts";
+import { testFiles } from "./runtimes/stage.ts";
 import { run, TOOLS } from "./tools.ts";
+
+/**
+ * The peers in these rest on the old runtime too. There the TLS mock fails to
+ * decrypt now and then, and a test beside its `Deno.serve` hangs.
+ */
+const LEFT_OUT = ["endpoint/tls_trust_test.ts", "client/peers_test.ts"];
+
+const FILES = testFiles([
+  ...["_runtime", "endpoint", "server", "client", "register"],
+  ...["websocket/deflate_test.ts", "grpc/call_test.ts", "live/page_test.ts"],
+]).filter((file) => !LEFT_OUT.includes(file));
 
 function deno(which: "oldest" | "unsupported", ...args: string[]) {
   return run(`${TOOLS}/deno-${which}/node_modules/deno/deno`, args, {
@@ -17,11 +29,7 @@ Deno.test("the oldest supported Deno passes the tests that lean on the runtime",
   const { code, stdout, stderr } = await deno(
     "oldest",
     ...["run", "-A", "--no-lock", "_testing/run.ts", "--no-lock"],
-    // The peers in these rest on the old runtime too. There the TLS mock fails
-    // to decrypt now and then, and a test beside its Deno.serve hangs.
-    "--ignore=endpoint/tls_trust_test.ts,client/peers_test.ts",
-    ...["_runtime", "endpoint", "server", "client", "register"],
-    ...["websocket/deflate_test.ts", "grpc/call_test.ts", "live/page_test.ts"],
+    ...FILES,
   );
   assertEquals(
     code,
