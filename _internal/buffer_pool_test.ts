@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
 

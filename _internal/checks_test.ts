@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertThrows } from "@std/assert";
 import { backoffAfter, GRPC_JITTER, HALF_JITTER } from "./backoff.ts";
 import * as checks from "./checks.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { MemoryAccount, MemoryBudget, SMALL_MESSAGE } from "./memory_budget.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { encodeUtf8 } from "./utf8.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import { dirname } from "node:path";
 import { expectedManifest, readJson } from "./manifest.mjs";

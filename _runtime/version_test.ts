@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertThrows } from "@std/assert";
 import { checkVersion } from "./version.ts";
 

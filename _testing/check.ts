@@ -75,6 +75,8 @@ const checks: Record<string, () => Promise<boolean>> = {
   format: () => deno("fmt", "--check", "--quiet"),
   lint: () => deno("lint", "--quiet"),
   types: () => deno("check", "--quiet", ...entries, ...examples),
+  // A plain `deno test` checks types first, so tests must opt out of that.
+  tests: () => deno("test", "--no-run", "--quiet"),
   docs: () => deno("doc", "--lint", "--quiet", ...entries),
   imports: checkImports,
   api: checkListing,

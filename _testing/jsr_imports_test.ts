@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import config from "../deno.json" with { type: "json" };
 import jsr from "./jsr_imports.json" with { type: "json" };

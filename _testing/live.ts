@@ -97,6 +97,7 @@ export class Tab {
 /** An HTTP/2 connection on which to open many pages' sockets. */
 export async function multiplex(port: number) {
   const { session } = await dial(tcp("127.0.0.1", port), {
+    notHttp2: (cause) => cause,
     protocol: "http2",
     signal: new AbortController().signal,
     connectTimeout: 30_000,

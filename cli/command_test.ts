@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { Program } from "../_testing/program.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { gzipSync } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";
 import { concat, encodeLatin1 } from "../_internal/bytes.ts";

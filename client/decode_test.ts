@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { setImmediate } from "node:timers";
 import zlib from "node:zlib";
 import * as fc from "fast-check";

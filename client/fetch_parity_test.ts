@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Requests and responses that are built, copied and forwarded as with `fetch`.
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import {

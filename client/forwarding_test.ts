@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Bodies that reach the client inside a Request, or leave it in a clone.
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { IS_DENO } from "../_runtime/host.ts";

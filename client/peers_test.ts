@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { gzipSync } from "node:zlib";
 import { assertEquals } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";

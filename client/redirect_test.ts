@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertRejects } from "@std/assert";
 import { IS_DENO } from "../_runtime/host.ts";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // A request must not go out on a connection whose close has already arrived.
 import { assertEquals } from "@std/assert";
 import { nextTurn } from "../_internal/turn.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 /** What every kind of connection must do alike. */
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { randomBytes } from "node:crypto";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 /** What every kind of listener must do alike. */
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";

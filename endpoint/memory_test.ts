@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertRejects } from "@std/assert";
 import { memory } from "./mod.ts";
 

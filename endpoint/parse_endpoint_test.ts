@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertThrows } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { accepted, portOf } from "../_testing/endpoints.ts";

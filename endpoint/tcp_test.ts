@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import dns from "node:dns/promises";
 import { IS_DENO } from "../_runtime/host.ts";

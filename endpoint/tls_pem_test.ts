@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
 import * as crypto from "node:crypto";

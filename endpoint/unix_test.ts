@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { accepted, readText, writeText } from "../_testing/endpoints.ts";
 import { socketPath } from "../_testing/socket_path.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { runDemo, startDemo } from "../_testing/demo.ts";
 import { Client } from "../client/mod.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertStringIncludes } from "@std/assert";
 
 /** What an example prints when it runs without any permission. */

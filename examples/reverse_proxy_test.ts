@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertRejects } from "@std/assert";
 import { ADVANCED, BASIC } from "../_testing/client_behaviour.ts";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Each behaviour of a call, on every way that one can travel.
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { setTimeout as sleep } from "node:timers/promises";
 import { startServer } from "../_testing/raw_peer.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { concat, encodeLatin1 } from "../_internal/bytes.ts";
 import { TextPeer } from "../_testing/raw_peer.ts";

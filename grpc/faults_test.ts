@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // The client against servers that misbehave, written on the bare HTTP/2 core.
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";

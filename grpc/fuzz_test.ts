@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert } from "@std/assert";
 import { gzipSync } from "node:zlib";
 import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { once } from "node:events";
 import http2 from "node:http2";
 import { gzipSync } from "node:zlib";

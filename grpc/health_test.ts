@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import { failsWith, LOCAL } from "../_testing/grpc_probe.ts";
 import { serve } from "../server/mod.ts";

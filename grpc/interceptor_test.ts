@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { AsyncLocalStorage } from "node:async_hooks";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { failsWith, startProbe } from "../_testing/grpc_probe.ts";

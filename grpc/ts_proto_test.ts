@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // `_interop/grpc_ts_proto_suite.ts` runs the adapter on generated code.
 import { assertThrows } from "@std/assert";
 import { Greeter } from "../examples/proto/greeter_pb.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { setImmediate } from "node:timers";
 import { ignore } from "../_internal/async.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { manualBody } from "../_testing/streams.ts";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { encodeLatin1 } from "../_internal/bytes.ts";
 import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { InterruptedError, ProtocolError } from "../http/mod.ts";

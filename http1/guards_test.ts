@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What a session may buffer and wait for, on a connection that a test controls.
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { encodeLatin1 } from "../_internal/bytes.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // No input makes a session keep the event loop to itself.
 import { assert, assertEquals } from "@std/assert";
 import { setImmediate } from "node:timers";

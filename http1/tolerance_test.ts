@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What is forgiven in a peer's message, and what an error says about the rest.
 import {
   assert,

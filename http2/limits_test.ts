@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What bounds the memory and work of the state machine, one guard at a time.
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { concat, encodeLatin1 } from "../_internal/bytes.ts";

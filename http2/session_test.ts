@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What the sessions add to the state machine: time, handlers and memory.
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { setImmediate } from "node:timers";

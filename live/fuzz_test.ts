@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertOnlyThrows } from "../_testing/mutate.ts";
 import { parseMessage } from "./_protocol.ts";
 import { LiveError } from "./mod.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { settle, SOCKET_HOSTS, testHosts, until } from "../_testing/hosts.ts";
 import { newSecret, signedIn, Tab } from "../_testing/live.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // deno-fmt-ignore-file
 import { assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";

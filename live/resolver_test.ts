@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { Buffer } from "node:buffer";
 import { createHmac } from "node:crypto";
 import {

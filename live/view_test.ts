@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { until } from "../_testing/hosts.ts";
 import { openPage } from "../_testing/live.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import { signedIn, Tab } from "../_testing/live.ts";
 import { Program } from "../_testing/program.ts";

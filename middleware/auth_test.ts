@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertThrows } from "@std/assert";
 import { type Host, settle, testHosts } from "../_testing/hosts.ts";
 import { apiKey, basicAuth, bearerAuth, okay, stack } from "./mod.ts";

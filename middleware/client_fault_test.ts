@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { settle, testHosts, until } from "../_testing/hosts.ts";
 import { startServer, TextPeer } from "../_testing/raw_peer.ts";

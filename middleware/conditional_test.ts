@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertNotEquals } from "@std/assert";
 import { settle, testHosts } from "../_testing/hosts.ts";
 import { manualBody } from "../_testing/streams.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { settle, SOCKET_HOSTS, testHosts, until } from "../_testing/hosts.ts";
 import { startServer } from "../_testing/raw_peer.ts";

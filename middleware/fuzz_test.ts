@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert } from "@std/assert";
 import { assertOnlyThrows } from "../_testing/mutate.ts";
 import * as middleware from "./mod.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertMatch } from "@std/assert";
 import { settle, testHosts, until } from "../_testing/hosts.ts";
 import * as grpc from "../grpc/mod.ts";

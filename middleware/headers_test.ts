@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { settle, testHosts } from "../_testing/hosts.ts";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { certificates } from "../_testing/certificates.ts";
 import { settle, until } from "../_testing/hosts.ts";

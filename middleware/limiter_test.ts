@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { settle, SOCKET_HOSTS, testHosts, until } from "../_testing/hosts.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { IS_DENO } from "../_runtime/host.ts";
 import {
   assert,

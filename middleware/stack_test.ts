@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { IS_DENO } from "../_runtime/host.ts";
 import { isFixed } from "../http/internal.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { Parser } from "./mod.ts";

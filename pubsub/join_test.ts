@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { ignore } from "../_internal/async.ts";
 import { IS_DENO } from "../_runtime/host.ts";

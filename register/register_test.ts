@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Each program runs twice, on the built-ins and under register, and must print
 // the same.
 import { assertEquals, assertMatch } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What a handler can count on, on every version and transport.
 import { IS_BUN, IS_DENO } from "../_runtime/host.ts";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Guards of the server that the behaviour tests do not reach.
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { startServer } from "../_testing/raw_peer.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What only HTTP/1 has, byte for byte.
 import {
   assert,

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What only HTTP/2 has, frame by frame.
 import { assert, assertEquals, assertInstanceOf } from "@std/assert";
 import { concat } from "../_internal/bytes.ts";

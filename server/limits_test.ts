@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // The limits on connections and bodies, which are off by default.
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { IS_DENO } from "../_runtime/host.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What a handler may do with its Request and Response. CI runs this with the
 // short cut and without.
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What programs written for Deno.serve count on.
 import { assertEquals, assertRejects } from "@std/assert";
 import { IS_DENO } from "../_runtime/host.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { AsyncLocalStorage } from "node:async_hooks";

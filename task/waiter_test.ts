@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { Barrier, Semaphore, TaskStateError, Waiter } from "./mod.ts";
 

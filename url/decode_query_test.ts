@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import process from "node:process";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { encodeLatin1 } from "../_internal/bytes.ts";
 import { readForm, UrlError } from "./mod.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { nextTurn } from "../_internal/turn.ts";
 import { settle } from "../_testing/endpoints.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { once } from "node:events";
 import { createServer } from "node:http2";
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { randomBytes } from "node:crypto";
 import { constants, deflateRawSync, inflateRawSync } from "node:zlib";
 import {

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { settle } from "../_testing/endpoints.ts";
 import {

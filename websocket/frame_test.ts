@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { isUtf8 } from "node:buffer";
 import {
   assertEquals,

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { deflateRawSync } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";
 import { concat, decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";

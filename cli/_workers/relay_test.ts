@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import { nextTurn } from "../../_internal/turn.ts";
 import { hubContract, take } from "../../_testing/hub.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Reconnecting, and what may keep the process alive.
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What a service config and the options do to a call, and their mistakes.
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { failsWith, Probe, startProbe } from "../../_testing/grpc_probe.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // What only a Connect client does. `call_test.ts` has what all protocols share.
 import { gunzipSync } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";
 import {

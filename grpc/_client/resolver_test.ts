@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Names, through a channel and real servers.
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";

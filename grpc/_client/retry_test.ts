@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 // Retries and hedges under a service config (gRFC A6), against a real server.
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";

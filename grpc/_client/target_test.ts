@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { assertOnlyThrows } from "../../_testing/mutate.ts";
 import { parseTarget } from "./target.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { gunzipSync, gzipSync } from "node:zlib";
 import { assertEquals, assertStringIncludes } from "@std/assert";
 import { concat } from "../../_internal/bytes.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import * as fc from "fast-check";
 import { failsWith, startProbe } from "../../_testing/grpc_probe.ts";

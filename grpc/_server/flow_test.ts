@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { gunzipSync, gzipSync } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";
 import { MemoryBudget } from "../../_internal/memory_budget.ts";

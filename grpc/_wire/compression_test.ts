@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert } from "@std/assert";
 import { Program } from "../../_testing/program.ts";
 

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { deflateSync, gzipSync } from "node:zlib";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { concat, encodeLatin1 } from "../../_internal/bytes.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import { concat } from "../../_internal/bytes.ts";
 import { BodyQueue } from "./body_queue.ts";

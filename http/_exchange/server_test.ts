@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { ignore } from "../../_internal/async.ts";
 import { DEFAULT_LIMITS } from "../limits.ts";

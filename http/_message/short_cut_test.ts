@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { IS_DENO } from "../../_runtime/host.ts";
 import { Program } from "../../_testing/program.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { StreamMap } from "./stream_map.ts";

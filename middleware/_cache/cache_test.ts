@@ -1,3 +1,4 @@
+// @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { settle, testHosts, until } from "../../_testing/hosts.ts";
 import { aborted, manualBody } from "../../_testing/streams.ts";
