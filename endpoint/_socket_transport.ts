@@ -11,6 +11,7 @@ import type { BufferSocket, Socket } from "../_runtime/socket_types.ts";
 const SMALL = 2 * 1024;
 const MEDIUM = 16 * 1024;
 const LARGE = 64 * 1024;
+const HUGE = 256 * 1024;
 
 /** A connection that reads and writes a socket directly. */
 export function socketConnection(socket: Socket): Connection {
@@ -59,13 +60,19 @@ class SocketTransport implements Transport {
     // A read that does not fill the buffer has drained the socket. The next
     // read may hold its buffer for a long time, so it gets a smaller one.
     if (count < SMALL) this.#nextSize = SMALL;
-    else if (count === buffer.length && count > SMALL) this.#nextSize = LARGE;
-    else this.#nextSize = MEDIUM;
+    else if (count < buffer.length || count === SMALL) this.#nextSize = MEDIUM;
+    else this.#nextSize = count < LARGE ? LARGE : HUGE;
     return buffer.subarray(0, count);
   };
 
-  async write(bytes: Uint8Array): Promise<void> {
-    let written = await this.#socket.write(bytes);
+  // Not `async`, which would allocate a frame for each write.
+  write(bytes: Uint8Array): Promise<void> {
+    return this.#socket.write(bytes).then((written) =>
+      written < bytes.length ? this.#writeRest(bytes, written) : undefined
+    );
+  }
+
+  async #writeRest(bytes: Uint8Array, written: number): Promise<void> {
     while (written < bytes.length) {
       written += await this.#socket.write(bytes.subarray(written));
     }

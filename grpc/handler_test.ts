@@ -168,9 +168,15 @@ Deno.test("handlers that outlive their calls are still counted", async () => {
 
 Deno.test("tiny deadlines cannot start handlers without limit", async () => {
   const release = Promise.withResolvers<string>();
+  const allStarted = Promise.withResolvers<void>();
   const calls: grpc.ServerCall[] = [];
   await using probe = await startProbe({
-    handlers: { Say: (_, call) => (calls.push(call), release.promise) },
+    handlers: {
+      Say(_, call) {
+        if (calls.push(call) === 512) allStarted.resolve();
+        return release.promise;
+      },
+    },
   });
   const connection = await tcp("127.0.0.1", probe.server.addr.port).connect();
   await using session = new Http2ClientSession(connection);
@@ -186,7 +192,7 @@ Deno.test("tiny deadlines cannot start handlers without limit", async () => {
     );
   await Promise.all(send().map(({ completed }) => completed));
   const held = send();
-  while (calls.length < 512) await session.ping();
+  await allStarted.promise;
   await Promise.all(calls.map(whenAborted));
   await session.ping();
   assertEquals(session.available, 0);
