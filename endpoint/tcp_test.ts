@@ -219,7 +219,7 @@ Deno.test("the read buffer grows under load and shrinks after", {
     return sizes;
   }
   assertEquals(await buffersFor(10), [2048]);
-  assertEquals(Math.max(...await buffersFor(1_000_000)), 65536);
+  assertEquals(Math.max(...await buffersFor(1_000_000)), 256 * 1024);
   await buffersFor(10);
   assertEquals(await buffersFor(10), [2048]);
 });

@@ -181,24 +181,25 @@ Deno.test("tiny deadlines cannot start handlers without limit", async () => {
   const connection = await tcp("127.0.0.1", probe.server.addr.port).connect();
   await using session = new Http2ClientSession(connection);
   await session.ready;
-  const send = () =>
-    Array.from(
-      { length: 256 },
-      () =>
-        session.request(
-          rawHead("/test.Probe/Say", "a", ["grpc-timeout", "1m"]),
-          HI,
-        ),
-    );
-  await Promise.all(send().map(({ completed }) => completed));
-  const held = send();
+  // A call may expire before its handler starts, so each stream tries again.
+  let isReleased = false;
+  const statuses = Array.from({ length: 256 }, async () => {
+    for (;;) {
+      const head = rawHead("/test.Probe/Say", "a", ["grpc-timeout", "1m"]);
+      const exchange = session.request(head, HI);
+      const { fields } = await exchange.response;
+      await exchange.completed;
+      if (isReleased) return getField(fields, "grpc-status");
+    }
+  });
   await allStarted.promise;
   await Promise.all(calls.map(whenAborted));
   await session.ping();
-  assertEquals(session.available, 0);
+  await session.ping();
+  assertEquals([calls.length, session.available], [512, 0]);
+  isReleased = true;
   release.resolve("");
-  const { fields } = await held[0].response;
-  assertEquals(getField(fields, "grpc-status"), "4");
+  assertEquals(new Set(await Promise.all(statuses)), new Set(["4"]));
 });
 
 Deno.test("overdue handlers of one method do not delay another's status", async () => {
