@@ -4,6 +4,7 @@ import { constants, deflateRawSync, gzipSync } from "node:zlib";
 import { ignore } from "../_internal/async.ts";
 import { concat, decodeLatin1 } from "../_internal/bytes.ts";
 import { delay } from "../_testing/streams.ts";
+import { getField } from "../http/mod.ts";
 import { Http2ClientSession, SettingId } from "../http2/mod.ts";
 import { Opcode, Rsv } from "../websocket/mod.ts";
 import { scenario, together } from "./scenario.ts";
@@ -72,7 +73,7 @@ async function untilQuiet(target, session) {
 }
 
 /** A scenario in which one connection must add little to the resident size. */
-function memoryScenario(name, settings, run) {
+function memoryScenario(name, settings, run, options) {
   scenario(name, async (target) => {
     const idle = await target.held();
     const before = target.resident;
@@ -88,7 +89,7 @@ function memoryScenario(name, settings, run) {
     );
     assert(live < MOST_MEMORY && added < MOST_MEMORY + GARBAGE);
     assert(session.reusable);
-  });
+  }, options);
 }
 
 const unfinished = socketMessage(32 * MiB, false).subarray(0, -1);
@@ -155,6 +156,31 @@ memoryScenario(
     const head = { ...HEAD, method: "POST", path: "/echo", fields: [] };
     return send(session, head, () => unfinished);
   },
+);
+
+for (const coding of ["gzip", "br"]) {
+  memoryScenario(
+    `under register, 256 ${coding} responses that are not read`,
+    NO_WINDOW,
+    async (session) => {
+      await session.ready;
+      const fields = [["accept-encoding", coding]];
+      const head = { ...HEAD, method: "GET", path: "/text", fields };
+      const heads = await together(256, () => session.request(head).response);
+      assertEquals(getField(heads[0].fields, "content-encoding"), coding);
+    },
+    { register: true },
+  );
+}
+
+memoryScenario(
+  "under register, 256 event-style WebSockets whose echo is not read",
+  NO_WINDOW,
+  (session) => {
+    const chunk = concat(Array(64).fill(socketMessage(30 * KiB, false)));
+    return send(session, socketHead("/events"), () => chunk);
+  },
+  { register: true },
 );
 
 const oneByte = (peer) => peer.data(1, "x");

@@ -1,6 +1,6 @@
 /**
- * The server under stress. Its argument is JSON with `cert`, `key`, `limits` and
- * `watchStalls`.
+ * The server under stress. Its argument is JSON with `cert`, `key`, `limits`,
+ * `watchStalls` and `register`.
  * SIGUSR2 makes it print what it holds, and SIGTERM shuts it down.
  *
  * @module
@@ -15,7 +15,7 @@ import { Stress } from "./service.ts";
 
 declare const gc: () => void;
 
-const { cert, key, limits, watchStalls } = JSON.parse(Deno.args[0]);
+const { cert, key, limits, watchStalls, register } = JSON.parse(Deno.args[0]);
 let longestStall = 0;
 let lastTick = { cpu: 0, clock: 0 };
 if (watchStalls) Deno.unrefTimer(setInterval(tick, 1));
@@ -85,6 +85,13 @@ function zeros(size: number): ReadableStream<Uint8Array> {
   }, { highWaterMark: 0 });
 }
 
+/** Endless bytes that compress badly. */
+function noise(): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    pull: (it) => it.enqueue(crypto.getRandomValues(new Uint8Array(16_384))),
+  }, { highWaterMark: 0 });
+}
+
 async function route(request: Request): Promise<Response> {
   const { pathname, search } = new URL(request.url);
   const [, name, number] = pathname.split("/");
@@ -99,6 +106,13 @@ async function route(request: Request): Promise<Response> {
     }
     case "zeros":
       return new Response(zeros(Number(number)));
+    case "text":
+      return new Response(noise(), { headers: { "content-type": "text/csv" } });
+    case "events": {
+      const { socket, response } = Deno.upgradeWebSocket(request);
+      socket.onmessage = ({ data }) => socket.send(data);
+      return response;
+    }
     case "slow":
       counts.accepted++;
       await net.runTask(() => delay(Number(number)));
@@ -184,6 +198,21 @@ const server = await net.serve({
   },
 }, calls((request) => counted(() => route(request))));
 
+// With `register`, a second server takes the place of the cleartext port.
+if (register) await import("../register/mod.ts");
+const registered = register &&
+  Deno.serve(
+    {
+      hostname: "127.0.0.1",
+      port: 0,
+      onListen: ignore,
+      automaticCompression: true,
+    },
+    calls((request) => counted(() => route(request))),
+  );
+const ports = server.addrs.map((at) => (at as Deno.NetAddr).port);
+if (registered) ports[0] = registered.addr.port;
+
 /** Spare buffers are bounded, but would pass for a leak or hide one. */
 function emptyPools(): void {
   for (const size of [2, 16, 64, 256]) {
@@ -213,7 +242,10 @@ function report(): void {
 }
 
 Deno.addSignalListener("SIGUSR2", report);
-Deno.addSignalListener("SIGTERM", () => server.shutdown());
-console.log("ports", ...server.addrs.map((at) => (at as Deno.NetAddr).port));
+Deno.addSignalListener("SIGTERM", () => {
+  server.shutdown();
+  if (registered) registered.shutdown();
+});
+console.log("ports", ...ports);
 await server.finished;
 console.log(`finished ${counts.accepted}`);

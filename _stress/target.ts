@@ -27,6 +27,8 @@ export interface TargetOptions {
   descriptors?: number;
   /** Whether to measure `Held.stall`, which keeps the server from idling. */
   watchStalls?: boolean;
+  /** Whether the cleartext port is `Deno.serve` under `register`, compressing. */
+  register?: boolean;
 }
 
 export interface Held {
@@ -61,7 +63,7 @@ export class Target implements AsyncDisposable {
   #start!: Held;
 
   private constructor(
-    { limits, descriptors = 8192, watchStalls }: TargetOptions,
+    { limits, descriptors = 8192, watchStalls, register }: TargetOptions,
   ) {
     this.program = new Program("prlimit", [
       `--nofile=${descriptors}`,
@@ -71,7 +73,7 @@ export class Target implements AsyncDisposable {
       "--allow-net=127.0.0.1",
       "--v8-flags=--expose-gc,--max-old-space-size=256",
       `${import.meta.dirname}/server.ts`,
-      JSON.stringify({ ...certificates.server, limits, watchStalls }),
+      JSON.stringify({ ...certificates.server, limits, watchStalls, register }),
     ], { env: { DENO_NO_UPDATE_CHECK: "1" } });
   }
 

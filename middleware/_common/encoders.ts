@@ -13,14 +13,23 @@ import { checkChunk } from "../../http/body.ts";
 export type ContentEncoding = "br" | "gzip" | "deflate";
 
 /**
+ * An encoder holds up to 1 MiB while its stream is open, and one HTTP/2 client
+ * can keep 256 open. Past this many in the process, new ones get a window of
+ * 4 KiB, which compresses less and takes far less memory.
+ */
+const MAX_FULL_ENCODERS = 32;
+const SMALL_WINDOW_BITS = 12;
+let fullEncoders = 0;
+
+/**
  * Brotli's defaults are made for compressing ahead of time: quality 11 is too
  * slow for a request, and a window of 4 MiB too much for each open stream.
  */
-function brotliParams(): Record<number, number> {
+function brotliParams(isFull = true): Record<number, number> {
   const { constants } = nodeZlib();
   return {
-    [constants.BROTLI_PARAM_QUALITY]: 4,
-    [constants.BROTLI_PARAM_LGWIN]: 18,
+    [constants.BROTLI_PARAM_QUALITY]: isFull ? 4 : 1,
+    [constants.BROTLI_PARAM_LGWIN]: isFull ? 18 : SMALL_WINDOW_BITS,
   };
 }
 
@@ -95,10 +104,17 @@ export function encodeStream(
 function createEncoder(encoding: ContentEncoding): Transform {
   const zlib = nodeZlib();
   const { constants } = zlib;
-  if (encoding === "br") {
-    const flush = constants.BROTLI_OPERATION_FLUSH;
-    return zlib.createBrotliCompress({ params: brotliParams(), flush });
-  }
-  const create = encoding === "gzip" ? zlib.createGzip : zlib.createDeflate;
-  return create({ flush: constants.Z_SYNC_FLUSH });
+  const isFull = fullEncoders < MAX_FULL_ENCODERS;
+  const encoder = encoding === "br"
+    ? zlib.createBrotliCompress({
+      params: brotliParams(isFull),
+      flush: constants.BROTLI_OPERATION_FLUSH,
+    })
+    : (encoding === "gzip" ? zlib.createGzip : zlib.createDeflate)({
+      flush: constants.Z_SYNC_FLUSH,
+      ...!isFull && { windowBits: SMALL_WINDOW_BITS, memLevel: 4 },
+    });
+  if (!isFull) return encoder;
+  fullEncoders++;
+  return encoder.once("close", () => fullEncoders--);
 }
