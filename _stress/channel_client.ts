@@ -28,7 +28,8 @@ const ACTIONS: Record<string, () => Promise<number[]>> = {
       () => outcome(unary(EMPTY, { timeout: duration, waitForReady: true })),
     ),
   async pause() {
-    await many(256, () => stream(EMPTY));
+    // Each may fill its window of 1 MiB. No budget bounds their sum.
+    await many(64, () => stream(EMPTY));
     await delay(duration);
     return [];
   },

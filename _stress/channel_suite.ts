@@ -99,7 +99,7 @@ scenario("a server that greets and leaves, while calls wait for it", {
   },
 });
 
-scenario("endless streams that nobody reads", {
+scenario("endless streams that nobody reads stop at their windows", {
   action: "pause",
   serve: pouring(frame(0, new Uint8Array(60_000))),
 });

@@ -23,12 +23,14 @@ const post = (url, body, headers = {}) =>
 Deno.test("a stream in a Request is held to its length, and may reuse its buffer", async () => {
   await using site = await startServer(echo);
   await using client = new Client();
-  const buffer = new Uint8Array(2);
+  const shared = new Uint8Array(2);
+  // Node reads a request's stream ahead, so there a source cannot reuse a buffer.
+  const buffer = () => IS_DENO ? shared : new Uint8Array(2);
   const letters = () => {
     const codes = [97, 98, 99];
     return new ReadableStream({
       pull: (it) =>
-        codes.length ? it.enqueue(buffer.fill(codes.shift())) : it.close(),
+        codes.length ? it.enqueue(buffer().fill(codes.shift())) : it.close(),
     }, { highWaterMark: 0 });
   };
   assertEquals(
