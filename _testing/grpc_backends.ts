@@ -80,7 +80,11 @@ export async function backend(name: string, setup: BackendSetup = {}) {
 
 /** Waits for something that has no event. */
 export async function until(check: () => unknown): Promise<void> {
-  while (!await check()) await sleep(2);
+  const deadline = performance.now() + 60_000;
+  while (!await check()) {
+    if (performance.now() > deadline) throw new Error(`Never true: ${check}`);
+    await sleep(2);
+  }
 }
 
 export async function reaches(channel: Channel, state: ChannelState) {

@@ -208,7 +208,8 @@ Deno.test("a slow connect succeeds for a waiting call, and after impatient ones"
   const counted = (options) => (starts++, connect(options));
   await using patient = new Channel({ connect: counted }, QUICK);
   await using hasty = new Channel({ connect }, QUICK);
-  await failsWith(4, say(hasty, { timeout: 1 }));
+  // Long enough for the call to reach the queue before it expires.
+  await failsWith(4, say(hasty, { timeout: 300 }));
   assertEquals(await say(patient), "a");
   assertEquals(starts, 1);
   await until(() => hasty.state === "ready");
