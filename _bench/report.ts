@@ -38,13 +38,21 @@ function figure({ target, peer, reached }: Verdict, unit: string): string {
   return label + number(reached) + suffix;
 }
 
+/** A scenario without a target is still compared with its first peer. */
+function judgeForUsers({ scenario, samples }: Result): Verdict[] {
+  const targets = scenario.targets.length > 0
+    ? scenario.targets
+    : [{ against: [scenario.contenders[1].name] }];
+  return judge({ scenario: { ...scenario, targets }, samples });
+}
+
 /** For users: one row for each scenario, with Tercel's figures. */
 export function ratioTable(results: Result[]): string {
   return table(
     ["Scenario", "Id", "Tercel"],
     results.map((result) => {
       const { title, id, unit } = result.scenario;
-      const figures = judge(result).map((verdict) => figure(verdict, unit));
+      const figures = judgeForUsers(result).map((it) => figure(it, unit));
       return [title, `\`${id}\``, [...new Set(figures)].join("; ")];
     }),
   );

@@ -63,6 +63,6 @@ export default [{
   targets: [
     { against: ["busboy on Node", "busboy on Deno"], atLeast: 1 },
     // The growth is chunks that await collection, and levels off.
-    { of: "growth", atMost: 128 },
+    { of: "growth", atMost: 64 },
   ],
 }] satisfies Scenario[];
