@@ -73,7 +73,11 @@ export class Target implements AsyncDisposable {
       "--allow-net=127.0.0.1",
       "--v8-flags=--expose-gc,--max-old-space-size=256",
       `${import.meta.dirname}/server.ts`,
-      JSON.stringify({ ...certificates.server, limits, watchStalls, register }),
+      // JSON has no Infinity, which is the default wherever it is given.
+      JSON.stringify(
+        { ...certificates.server, limits, watchStalls, register },
+        (_, value) => value === Infinity ? undefined : value,
+      ),
     ], { env: { DENO_NO_UPDATE_CHECK: "1" } });
   }
 
