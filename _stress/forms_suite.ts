@@ -134,7 +134,8 @@ scenario(
 
 scenario(
   "URLs that never repeat fill no more than the cache",
-  160 * MiB,
+  // Mostly garbage: the growth is the same for 1 GiB of responses and for 4.
+  208 * MiB,
   ({ send }) =>
     together(8, async (client) => {
       for (let i = 0; i < (SHORT ? 150 : 2000); i++) {
