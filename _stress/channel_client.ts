@@ -7,6 +7,7 @@
 import process from "node:process";
 import { delay } from "../_testing/streams.ts";
 import { Channel, type GrpcError } from "../mod.ts";
+import { StallMeter } from "./stall_meter.ts";
 
 const { good, bad, options, action, duration } = JSON.parse(Deno.args[0]);
 const EMPTY = new Uint8Array();
@@ -42,28 +43,18 @@ const ACTIONS: Record<string, () => Promise<number[]>> = {
   },
 };
 
-// The clock also counts other processes' time, and CPU time comes in steps of
-// 10 ms. The lesser of the two bounds the turn that has just ended.
-let stall = 0;
-let last: { cpu: number; clock: number } | undefined;
-function tick(): void {
-  const { user, system } = process.threadCpuUsage();
-  const now = { cpu: (user + system) / 1000, clock: performance.now() };
-  const { cpu, clock } = last ?? now;
-  stall = Math.max(stall, Math.min(now.cpu - cpu + 10, now.clock - clock));
-  last = now;
-}
-
 await witness(EMPTY);
 const before = process.memoryUsage.rss();
 let peak = before;
 let rounds = 0;
 let codes: number[] | undefined;
-setInterval(tick, 1);
+const stalls = new StallMeter();
+setInterval(() => stalls.tick(), 1);
 ACTIONS[action]().then((all) => codes = [...new Set(all)]);
 for (; codes === undefined; rounds++) {
   await Promise.all([witness(EMPTY), delay(10)]);
   peak = Math.max(peak, process.memoryUsage.rss());
 }
+const stall = stalls.longest;
 console.log(JSON.stringify({ codes, rounds, stall, growth: peak - before }));
 Deno.exit(0);

@@ -4,24 +4,15 @@
  *
  * @module
  */
-import process from "node:process";
 import * as net from "../mod.ts";
+import { StallMeter } from "./stall_meter.ts";
 
-let stall = 0;
-let last = { cpu: Infinity, clock: Infinity };
-
-/** The clock counts other processes' time, and CPU time has steps of 10 ms. */
-setInterval(() => {
-  const { user, system } = process.threadCpuUsage();
-  const now = { cpu: (user + system) / 1000, clock: performance.now() };
-  const turn = Math.min(now.cpu - last.cpu + 10, now.clock - last.clock);
-  stall = Math.max(stall, turn);
-  last = now;
-}, 1);
+const stalls = new StallMeter();
+setInterval(() => stalls.tick(), 1);
 
 function report(): Response {
-  const response = Response.json(stall);
-  stall = 0;
+  const response = Response.json(stalls.longest);
+  stalls.longest = 0;
   return response;
 }
 

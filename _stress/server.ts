@@ -5,36 +5,22 @@
  *
  * @module
  */
-import process from "node:process";
 import { ignore } from "../_internal/async.ts";
 import { acquireBuffer } from "../_internal/buffer_pool.ts";
 import { aborted, delay } from "../_testing/streams.ts";
 import { proxyProtocol } from "../endpoint/proxy_protocol.ts";
 import * as net from "../mod.ts";
 import { Stress } from "./service.ts";
+import { StallMeter } from "./stall_meter.ts";
 
 declare const gc: () => void;
 
 const { cert, key, limits, watchStalls, register } = JSON.parse(Deno.args[0]);
-let longestStall = 0;
-let lastTick = { cpu: 0, clock: 0 };
-if (watchStalls) Deno.unrefTimer(setInterval(tick, 1));
+const stalls = new StallMeter();
+if (watchStalls) Deno.unrefTimer(setInterval(() => stalls.tick(), 1));
 const timers = trackTimers();
 const block = new Uint8Array(65_536);
 const counts = { tasks: 0, accepted: 0, whole: 0 };
-
-/**
- * The clock counts the time that other processes took, and CPU time comes in
- * steps of 10 ms. Each gives an upper bound for the turn that has just ended.
- */
-function tick(): void {
-  const { user, system } = process.threadCpuUsage();
-  const cpu = (user + system) / 1000;
-  const clock = performance.now();
-  const turn = Math.min(cpu - lastTick.cpu + 10, clock - lastTick.clock);
-  longestStall = Math.max(longestStall, turn);
-  lastTick = { cpu, clock };
-}
 
 /** The runtime has no list of its timers, so this process keeps one. */
 function trackTimers(): Set<unknown> {
@@ -222,8 +208,8 @@ function emptyPools(): void {
 
 let reports = 0;
 function report(): void {
-  tick();
-  const stall = longestStall;
+  stalls.tick();
+  const stall = stalls.longest;
   emptyPools();
   gc();
   gc();
@@ -236,8 +222,8 @@ function report(): void {
     memory: heapUsed + external,
     stall,
   };
-  tick();
-  longestStall = 0;
+  stalls.tick();
+  stalls.longest = 0;
   console.log(`report ${++reports} ${JSON.stringify(held)}`);
 }
 
