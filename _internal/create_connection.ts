@@ -17,6 +17,23 @@ export function createConnection(
   return new TransportConnection(transport, info);
 }
 
+/**
+ * The parts of a socket's `read` and `write`. A caller that joins them in its
+ * own callbacks saves a promise and a microtask for each.
+ */
+export interface SocketSteps {
+  startRead(): Promise<number | null>;
+  /** Takes what `startRead` gave, and gives what `read` would. Call it once. */
+  finishRead(count: number | null): Uint8Array | null;
+  /** Resolves with how many of the bytes were written. */
+  writeSome(bytes: Uint8Array): Promise<number>;
+}
+
+/** The steps of a connection that only passes its calls on to a socket. */
+export function socketSteps(connection: Transport): SocketSteps | undefined {
+  return TransportConnection.stepsOf(connection);
+}
+
 class TransportConnection implements Connection {
   readonly localAddr: Address;
   readonly remoteAddr: Address;
@@ -31,6 +48,17 @@ class TransportConnection implements Connection {
     this.localAddr = info.localAddr;
     this.remoteAddr = info.remoteAddr;
     this.tls = info.tls;
+  }
+
+  static stepsOf(connection: Transport): SocketSteps | undefined {
+    // A program may have replaced a method, to count or change the bytes.
+    if (
+      !(#transport in connection) || Object.hasOwn(connection, "read") ||
+      Object.hasOwn(connection, "write")
+    ) return undefined;
+    const transport: Transport & { steps?: SocketSteps } =
+      connection.#transport;
+    return transport.steps ?? socketSteps(transport);
   }
 
   get readable(): ReadableStream<Uint8Array> {

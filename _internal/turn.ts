@@ -15,6 +15,8 @@ export interface TurnJob {
 }
 
 const jobs: (TurnJob | undefined)[] = [];
+/** What `turnTime` gives until the jobs have run, or 0. */
+let time = 0;
 
 // Otherwise every job would inherit the context of whoever queued the first.
 const runWithoutContext = AsyncLocalStorage.bind(runJobs);
@@ -44,6 +46,19 @@ function runJobs(): void {
     }
   }
   jobs.length = 0;
+  time = 0;
+}
+
+/**
+ * `performance.now()` at some earlier moment of this turn. A busy turn serves
+ * many connections, and this saves reading the clock for each.
+ */
+export function turnTime(): number {
+  if (time !== 0) return time;
+  const now = performance.now();
+  // Without a job, nothing would tell that the turn has ended.
+  if (jobs.length > 0) time = now;
+  return now;
 }
 
 /** Resolves at the end of this turn. */

@@ -5,7 +5,10 @@ import type {
   Connection,
   Transport,
 } from "../_internal/connection.ts";
-import { createConnection } from "../_internal/create_connection.ts";
+import {
+  createConnection,
+  type SocketSteps,
+} from "../_internal/create_connection.ts";
 import type { BufferSocket, Socket } from "../_runtime/socket_types.ts";
 
 const SMALL = 2 * 1024;
@@ -30,7 +33,7 @@ function toAddress(address: Address): Address {
     : address;
 }
 
-class SocketTransport implements Transport {
+class SocketTransport implements Transport, SocketSteps {
   readonly #socket: BufferSocket;
   #buffer = EMPTY;
   #nextSize = SMALL;
@@ -39,16 +42,23 @@ class SocketTransport implements Transport {
     this.#socket = socket;
   }
 
+  get steps(): SocketSteps {
+    return this;
+  }
+
   read(): Promise<Uint8Array | null> {
+    return this.startRead().then((count) => this.finishRead(count));
+  }
+
+  startRead(): Promise<number | null> {
     if (this.#buffer.length !== this.#nextSize) {
       releaseBuffer(this.#buffer);
       this.#buffer = acquireBuffer(this.#nextSize);
     }
-    return this.#socket.read(this.#buffer).then(this.#onRead);
+    return this.#socket.read(this.#buffer);
   }
 
-  // A field, to save a closure for each read.
-  readonly #onRead = (count: number | null): Uint8Array | null => {
+  finishRead(count: number | null): Uint8Array | null {
     const buffer = this.#buffer;
     if (count === null) {
       // `close` cannot do this, since the caller may still be using the last bytes.
@@ -63,7 +73,11 @@ class SocketTransport implements Transport {
     else if (count < buffer.length || count === SMALL) this.#nextSize = MEDIUM;
     else this.#nextSize = count < LARGE ? LARGE : HUGE;
     return buffer.subarray(0, count);
-  };
+  }
+
+  writeSome(bytes: Uint8Array): Promise<number> {
+    return this.#socket.write(bytes);
+  }
 
   // Not `async`, which would allocate a frame for each write.
   write(bytes: Uint8Array): Promise<void> {

@@ -1,6 +1,10 @@
 import { ignore, startTimer, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { createConnection } from "../_internal/create_connection.ts";
+import {
+  createConnection,
+  type SocketSteps,
+  socketSteps,
+} from "../_internal/create_connection.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import {
   startSweeping,
@@ -8,8 +12,9 @@ import {
   sweepPeriod,
   type Swept,
 } from "../_internal/sweeper.ts";
-import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
+import { atTurnEnd, type TurnJob, turnTime } from "../_internal/turn.ts";
 import { errors } from "../_runtime/errors.ts";
+import { reportBufferMemory } from "../_runtime/garbage.ts";
 import { closedEarly, InterruptedError } from "./errors.ts";
 import type { Limits } from "./limits.ts";
 
@@ -18,6 +23,9 @@ export const TIME_SLICE = 4;
 
 /** When any link last read, by `performance.now()`: a clock that costs nothing. */
 export let lastReadAt = 0;
+
+/** What a read gives: bytes, or their count if it is a socket's first step. */
+type ReadResult = Uint8Array | number | null;
 
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
@@ -58,11 +66,12 @@ export class Link implements TurnJob, Swept {
   /** When bytes last arrived, on the `performance.now()` clock. */
   receivedAt: number = performance.now();
   readonly #owner: LinkOwner;
+  readonly #steps: SocketSteps | undefined;
   readonly #stallTimeout: number;
   readonly #period: number;
   readonly #closed = Promise.withResolvers<Error | undefined>();
   #state: "open" | "ending" | "lingering" | "detached" | "closed" = "open";
-  #reading: Promise<Uint8Array | null> | undefined;
+  #reading: Promise<ReadResult> | undefined;
   #receiving = false;
   #yielding = false;
   /** When the present run of reads began, or 0. A turn's end ends a run. */
@@ -74,6 +83,8 @@ export class Link implements TurnJob, Swept {
   #writeFailure: unknown;
   #scheduled = false;
   #writing = false;
+  /** The bytes of a write that may take only some of them. */
+  #offered: Uint8Array | undefined;
   /** When a sweep first saw the write under way. Writes need no clock then. */
   #blockedSince = 0;
   #linger = 0;
@@ -85,6 +96,7 @@ export class Link implements TurnJob, Swept {
   constructor(connection: Connection, limits: Limits, owner: LinkOwner) {
     this.connection = connection;
     this.#owner = owner;
+    this.#steps = socketSteps(connection);
     this.#stallTimeout = limits.stallTimeout;
     this.#period = sweepPeriod(
       limits.headTimeout,
@@ -121,7 +133,7 @@ export class Link implements TurnJob, Swept {
     // After a failed write, no more can come than the socket already holds.
     const mayPause = this.#state === "open" && !this.#writeFailure;
     if (mayPause && !this.#owner.wantsBytes()) return;
-    this.#reading = this.connection.read();
+    this.#reading = this.#steps?.startRead() ?? this.connection.read();
     this.#reading.then(this.#onRead, this.#onReadFailure);
   }
 
@@ -209,7 +221,8 @@ export class Link implements TurnJob, Swept {
           return read;
         }
         if (this.#peerEnded) return Promise.resolve(null);
-        const read = reading ?? connection.read();
+        const read = reading?.then((result) => this.#toBytes(result)) ??
+          connection.read();
         reading = undefined;
         return read;
       },
@@ -255,7 +268,9 @@ export class Link implements TurnJob, Swept {
       if (bytes === undefined) return this.#onFlushed();
       this.#writing = true;
       this.#blockedSince = 0;
-      this.connection.write(bytes).then(this.#onWritten, this.#onWriteFailure);
+      const written = this.#steps?.writeSome(this.#offered = bytes) ??
+        this.connection.write(bytes);
+      written.then(this.#onWritten, this.#onWriteFailure);
     } catch (error) {
       this.close(toError(error));
     }
@@ -303,11 +318,23 @@ export class Link implements TurnJob, Swept {
     return now - (this.#writingSince ||= now) >= TIME_SLICE;
   }
 
+  #toBytes(result: ReadResult): Uint8Array | null {
+    return this.#steps === undefined
+      ? result as Uint8Array | null
+      : this.#steps.finishRead(result as number | null);
+  }
+
   #whyClosed(): Error {
     return this.#cause ?? closedEarly();
   }
 
-  readonly #onWritten = (): void => {
+  readonly #onWritten = (count: number | void): void => {
+    const offered = this.#offered;
+    this.#offered = undefined;
+    if (offered !== undefined && count! < offered.length) {
+      return void this.connection.write(offered.subarray(count!))
+        .then(this.#onWritten, this.#onWriteFailure);
+    }
     if (this.#writingSince === -1) this.#writingSince = 0;
     else if (this.#hasWrittenLong()) {
       this.#writingSince = -1;
@@ -317,16 +344,18 @@ export class Link implements TurnJob, Swept {
     if (!this.#scheduled) this.#write();
   };
 
-  readonly #onRead = (bytes: Uint8Array | null): void => {
+  readonly #onRead = (result: ReadResult): void => {
     // The new owner has the same promise.
     if (this.#state === "detached") return;
     this.#reading = undefined;
+    const bytes = this.#toBytes(result);
     if (bytes === null) {
       // A write already failed, so this EOF is a reset, not a clean close.
       if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
       this.#peerEnded = true;
-    }
-    const now = lastReadAt = this.receivedAt = performance.now();
+    } else reportBufferMemory(bytes.length);
+    const now = this.#readingSince === 0 ? turnTime() : performance.now();
+    lastReadAt = this.receivedAt = now;
     this.#noteRead(now);
     try {
       this.#receiving = true;

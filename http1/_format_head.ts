@@ -11,6 +11,7 @@ import {
 } from "../http/fields.ts";
 import type { RequestHead, ResponseHead } from "../http/head.ts";
 import { reasonPhrase } from "../http/internal.ts";
+import { commonLine, OK_LINE } from "./_common_lines.ts";
 import type { Http1Version } from "./events.ts";
 
 /**
@@ -29,13 +30,14 @@ export class HeadWriter {
   /** If a field cannot be sent, this throws and leaves the output as it was. */
   constructor(
     output: OutputBuffer,
-    startLine: string,
+    startLine: string | Uint8Array,
     fields: Fields,
     ofRequest: boolean,
   ) {
     this.#output = output;
     this.#start = output.length;
-    output.writeLatin1(startLine);
+    if (typeof startLine === "string") output.writeLatin1(startLine);
+    else output.writeBytes(startLine);
     try {
       for (let i = 0; i < fields.length; i++) this.#add(fields[i], ofRequest);
     } catch (error) {
@@ -73,6 +75,8 @@ export class HeadWriter {
   }
 
   #add(field: Field, ofRequest: boolean): void {
+    const line = commonLine(field);
+    if (line !== undefined) return this.#output.writeBytes(line);
     const name = checkOutgoingName(field[0]);
     if (name === "content-length") {
       this.length = checkOutgoingLength(field[1], this.length);
@@ -132,9 +136,11 @@ export function formatRequestStart(
 }
 
 /** A server names its own version, whatever the client's (RFC 9110 §6.2). */
-export function formatStatusLine({ status, reason }: ResponseHead): string {
+export function formatStatusLine(
+  { status, reason }: ResponseHead,
+): string | Uint8Array {
   if (!reason) {
-    if (status === 200) return "HTTP/1.1 200 OK\r\n";
+    if (status === 200) return OK_LINE;
     reason = reasonPhrase(status);
   } else if (!isFieldValue(reason)) {
     throw new TypeError("Cannot send status: the reason holds CR, LF or NUL");

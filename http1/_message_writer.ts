@@ -17,7 +17,11 @@ export class MessageWriter {
   }
 
   /** Writes a head up to its last lines, which are the caller's to `finish`. */
-  startHead(startLine: string, fields: Fields, ofRequest: boolean): HeadWriter {
+  startHead(
+    startLine: string | Uint8Array,
+    fields: Fields,
+    ofRequest: boolean,
+  ): HeadWriter {
     return new HeadWriter(this.#queue.tail, startLine, fields, ofRequest);
   }
 

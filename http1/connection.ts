@@ -63,12 +63,6 @@ export type Http1State =
 /** The next part of the message in one direction. */
 type Part = "head" | "body" | "done";
 
-/** The state after a message is complete, by who sent it. */
-const AFTER_MESSAGE = {
-  local: { "open": "half-closed-local", "half-closed-remote": "idle" },
-  remote: { "open": "half-closed-remote", "half-closed-local": "idle" },
-} as Record<"local" | "remote", Partial<Record<Http1State, Http1State>>>;
-
 /**
  * HTTP/1.0 and 1.1 (RFC 9112) in either role, without I/O: give it bytes with
  * `receive`, read events with `next`, and write what `takeOutput` gives.
@@ -314,7 +308,7 @@ export class Http1Connection {
     this.#checkInBody("end the message");
     this.#writer.writeEnd(trailers);
     this.#sending = "done";
-    this.#completeMessage("local");
+    this.#completeMessage("half-closed-local");
   }
 
   /**
@@ -403,7 +397,7 @@ export class Http1Connection {
     if (event?.type === "end") {
       if (this.#body.doubtful) this.#persistent = false;
       this.#receiving = "done";
-      this.#completeMessage("remote");
+      this.#completeMessage("half-closed-remote");
     }
     return event;
   }
@@ -414,12 +408,15 @@ export class Http1Connection {
     this.#exchanges++;
   }
 
-  #completeMessage(sender: "local" | "remote"): void {
-    this.#state = AFTER_MESSAGE[sender][this.#state]!;
-    if (this.#state !== "idle") return;
+  /** `ifFirst` is the next state if the other message is not yet complete. */
+  #completeMessage(ifFirst: Http1State): void {
+    if (this.#state === "open") {
+      this.#state = ifFirst;
+      return;
+    }
     this.#receiving = this.#sending = "head";
     this.#request = undefined;
-    if (!this.#persistent) this.#state = "closed";
+    this.#state = this.#persistent ? "idle" : "closed";
   }
 
   #switches(status: number): boolean {

@@ -65,7 +65,9 @@ export class Call implements FailureListener {
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
       const result = handler(this.#request!, this.#info);
-      if (result instanceof Response) return this.#send(result);
+      if (!(result instanceof Promise) && messages.isResponse(result)) {
+        return this.#send(result);
+      }
       this.#listen();
       Promise.resolve(result).then(this.#send.bind(this), this.fail.bind(this));
     } catch (error) {

@@ -3,12 +3,13 @@
  *
  * @module
  */
+import { messages } from "../http/internal.ts";
 
 const UPGRADE_REMEDY =
   'import "@tercel/net/register" first, or use upgradeStandardWebSocket() in its place';
 
 export function checkResponse(response: unknown): asserts response is Response {
-  if (response instanceof Response) {
+  if (messages.isResponse(response)) {
     if (isGenuine(response)) return;
     throw new TypeError(
       "Cannot respond: the handler's value must be a Response made by the constructor in this realm, not an imitation",

@@ -2,6 +2,7 @@ import type { Transform } from "node:stream";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
+import { reportBufferMemory } from "../../_runtime/garbage.ts";
 import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
@@ -85,8 +86,10 @@ export function inflateAtOnce(
   try {
     const inflate = how === "gzip" ? gunzipSync : inflateSync;
     const maxOutputLength = Math.min(limit, STEP_OUTPUT);
+    const output = inflate(bytes, { maxOutputLength });
+    reportBufferMemory(output.buffer.byteLength);
     // A copy, because zlib's result lies in a much larger buffer.
-    return new Uint8Array(inflate(bytes, { maxOutputLength }));
+    return new Uint8Array(output);
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_BUFFER_TOO_LARGE") {
       throw corrupt(error);
@@ -133,6 +136,7 @@ function runInSteps(
     for await (const chunk of engine) {
       if (output.length + chunk.length > limit) throw inflatesPast(limit);
       output.add(chunk, limit);
+      reportBufferMemory(chunk.length);
       // The engine has moved on from a buffer that it has filled.
       if (chunk.length === chunk.buffer.byteLength) release(chunk);
       while (sliceIsSpent()) await socketsPolled();

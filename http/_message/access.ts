@@ -42,6 +42,8 @@ export interface RequestSource {
 /** Makes and reads messages. */
 export interface MessageAccess {
   makeRequest(source: RequestSource): Request;
+  /** `value instanceof Response` */
+  isResponse(value: unknown): value is Response;
   /**
    * A response with any status and exactly these fields, which must be valid.
    * Bytes must have their buffer to themselves, and must not change afterwards.

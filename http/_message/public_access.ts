@@ -29,6 +29,8 @@ export const publicAccess: MessageAccess = {
     return request;
   },
 
+  isResponse: (value) => value instanceof Response,
+
   makeResponse({ status, reason = "", fields }, body) {
     // Servers do send codes above 599, and Node's constructor refuses 101 too.
     const usual = status >= 200 && status <= 599;

@@ -75,6 +75,8 @@ function findKey(object: object, name: string): symbol {
 
 /** @throws {TypeError} If the runtime's objects lack a slot that it needs. */
 export function createShortCut(): MessageAccess {
+  // On Deno these globals are getters, which take 30 ns at each use.
+  const { Request, Response } = globalThis;
   const request = new Request("http://a/");
   const BRAND = findKey(request, "[[webidl.brand]]");
   const REQUEST = findKey(request, "request");
@@ -223,6 +225,9 @@ export function createShortCut(): MessageAccess {
       slots(request)[GUARD] = "request";
       return request;
     },
+
+    isResponse: (value): value is Response =>
+      value instanceof Response || publicAccess.isResponse(value),
 
     makeResponse({ status, reason = "", fields }, body) {
       const whole = typeof body === "string" || body instanceof Uint8Array;

@@ -10,6 +10,7 @@
  */
 import { InputBuffer } from "../../_internal/input_buffer.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
+import { reportBufferMemory } from "../../_runtime/garbage.ts";
 import { DeflateExtension } from "../_deflate/codec.ts";
 import type { Inflater } from "../_deflate/inflater.ts";
 import { FrameHeader, isControl } from "../_frames/header.ts";
@@ -237,6 +238,7 @@ export class Receiver {
     }
     if (length + output.length > limit) throw tooBig(limit);
     message.append(output);
+    reportBufferMemory(output.length);
     if (count === 0 && !inflater.hasMore) this.#endFrame(this.#rsv ^ Rsv.RSV1);
     return true;
   }
