@@ -20,11 +20,21 @@ export function acquireBuffer(size: number): Uint8Array<ArrayBuffer> {
   return new Uint8Array(size);
 }
 
-/** Takes back a whole buffer that nothing will read or write again. */
-export function releaseBuffer(buffer: Uint8Array<ArrayBuffer>): void {
+/**
+ * Takes back a whole buffer that nothing will read or write again. Returns
+ * whether the pool had room for it.
+ */
+export function releaseBuffer(buffer: Uint8Array<ArrayBuffer>): boolean {
   for (const pool of POOLS) {
     if (buffer.length !== pool.size) continue;
-    if (pool.spare.length < pool.most) pool.spare.push(buffer);
-    return;
+    if (pool.spare.length === pool.most) break;
+    pool.spare.push(buffer);
+    return true;
   }
+  return false;
+}
+
+/** Like `releaseBuffer`, but a surplus buffer does not wait for the collector. */
+export function freeBuffer(buffer: Uint8Array<ArrayBuffer>): void {
+  if (!releaseBuffer(buffer)) buffer.buffer.transfer(0);
 }

@@ -33,7 +33,7 @@ import { atTurnEnd, type TurnJob } from "./turn.ts";
 
 /** Each account may hold this much whatever the others hold. */
 export const SMALL_MESSAGE = 32 * 1024;
-/** Echo and the overdraft together stay within this multiple of the limit. */
+/** Echo and incoming messages together stay within this multiple of the limit. */
 const OVERDRAFT_CEILING = 2;
 const RETURNING_CEILING = 3;
 /** With no more than this share of the limit in echo, any size may go on. */
@@ -48,6 +48,8 @@ export class MemoryBudget implements TurnJob {
   /** All that is charged or reserved, output included. */
   #used = 0;
   #echo = 0;
+  /** The part of `#used` that is incoming messages. */
+  #messages = 0;
   #refusedForEcho = false;
   #overdrawn: MemoryAccount | undefined = undefined;
   #waiting: Set<MemoryAccount> | undefined = undefined;
@@ -67,6 +69,12 @@ export class MemoryBudget implements TurnJob {
   charge(change: number): void {
     this.#used += change;
     if (change < 0 && this.#waiting !== undefined) this.#wakeSoon();
+  }
+
+  /** Like `charge`, for incoming messages. */
+  chargeMessages(change: number): void {
+    this.#messages += change;
+    this.charge(change);
   }
 
   /** Whether a message waits for nothing but the peer to read our output. */
@@ -89,9 +97,10 @@ export class MemoryBudget implements TurnJob {
       if (!mayOverdraw || this.#overdrawn !== undefined) return false;
     }
     const ceiling = account.returning ? RETURNING_CEILING : OVERDRAFT_CEILING;
+    const messages = this.#messages - account.size + size;
     if (
       this.#echo > this.limit * LITTLE_OUTPUT &&
-      this.#echo + size > this.limit * ceiling
+      this.#echo + messages > this.limit * ceiling
     ) {
       this.#refusedForEcho = true;
       return false;
@@ -230,7 +239,7 @@ export class MemoryAccount {
   }
 
   #resize(size: number): void {
-    this.#budget.charge(size - this.#size);
+    this.#budget.chargeMessages(size - this.#size);
     this.#size = size;
   }
 

@@ -16,18 +16,18 @@ const YOUNG_LIMIT = 64 * 1024 * 1024;
 const FULL_LIMIT = 96 * 1024 * 1024;
 
 /** Held until the next, or a young collection would dispose of it. */
-const blobBallast: ArrayBuffer[] = [];
-let bufferBytes = 0;
-let blobBytes = 0;
+const oldBallast: ArrayBuffer[] = [];
+let youngBytes = 0;
+let oldBytes = 0;
 
 /**
  * Counts bytes that were received or inflated, most of which are soon garbage.
  * Left alone, V8 lets about 100 MiB of them pile up and then collects the whole
  * heap. A young collection frees them in under a millisecond.
  */
-export function reportBufferMemory(size: number): void {
-  if ((bufferBytes += size) < STEP) return;
-  bufferBytes = 0;
+export function reportYoungMemory(size: number): void {
+  if ((youngBytes += size) < STEP) return;
+  youngBytes = 0;
   // On Node the ballast starts a full collection, which halves an upload's rate.
   if (!IS_DENO) return;
   const ballast = allocate(YOUNG_LIMIT);
@@ -36,13 +36,14 @@ export function reportBufferMemory(size: number): void {
 }
 
 /**
- * Counts bytes in new blobs, which only a full collection frees. V8 does not
- * know their size: a server that did nothing but receive files kept every byte.
+ * Counts bytes that only a full collection frees: those of buffers that were
+ * kept for long, and of blobs. V8 does not know a blob's size, so a server that
+ * did nothing but receive files would keep every byte.
  */
-export function reportBlobMemory(size: number): void {
-  if ((blobBytes += size) < STEP) return;
-  blobBytes = 0;
-  blobBallast[0] = allocate(FULL_LIMIT) ?? blobBallast[0];
+export function reportOldMemory(size: number): void {
+  if ((oldBytes += size) < STEP) return;
+  oldBytes = 0;
+  oldBallast[0] = allocate(FULL_LIMIT) ?? oldBallast[0];
 }
 
 function allocate(size: number): ArrayBuffer | undefined {

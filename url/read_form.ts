@@ -3,7 +3,7 @@ import { checkLimit } from "../_internal/checks.ts";
 import { GrowingBytes } from "../_internal/growing_bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { quote } from "../_internal/quote.ts";
-import { reportBlobMemory } from "../_runtime/garbage.ts";
+import { reportOldMemory } from "../_runtime/garbage.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
 import { MAX_FORM_SIZE, MAX_PAIRS } from "./_defaults.ts";
 import { blame, limitError } from "./_faults.ts";
@@ -240,6 +240,6 @@ function toAscii(bytes: Uint8Array): string {
 }
 
 function toBlob(bytes: Uint8Array<ArrayBuffer>): Blob {
-  reportBlobMemory(bytes.length);
+  reportOldMemory(bytes.length);
   return new Blob([bytes]);
 }

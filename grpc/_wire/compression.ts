@@ -2,7 +2,7 @@ import type { Transform } from "node:stream";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
-import { reportBufferMemory } from "../../_runtime/garbage.ts";
+import { reportYoungMemory } from "../../_runtime/garbage.ts";
 import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
@@ -87,7 +87,7 @@ export function inflateAtOnce(
     const inflate = how === "gzip" ? gunzipSync : inflateSync;
     const maxOutputLength = Math.min(limit, STEP_OUTPUT);
     const output = inflate(bytes, { maxOutputLength });
-    reportBufferMemory(output.buffer.byteLength);
+    reportYoungMemory(output.buffer.byteLength);
     // A copy, because zlib's result lies in a much larger buffer.
     return new Uint8Array(output);
   } catch (error) {
@@ -136,7 +136,7 @@ function runInSteps(
     for await (const chunk of engine) {
       if (output.length + chunk.length > limit) throw inflatesPast(limit);
       output.add(chunk, limit);
-      reportBufferMemory(chunk.length);
+      reportYoungMemory(chunk.length);
       // The engine has moved on from a buffer that it has filled.
       if (chunk.length === chunk.buffer.byteLength) release(chunk);
       while (sliceIsSpent()) await socketsPolled();

@@ -11,7 +11,7 @@
  */
 import { startTimer } from "../../_internal/async.ts";
 import { quote } from "../../_internal/quote.ts";
-import { reportBlobMemory } from "../../_runtime/garbage.ts";
+import { reportOldMemory } from "../../_runtime/garbage.ts";
 import type { Timer } from "../../_runtime/host.ts";
 import { Condition } from "../../task/condition.ts";
 import { CHUNK_HEAD, type FileHead, type Refusal } from "../_protocol.ts";
@@ -85,7 +85,7 @@ export class Upload {
     this.#chunks.push(new Blob([bytes as Uint8Array<ArrayBuffer>]));
     this.#filled += bytes.length;
     this.#received += bytes.length;
-    reportBlobMemory(bytes.length);
+    reportOldMemory(bytes.length);
     this.#advance();
   }
 

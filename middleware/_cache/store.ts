@@ -1,3 +1,4 @@
+import { reportOldMemory } from "../../_runtime/garbage.ts";
 import { type Fields, isToken, splitTokens } from "../../http/fields.ts";
 import { hashOf } from "./hash.ts";
 
@@ -117,6 +118,7 @@ export class CacheStore {
   #delete(entry: Entry): void {
     this.#size -= this.#entries.get(entry)!;
     this.#entries.delete(entry);
+    reportOldMemory(entry.body?.length ?? 0);
     const rest = this.#byUrl.get(entry.url)!.filter((it) => it !== entry);
     if (rest.length > 0) this.#byUrl.set(entry.url, rest);
     else this.#byUrl.delete(entry.url);

@@ -323,7 +323,7 @@ export class Driver
    */
   #hasOverspent(): boolean {
     return this.#role === "server" && !this.#released &&
-      this.sender.frames.length > READ_AHEAD &&
+      this.sender.frames.length > SMALL_MESSAGE / 2 &&
       !this.#allowance.reserve(this.inbox.size + SMALL_MESSAGE + 1, false);
   }
 

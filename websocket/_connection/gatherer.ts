@@ -1,14 +1,32 @@
 import { EMPTY } from "../../_internal/bytes.ts";
 import { decodeUtf8, decodeValidUtf8 } from "../_frames/utf8.ts";
+import type { Message } from "../message.ts";
+import { Pieces } from "./pieces.ts";
 
 /** A buffer of this size or more is freed at once, not by the collector. */
 const WORTH_FREEING = 1024 * 1024;
 
-/** The bytes of one message as they arrive. A large one never exists thrice. */
+/**
+ * The bytes of one message as they arrive: in one buffer that `grow` replaces,
+ * or from the first `addPiece` on, in {@linkcode Pieces}.
+ */
 export class Gatherer {
-  /** Valid up to `length`. Replaced by `grow`. */
+  /** Where the next bytes go. It is filled up to `length`. */
   bytes: Uint8Array<ArrayBuffer> = EMPTY;
   length = 0;
+  #pieces: Pieces | undefined;
+  /** The size of the pieces before `bytes`. */
+  #earlier = 0;
+
+  /** How many bytes have come in all. */
+  get size(): number {
+    return this.#earlier + this.length;
+  }
+
+  /** Whether only `join` can give the message. */
+  get isInPieces(): boolean {
+    return this.#pieces !== undefined;
+  }
 
   /** How many more bytes fit. */
   get room(): number {
@@ -20,6 +38,26 @@ export class Gatherer {
     this.bytes = new Uint8Array(capacity);
     if (length > 0) this.bytes.set(bytes.subarray(0, length));
     free(bytes);
+  }
+
+  /** Makes room, once `bytes` is full. It must be smaller than a piece. */
+  addPiece(): void {
+    const { bytes, length } = this;
+    if (this.#pieces === undefined) {
+      this.bytes = (this.#pieces = new Pieces()).add();
+      this.bytes.set(bytes);
+    } else {
+      this.bytes = this.#pieces.add();
+      this.#earlier += length;
+      this.length = 0;
+    }
+  }
+
+  /** Joins one more piece. After the last it gives the message, and starts again. */
+  join(asText: boolean): Message | undefined {
+    const message = this.#pieces!.join(this.size, asText);
+    if (message !== undefined) this.clear();
+    return message;
   }
 
   /** Appends a copy, and grows by doubling if it must. */
@@ -50,9 +88,11 @@ export class Gatherer {
   }
 
   clear(): void {
-    free(this.bytes);
+    if (this.#pieces === undefined) free(this.bytes);
+    else this.#pieces.clear();
+    this.#pieces = undefined;
     this.bytes = EMPTY;
-    this.length = 0;
+    this.length = this.#earlier = 0;
   }
 }
 

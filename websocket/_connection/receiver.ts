@@ -10,13 +10,14 @@
  */
 import { InputBuffer } from "../../_internal/input_buffer.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
-import { reportBufferMemory } from "../../_runtime/garbage.ts";
+import { reportYoungMemory } from "../../_runtime/garbage.ts";
 import { DeflateExtension } from "../_deflate/codec.ts";
 import type { Inflater } from "../_deflate/inflater.ts";
 import { FrameHeader, isControl } from "../_frames/header.ts";
 import { copyMasked, rotateKey } from "../_frames/mask.ts";
 import { decodeUtf8, Utf8Validator } from "../_frames/utf8.ts";
 import { Gatherer } from "./gatherer.ts";
+import { PIECE_SIZE } from "./pieces.ts";
 import type { Settings } from "./settings.ts";
 import { fault, tooBig } from "../errors.ts";
 import {
@@ -42,6 +43,8 @@ export interface ReceiverSink {
 
 /** The most that is allocated for a declared length before any of it arrives. */
 const TRUSTED_LENGTH = 1024 * 1024;
+/** A message up to this size is joined or decoded without a pause. */
+const ONE_STEP = 1024 * 1024;
 /** Short text is unmasked here, which saves it a buffer of its own. */
 const scratch = new Uint8Array(16 * 1024);
 
@@ -70,6 +73,8 @@ export class Receiver {
   /** The opcode of the current message, or CONTINUATION between messages. */
   #opcode: number = Opcode.CONTINUATION;
   #rsv = 0;
+  /** Whether all of the message has come, and its pieces are being joined. */
+  #isComplete = false;
   #validator: Utf8Validator | undefined;
   /** The payload bytes that the current message's frames have declared. */
   #declared = 0;
@@ -100,7 +105,7 @@ export class Receiver {
 
   /** Whether it holds part of a message. */
   get isGathering(): boolean {
-    return this.#remaining >= 0 || this.#message.length > 0;
+    return this.#remaining >= 0 || this.#message.size > 0;
   }
 
   /**
@@ -112,10 +117,7 @@ export class Receiver {
       this.#input.push(bytes);
       this.#frames = 0;
     }
-    while (
-      this.#sink.wantsFrames() &&
-      (this.#remaining < 0 ? this.#readHeader() : this.#readPayload())
-    );
+    while (this.#sink.wantsFrames() && this.#step());
     this.#input.keep();
   }
 
@@ -123,6 +125,11 @@ export class Receiver {
   clear(): void {
     this.#input.clear();
     this.#message.clear();
+  }
+
+  #step(): boolean {
+    if (this.#isComplete) return this.#finishMessage();
+    return this.#remaining < 0 ? this.#readHeader() : this.#readPayload();
   }
 
   #readHeader(): boolean {
@@ -194,17 +201,18 @@ export class Receiver {
     }
     const input = this.#input;
     const message = this.#message;
-    const count = Math.min(this.#remaining, input.length);
-    const at = message.length;
-    if (count > message.room && !this.#grow(this.#capacityFor(at + count))) {
+    const arrived = Math.min(this.#remaining, input.length);
+    if (arrived > 0 && message.room === 0 && !this.#makeRoom(arrived)) {
       return false;
     }
+    const count = Math.min(arrived, message.room);
+    const at = message.length;
     copyMasked(input.bytes, input.start, message.bytes, at, count, this.#key());
     input.start += count;
     message.length += count;
     this.#validator?.push(message.bytes, at, at + count);
-    if ((this.#remaining -= count) > 0) return false;
-    this.#endFrame(this.#rsv);
+    if ((this.#remaining -= count) > 0) return count < arrived;
+    this.#endFrame();
     return true;
   }
 
@@ -219,14 +227,14 @@ export class Receiver {
       return true;
     }
     // A small message needs no reservation, and gets a buffer of its own size.
-    const { length } = message;
-    if (length >= SMALL_MESSAGE && message.room === 0) {
-      // One byte past the limit shows that a message is too large.
-      const capacity = length * (length < TRUSTED_LENGTH / 2 ? 4 : 8);
-      if (!this.#grow(Math.min(capacity, Math.floor(limit) + 1))) return false;
+    const { size } = message;
+    if (
+      size >= SMALL_MESSAGE && message.room === 0 && !this.#extend(size * 4)
+    ) {
+      return false;
     }
     if (!this.#sink.mayWork()) return false;
-    const most = Math.max(SMALL_MESSAGE - length, message.room);
+    const most = Math.max(SMALL_MESSAGE - size, message.room);
     let output: Uint8Array;
     if (count === 0) {
       output = inflater.finish(most);
@@ -236,10 +244,10 @@ export class Receiver {
       input.start += inflater.consumed;
       this.#remaining -= inflater.consumed;
     }
-    if (length + output.length > limit) throw tooBig(limit);
+    if (size + output.length > limit) throw tooBig(limit);
     message.append(output);
-    reportBufferMemory(output.length);
-    if (count === 0 && !inflater.hasMore) this.#endFrame(this.#rsv ^ Rsv.RSV1);
+    reportYoungMemory(output.length);
+    if (count === 0 && !inflater.hasMore) this.#endFrame();
     return true;
   }
 
@@ -249,15 +257,28 @@ export class Receiver {
     return rotateKey(key, length - this.#remaining);
   }
 
-  #capacityFor(needed: number): number {
-    const declared = this.#message.length + this.#remaining;
-    const capacity = Math.min(declared, Math.max(needed * 8, TRUSTED_LENGTH));
-    const { reassemble, maxMessageSize } = this.#settings;
-    if (this.#header.fin || !reassemble) return capacity;
-    // Doubling keeps many small fragments linear, even those that an extension
-    // has made longer than the limit.
-    const most = needed <= maxMessageSize ? maxMessageSize : Infinity;
-    return Math.max(capacity, Math.min(needed * 2, Math.floor(most)));
+  /** Makes room for some of the plain bytes that have arrived. */
+  #makeRoom(arrived: number): boolean {
+    const { fin, opcode, length } = this.#header;
+    const needed = this.#message.size + arrived;
+    const fitsOneBuffer = !this.#settings.reassemble ||
+      (fin && opcode === Opcode.BINARY) ||
+      (fin && opcode === Opcode.TEXT && length <= ONE_STEP);
+    if (fitsOneBuffer) {
+      return this.#grow(Math.min(length, Math.max(needed * 8, TRUSTED_LENGTH)));
+    }
+    // Doubling keeps many small fragments linear.
+    const declared = this.#message.size + this.#remaining;
+    return this.#extend(fin ? declared : Math.max(declared, needed * 2));
+  }
+
+  /** Grows to `capacity`, or by a piece if that is large. */
+  #extend(capacity: number): boolean {
+    const message = this.#message;
+    if (capacity < PIECE_SIZE) return this.#grow(capacity);
+    if (!this.#sink.mayHold(message.size + PIECE_SIZE)) return false;
+    message.addPiece();
+    return true;
   }
 
   #grow(capacity: number): boolean {
@@ -266,29 +287,48 @@ export class Receiver {
     return true;
   }
 
-  /** Delivers the frame or, at its end, the message, whose RSV bits are given. */
-  #endFrame(messageRsv: number): void {
+  /** Delivers the frame, or starts on the message that it ends. */
+  #endFrame(): void {
     const { fin, rsv, opcode } = this.#header;
-    const message = this.#message;
-    const { length } = message;
-    const isText = this.#opcode === Opcode.TEXT;
-    const validator = this.#validator;
     this.#remaining = -1;
-    if (fin) {
-      validator?.end();
-      this.#validator = undefined;
-      this.#opcode = Opcode.CONTINUATION;
+    if (fin) this.#validator?.end();
+    if (this.#settings.reassemble) {
+      this.#isComplete = fin;
+      if (fin) this.#finishMessage();
+      return;
     }
-    if (!this.#settings.reassemble) {
-      const payload = message.takeBytes();
-      this.#sink.onData({ fin, rsv, opcode, payload }, length);
-    } else if (fin && this.#reader !== undefined) {
-      this.#reader({ isText, rsv: messageRsv, payload: message.takeBytes() });
-    } else if (fin) {
-      const isChecked = validator !== undefined;
-      const data = isText ? message.takeText(isChecked) : message.takeBytes();
-      this.#sink.onData(data, length);
+    if (fin) this.#reset();
+    const payload = this.#message.takeBytes();
+    this.#sink.onData({ fin, rsv, opcode, payload }, payload.length);
+  }
+
+  /** Delivers the complete message, unless time runs out while joining it. */
+  #finishMessage(): boolean {
+    const message = this.#message;
+    const { size } = message;
+    const isText = this.#opcode === Opcode.TEXT;
+    const asText = isText && this.#reader === undefined;
+    let data: Message | undefined;
+    if (!message.isInPieces) {
+      const isChecked = this.#validator !== undefined;
+      data = asText ? message.takeText(isChecked) : message.takeBytes();
     }
+    for (; data === undefined; data = message.join(asText)) {
+      if (size > ONE_STEP && !this.#sink.mayWork()) return false;
+    }
+    this.#reset();
+    if (this.#reader === undefined) this.#sink.onData(data, size);
+    else {
+      const rsv = this.#inflater ? this.#rsv & ~Rsv.RSV1 : this.#rsv;
+      this.#reader({ isText, rsv, payload: data as Uint8Array });
+    }
+    return true;
+  }
+
+  #reset(): void {
+    this.#isComplete = false;
+    this.#validator = undefined;
+    this.#opcode = Opcode.CONTINUATION;
   }
 
   #deliver({ isText, payload }: IncomingPayload): void {

@@ -41,6 +41,17 @@ export function writeUtf8(
   if (length > 0) utf8Write.call(target, text, at, length);
 }
 
+/** Where the last character of these bytes starts, if they are valid so far. */
+export function lastCharacter(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+): number {
+  let last = Math.max(start, end - 1);
+  while (last > start && end - last < 4 && bytes[last] >> 6 === 2) last--;
+  return last;
+}
+
 /** Checks text piece by piece, and throws at the first byte that is wrong. */
 export class Utf8Validator {
   /** The continuation bytes still due, and the range of the next one. */
@@ -51,8 +62,7 @@ export class Utf8Validator {
   push(bytes: Uint8Array, start: number, end: number): void {
     while (this.#due > 0 && start < end) this.#step(bytes[start++]);
     // The last character may be cut. All before it is checked natively.
-    let last = Math.max(start, end - 1);
-    while (last > start && end - last < 4 && bytes[last] >> 6 === 2) last--;
+    let last = lastCharacter(bytes, start, end);
     if (last > start && !isUtf8(bytes.subarray(start, last))) throw invalid();
     while (last < end) this.#step(bytes[last++]);
   }
