@@ -29,6 +29,7 @@
  *
  * @module
  */
+import { reportLargeBuffers } from "../_runtime/garbage.ts";
 import { atTurnEnd, type TurnJob } from "./turn.ts";
 
 /** Each account may hold this much whatever the others hold. */
@@ -68,7 +69,10 @@ export class MemoryBudget implements TurnJob {
   /** Counts memory that is held already, or with a negative change, freed. */
   charge(change: number): void {
     this.#used += change;
-    if (change < 0 && this.#waiting !== undefined) this.#wakeSoon();
+    if (change >= 0 || this.#waiting === undefined) return;
+    // With the budget full, there is no room for garbage to pile up as well.
+    reportLargeBuffers(-change);
+    this.#wakeSoon();
   }
 
   /** Like `charge`, for incoming messages. */

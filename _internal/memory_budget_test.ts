@@ -138,3 +138,11 @@ Deno.test("messages of any sizes all finish, within the limit and one more", asy
     { seed: 1, numRuns: 200 },
   );
 });
+
+Deno.test("messages that are half gathered count with the unread output", () => {
+  const [, gathering, unread, next] = open(3);
+  assert(gathering.reserve(5 * MIB));
+  unread.setOutput(5 * MIB);
+  assert(!next.reserve(3 * MIB));
+  assert(next.reserve(2 * MIB));
+});

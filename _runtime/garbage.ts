@@ -21,15 +21,14 @@ let youngBytes = 0;
 let oldBytes = 0;
 
 /**
- * Counts bytes that were received or inflated, most of which are soon garbage.
- * Left alone, V8 lets about 100 MiB of them pile up and then collects the whole
- * heap. A young collection frees them in under a millisecond.
+ * Counts bytes that are garbage, or soon will be. Left alone, V8 lets 100 to 200
+ * MiB of large buffers pile up. A small heap then gets a full collection, which
+ * can halve the rate of a transfer, so this is not for ordinary traffic. It acts
+ * only on Deno, where it was measured.
  */
-export function reportYoungMemory(size: number): void {
-  if ((youngBytes += size) < STEP) return;
+export function reportLargeBuffers(size: number): void {
+  if (!IS_DENO || (youngBytes += size) < STEP) return;
   youngBytes = 0;
-  // On Node the ballast starts a full collection, which halves an upload's rate.
-  if (!IS_DENO) return;
   const ballast = allocate(YOUNG_LIMIT);
   allocate(1024);
   ballast?.transfer(0);

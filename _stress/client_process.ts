@@ -4,24 +4,19 @@
  *
  * @module
  */
+import process from "node:process";
 import { Client } from "../client/mod.ts";
+import { StallMeter } from "./stall_meter.ts";
 
 const [hostile, honest] = Deno.args;
 await using client = new Client({ maxReplays: 0 });
 const ask = async () => (await client.fetch(honest)).text();
 await ask();
 
-/** Time on the CPU, so that waiting for a busy machine does not count. */
-const cpuTime = () =>
-  parseInt(Deno.readTextFileSync("/proc/self/schedstat")) / 1e6;
+// Loading zlib takes one long turn, whatever the peer sends.
+process.getBuiltinModule("node:zlib");
+const stalls = new StallMeter().start();
 const seen = { size: 0, error: "", answers: 0, stall: 0, resident: 0 };
-let last = cpuTime();
-const ticker = setInterval(() => {
-  const now = cpuTime();
-  seen.stall = Math.max(seen.stall, now - last);
-  seen.resident = Math.max(seen.resident, Deno.memoryUsage().rss);
-  last = now;
-}, 1);
 
 let over = false;
 async function download(): Promise<void> {
@@ -36,5 +31,7 @@ async function download(): Promise<void> {
 
 download();
 while (!over) if (await ask() === "ok") seen.answers++;
-clearInterval(ticker);
+seen.stall = stalls.longest;
+const status = Deno.readTextFileSync("/proc/self/status");
+seen.resident = Number(/VmHWM:\s*(\d+)/.exec(status)![1]) * 1024;
 console.log(JSON.stringify(seen));

@@ -7,14 +7,7 @@
 import * as net from "../mod.ts";
 import { StallMeter } from "./stall_meter.ts";
 
-const stalls = new StallMeter();
-setInterval(() => stalls.tick(), 1);
-
-function report(): Response {
-  const response = Response.json(stalls.longest);
-  stalls.longest = 0;
-  return response;
-}
+const stalls = new StallMeter().start();
 
 async function count(request: Request): Promise<Response> {
   let size = 0;
@@ -43,7 +36,7 @@ await net.serve(
   net.stack()
     .use(net.errorHandler())
     .use(net.basicAuth({ users: { a: "b" }, paths: ["/private"] }))
-    .mount("/report", report)
+    .mount("/report", () => Response.json(stalls.take()))
     .mount("/stream", count)
     .mount("/form", hold)
     .use(net.cache())

@@ -98,29 +98,41 @@ const NO_WINDOW = { initialWindowSize: 0 };
 /** Each of 256 streams must get to its end, so nothing may deadlock. */
 const LARGE = SHORT ? 256 * KiB : 4 * MiB;
 
-memoryScenario(
-  "256 streams of compressed gRPC messages",
-  {},
-  async (session) => {
-    const message = grpcMessage(LARGE);
-    const calls = await send(session, grpcHead("Count"), () => message);
-    for (const exchange of calls) exchange.end();
-    for (const exchange of calls) {
-      assertEquals(
-        (await exchange.read()).at(-1),
-        1,
-      );
-    }
-  },
-);
-
-memoryScenario("256 compressed WebSocket messages", {}, async (session) => {
-  const message = socketMessage(LARGE, true);
-  const sockets = await send(session, socketHead("/relay/size"), () => message);
-  for (const exchange of sockets) {
-    assertEquals(decodeLatin1(await exchange.read(), 2), `${LARGE}`);
-  }
-});
+for (
+  const size of SHORT
+    ? [LARGE]
+    : [16 * KiB, 32 * KiB, 64 * KiB, 768 * KiB, LARGE]
+) {
+  const count = Math.floor(LARGE / size);
+  memoryScenario(
+    `256 streams of compressed gRPC messages of ${size / KiB} KiB`,
+    {},
+    async (session) => {
+      const chunk = concat(Array(count).fill(grpcMessage(size)));
+      const calls = await send(session, grpcHead("Count"), () => chunk);
+      for (const exchange of calls) exchange.end();
+      for (const exchange of calls) {
+        assertEquals((await exchange.read()).at(-1), count % 256);
+      }
+    },
+  );
+  memoryScenario(
+    `256 streams of compressed WebSocket messages of ${size / KiB} KiB`,
+    {},
+    async (session) => {
+      const chunk = concat(Array(count).fill(socketMessage(size, true)));
+      const answer = `\x81${String.fromCharCode(`${size}`.length)}${size}`;
+      const head = socketHead("/relay/size");
+      for (const exchange of await send(session, head, () => chunk)) {
+        let answers = "";
+        while (answers.length < answer.length * count) {
+          answers += decodeLatin1(await exchange.read());
+        }
+        assertEquals(answers, answer.repeat(count));
+      }
+    },
+  );
+}
 
 memoryScenario(
   "256 WebSocket messages that never get their last byte",

@@ -1,11 +1,12 @@
 /**
  * The server of the live suite. It prints its port, and answers `/stall` with
- * the most CPU time that one turn of its event loop has taken, in milliseconds.
+ * the longest turn of its event loop since the last such request, in milliseconds.
  *
  * @module
  */
 import { type LiveEvent, liveHandler, Resolver, View } from "../live/mod.ts";
 import { serve } from "../server/mod.ts";
+import { StallMeter } from "./stall_meter.ts";
 
 export class Sink extends View {
   render(): string {
@@ -24,10 +25,7 @@ export const resolver = new Resolver({
 
 if (import.meta.main) {
   const live = liveHandler({ resolver, idiomorph: "", onError() {} });
-  const cpuTime = () =>
-    parseInt(Deno.readTextFileSync("/proc/thread-self/schedstat")) / 1e6;
-  let [last, stall] = [cpuTime(), 0];
-  setInterval(() => stall = Math.max(stall, -last + (last = cpuTime())), 1);
+  const stalls = new StallMeter().start();
   await serve(
     {
       hostname: "127.0.0.1",
@@ -36,7 +34,7 @@ if (import.meta.main) {
     },
     (request, info) =>
       request.url.endsWith("/stall")
-        ? Response.json(stall + (stall = 0))
+        ? Response.json(stalls.take())
         : live(request, info),
   );
 }

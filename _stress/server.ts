@@ -17,7 +17,7 @@ declare const gc: () => void;
 
 const { cert, key, limits, watchStalls, register } = JSON.parse(Deno.args[0]);
 const stalls = new StallMeter();
-if (watchStalls) Deno.unrefTimer(setInterval(() => stalls.tick(), 1));
+if (watchStalls) stalls.start();
 const timers = trackTimers();
 const block = new Uint8Array(65_536);
 const counts = { tasks: 0, accepted: 0, whole: 0 };
@@ -223,7 +223,7 @@ function report(): void {
     stall,
   };
   stalls.tick();
-  stalls.longest = 0;
+  stalls.take();
   console.log(`report ${++reports} ${JSON.stringify(held)}`);
 }
 

@@ -29,22 +29,18 @@ const MEMORY_CAP = 384 * MiB;
 /** Like a chat room, with a subscription beside it that is never read. */
 const APP = `
   import { Hub, upgradeWebSocket } from "${import.meta.resolve("../mod.ts")}";
+  import { StallMeter } from "${import.meta.resolve("./stall_meter.ts")}";
   const url = Deno.env.get("REDIS");
   const redis = url && await import("${
   import.meta.resolve("../pubsub/redis.ts")
 }");
   const hub = new Hub({ broker: redis ? redis.redisBroker(url) : undefined });
   await hub.subscribe("room");
-  // In CPU time, so that a busy machine does not add to it.
-  const clock = (used = process.threadCpuUsage()) => (used.user + used.system) / 1000;
-  let last = clock(), stall = 0;
-  setInterval(() => {
-    stall = Math.max(stall, -last + (last = clock()));
-  }, 1);
+  const stalls = new StallMeter().start();
   export default {
     async fetch(request) {
       const { pathname } = new URL(request.url);
-      if (pathname === "/stall") return Response.json([stall, stall = 0][0]);
+      if (pathname === "/stall") return Response.json(stalls.take());
       const { socket, response } = upgradeWebSocket(request, { compression: true, maxBufferedAmount: 8 << 20 });
       if (pathname === "/") await hub.join("room", socket, { onGap: () => socket.send("gap") });
       socket.send(String(Deno.pid));

@@ -14,7 +14,6 @@ import {
 } from "../_internal/sweeper.ts";
 import { atTurnEnd, type TurnJob, turnTime } from "../_internal/turn.ts";
 import { errors } from "../_runtime/errors.ts";
-import { reportYoungMemory } from "../_runtime/garbage.ts";
 import { closedEarly, InterruptedError } from "./errors.ts";
 import type { Limits } from "./limits.ts";
 
@@ -353,7 +352,7 @@ export class Link implements TurnJob, Swept {
       // A write already failed, so this EOF is a reset, not a clean close.
       if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
       this.#peerEnded = true;
-    } else reportYoungMemory(bytes.length);
+    }
     const now = this.#readingSince === 0 ? turnTime() : performance.now();
     lastReadAt = this.receivedAt = now;
     this.#noteRead(now);

@@ -3,6 +3,7 @@ import { assert, assertEquals } from "@std/assert";
 import { setImmediate } from "node:timers";
 import { ignore } from "../_internal/async.ts";
 import { delay } from "../_testing/streams.ts";
+import { toConnection } from "../endpoint/mod.ts";
 import { Link, TIME_SLICE } from "./_link.ts";
 import { DEFAULT_LIMITS } from "./limits.ts";
 
@@ -115,4 +116,56 @@ Deno.test("a peer that keeps sending cannot keep a closing link open", async () 
     assertEquals(await link.closed, undefined);
     await reading;
   }
+});
+
+/** A socket that takes two bytes of each write, and gives these reads. */
+function fakeSocket(reads) {
+  const written = [];
+  const connection = toConnection({
+    localAddr: {},
+    remoteAddr: {},
+    read: async (buffer) => (buffer[0] = await reads.shift()) ? 1 : null,
+    write(bytes) {
+      written.push(...bytes.subarray(0, 2));
+      return Promise.resolve(Math.min(2, bytes.length));
+    },
+    [Symbol.dispose]: ignore,
+  });
+  return { connection, written };
+}
+
+function sending(connection, bytes) {
+  const output = [bytes];
+  return new Link(connection, DEFAULT_LIMITS, {
+    wantsBytes: () => true,
+    takeOutput: () => output.pop(),
+    close: ignore,
+  });
+}
+
+Deno.test("a socket that takes part of a write is given the rest", async () => {
+  const { connection, written } = fakeSocket([never()]);
+  const link = sending(connection, Uint8Array.of(1, 2, 3, 4, 5));
+  link.end(0);
+  await link.closed;
+  assertEquals(written, [1, 2, 3, 4, 5]);
+});
+
+Deno.test("a write method that a program has replaced is called", async () => {
+  const { connection, written } = fakeSocket([never()]);
+  const write = connection.write.bind(connection);
+  connection.write = (bytes) => write(bytes.map((byte) => byte + 1));
+  const link = sending(connection, BYTE);
+  link.end(0);
+  await link.closed;
+  assertEquals(written, [2]);
+});
+
+Deno.test("a socket's read that is under way goes to the next owner", async () => {
+  const link = sending(fakeSocket([7, 0]).connection);
+  link.read();
+  const next = link.detach(new Uint8Array());
+  assertEquals(await next.read(), Uint8Array.of(7));
+  assertEquals(await next.read(), null);
+  next.close();
 });

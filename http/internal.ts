@@ -14,6 +14,7 @@ export { urlCredentials } from "./_credentials.ts";
 export { dateField, isOwnDate } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
 export {
+  inflationPace,
   memoryAccount,
   peerHeaderLimit,
   shareConnection,

@@ -3,6 +3,7 @@ import type { Fields } from "../http/fields.ts";
 import type { RequestHead, ResponseHead } from "../http/head.ts";
 import { NO_FIELDS } from "../http/internal.ts";
 import type { Limits } from "../http/limits.ts";
+import { CLIENT_WINDOW, ClientWindow } from "./_connection/client_window.ts";
 import { FrameReceiver } from "./_connection/frame_receiver.ts";
 import { MessageSender } from "./_connection/message_sender.ts";
 import { limitsOf } from "./_connection/options.ts";
@@ -83,7 +84,13 @@ export class Http2Connection {
     const shared = this.#shared = new Shared(role, limits);
     sharedStates.set(this, shared);
     this.role = role;
-    this.#flow = new ReceiveFlow(shared);
+    this.#flow = new ReceiveFlow(
+      shared,
+      role === "server" ? undefined : new ClientWindow(
+        shared,
+        (initialWindowSize) => this.sendSettings({ initialWindowSize }),
+      ),
+    );
     this.#scheduler = new Scheduler(shared);
     this.#receiver = new FrameReceiver(shared, this.#flow, this.#scheduler);
     this.#sender = new MessageSender(shared, this.#scheduler);
@@ -94,7 +101,7 @@ export class Http2Connection {
       // Clients decide how many streams a server holds, so its windows start small.
       ...role === "server"
         ? { initialWindowSize: 128 * 1024, enableConnectProtocol: true }
-        : { initialWindowSize: 1024 * 1024, enablePush: false },
+        : { initialWindowSize: CLIENT_WINDOW, enablePush: false },
       noRfc7540Priorities: true,
       ...options?.settings,
     });

@@ -567,3 +567,64 @@ Deno.test("mutated input gives only typed errors, the same wherever it is cut", 
     { seed: 1, numRuns: 600 },
   );
 });
+
+/** A client with a budget of 1 MiB, and 16 streams whose responses have begun. */
+function downloads(settings?) {
+  const ends = connect({ limits: { memoryBudget: 1024 * KIB }, settings });
+  const ids = Array.from(
+    { length: 16 },
+    () => ends.client.sendRequest(GET, END),
+  );
+  ends.flush();
+  for (const id of ids) ends.server.sendResponse(id, OK);
+  /** Sends 2 MiB on a stream, and gives how much of it arrives unread. */
+  const fill = (id) => {
+    ends.server.sendData(id, new Uint8Array(2048 * KIB));
+    return size(ends.flush().client, id) / KIB;
+  };
+  return { ...ends, ids, fill };
+}
+
+Deno.test("a client narrows its windows while much is unread, and widens them again", () => {
+  const { client, server, flush, ids, fill } = downloads();
+  const arrived = ids.map(fill);
+  assertEquals([arrived[0], arrived.at(-1)], [1024, 128]);
+  assertEquals(server.remoteSettings.initialWindowSize, 128 * KIB);
+  ids.forEach((id, index) => client.consume(id, arrived[index] * KIB));
+  let total = arrived.reduce((sum, it) => sum + it) * KIB;
+  for (let events; (events = flush().client).length > 0;) {
+    for (const { streamId, bytes } of events.filter((it) => it.bytes)) {
+      client.consume(streamId, bytes.length);
+      total += bytes.length;
+    }
+  }
+  assertEquals(total, 16 * 2048 * KIB);
+  const id = client.sendRequest(GET, END);
+  flush();
+  server.sendResponse(id, OK);
+  fill(id);
+  assertEquals(server.remoteSettings.initialWindowSize, 1024 * KIB);
+});
+
+Deno.test("a client keeps a window that the program chose", () => {
+  const { ids, fill } = downloads({ initialWindowSize: 512 * KIB });
+  assertEquals(ids.map(fill), Array(16).fill(512));
+});
+
+Deno.test("a server that ignores the narrow window gets no more than the connection's", () => {
+  const { client, server, flush, ids } = downloads();
+  for (let i = 0; i < 16; i++) ids.push(client.sendRequest(GET, END));
+  flush();
+  for (const id of ids.slice(16)) server.sendResponse(id, OK);
+  flush();
+  const data = new Uint8Array(16 * KIB);
+  let sent = 0;
+  const error = assertThrows(() => {
+    for (const streamId of ids) {
+      for (let i = 0; i < 64; i++, sent += 16) {
+        inject(client, { type: "DATA", streamId, data, endStream: false });
+      }
+    }
+  }, Http2Error);
+  assertEquals([error.code, sent], [ErrorCode.FLOW_CONTROL_ERROR, 18 * KIB]);
+});

@@ -73,7 +73,8 @@ export function decodePercent(
   }
 }
 
-function toBytes(ascii: string): Uint8Array {
+/** The bytes that ASCII text with escapes stands for. */
+export function toBytes(ascii: string): Uint8Array {
   const bytes = new Uint8Array(ascii.length);
   let length = 0;
   for (let i = 0; i < ascii.length; i++) {

@@ -3,6 +3,7 @@ import { quote } from "../_internal/quote.ts";
 import { MAX_PAIRS } from "./_defaults.ts";
 import { limitError } from "./_faults.ts";
 import { recall, remember } from "./_known_keys.ts";
+import type { LongParts } from "./_long_parts.ts";
 import { checkQueryOptions } from "./_options.ts";
 import { decodePercent, decoderFor, hexByte, notText } from "./_percent.ts";
 import { UrlError } from "./errors.ts";
@@ -16,6 +17,8 @@ export class Scanner {
   /** The key's parts, if they are known from an earlier query. */
   parts: readonly string[] | undefined;
   value: string | null = null;
+  /** Keys and values that were decoded beforehand. */
+  longParts: LongParts | undefined;
   readonly #text: string;
   readonly #decoder: TextDecoder | undefined;
   readonly #maxPairs: number;
@@ -38,6 +41,11 @@ export class Scanner {
     this.#decoder = decoderFor(options?.charset);
     this.#maxPairs = checkLimit(options?.maxPairs ?? MAX_PAIRS, "maxPairs");
     this.#start = text.startsWith("?") ? 1 : 0;
+  }
+
+  /** Where the next pair starts. */
+  get position(): number {
+    return this.#start;
   }
 
   /** Moves to the next pair, and tells whether there is one. */
@@ -79,6 +87,7 @@ export class Scanner {
     if (this.#percent >= end && this.#plus >= end) {
       return text.slice(start, end);
     }
+    if (this.longParts?.has(start)) return this.longParts.get(start);
     return (this.#decoder ? undefined : decodeShort(text, start, end)) ??
       decodePercent(text.slice(start, end).replaceAll("+", " "), this.#decoder);
   }

@@ -7,6 +7,7 @@ import { reportOldMemory } from "../_runtime/garbage.ts";
 import { BodyChunks, type FormSource, gather, openSource } from "./_body.ts";
 import { MAX_FORM_SIZE, MAX_PAIRS } from "./_defaults.ts";
 import { blame, limitError } from "./_faults.ts";
+import { decodeLongParts, LONG_PART } from "./_long_parts.ts";
 import { charsetOf, isMultipart, peersDecoder } from "./_multipart/head.ts";
 import { checkFormOptions } from "./_options.ts";
 import { Scanner } from "./_scanner.ts";
@@ -185,14 +186,25 @@ async function readEncoded(
   // As `decodeQuery` does, but a large form lets other connections have turns.
   const { maxPairs } = options;
   checkLimit(options.maxKeyParts ?? 0, "maxKeyParts");
-  const text = toAscii(bytes.subarray(0, end));
+  let text = "";
+  for (let at = 0; at < end; at += BYTES_PER_TURN) {
+    if (at > 0) await socketsPolled();
+    text += toAscii(bytes.subarray(at, Math.min(end, at + BYTES_PER_TURN)));
+  }
   const scanner = new Scanner(text, { charset, maxPairs });
-  if (text.length > BYTES_PER_TURN) await socketsPolled();
+  if (text.length > LONG_PART) {
+    scanner.longParts = await decodeLongParts(text, charset);
+  }
   const form: Query = {};
-  for (let pairs = 1; scanner.next(); pairs++) {
+  for (let pairs = 1, pausedAt = 0; scanner.next(); pairs++) {
     const key = splitQueryKey(scanner.key, options);
     assignQueryValue(form, key, scanner.value, options);
-    if (pairs % PAIRS_PER_TURN === 0) await socketsPolled();
+    if (
+      pairs % PAIRS_PER_TURN === 0 || scanner.position - pausedAt > LONG_PART
+    ) {
+      pausedAt = scanner.position;
+      await socketsPolled();
+    }
   }
   return form;
 }

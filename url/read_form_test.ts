@@ -1,7 +1,8 @@
 // @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { encodeLatin1 } from "../_internal/bytes.ts";
-import { readForm, UrlError } from "./mod.ts";
+import { socketsPolled } from "../_internal/poll.ts";
+import { decodeQuery, readForm, UrlError } from "./mod.ts";
 
 const FORM = "application/x-www-form-urlencoded";
 
@@ -75,5 +76,40 @@ Deno.test("a large form lets the event loop turn", async () => {
     setImmediate(() => turned = true);
     await readForm(ReadableStream.from([encodeLatin1(body)]));
     assert(turned);
+  }
+});
+
+Deno.test("long keys and values decode as in a query, wherever a step ends", async () => {
+  for (const unit of ["%C3%A9", "%F0%9F%98%80%", "%%41+x"]) {
+    for (const shift of ["", "a", "aa", "aaa"]) {
+      const long = shift + unit.repeat(140_000 / unit.length);
+      const text = `?${long}&a=%41&${long}b=${long}&c=${long}=&d=%42`;
+      assertEquals(await readForm(new Response(text).body), decodeQuery(text));
+    }
+  }
+  const japanese = `a=x${"%83A".repeat(40_000)}`;
+  assertEquals(
+    await readForm(new Response(japanese).body, { charset: "shift_jis" }),
+    { a: `x${"ア".repeat(40_000)}` },
+  );
+});
+
+Deno.test("a long value with a bad byte is refused, with its key", async () => {
+  const long = "%41".repeat(50_000);
+  for (const value of [`%FF${long}`, `${long}%C3`]) {
+    const body = new Response(`a=1&b=${value}`).body;
+    await assertRejects(() => readForm(body), UrlError, 'value of "b"');
+  }
+});
+
+Deno.test("long values, and many of medium length, are decoded over many turns", async () => {
+  const escapes = (count) => "%41".repeat(count);
+  for (const text of [`a=${escapes(3e5)}`, `a=${escapes(1e4)}&`.repeat(30)]) {
+    let [polls, over] = [0, false];
+    const form = readForm(new Response(text).body).then(() => over = true);
+    for (; !over; polls++) await socketsPolled();
+    await form;
+    // Seven are for reading the bytes.
+    assert(polls > 14, `${polls} polls`);
   }
 });

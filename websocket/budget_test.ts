@@ -2,7 +2,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { constants, deflateRawSync, inflateRawSync } from "node:zlib";
 import { ignore } from "../_internal/async.ts";
-import { concat } from "../_internal/bytes.ts";
+import { concat, equals } from "../_internal/bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { accepting, rawPeer, socketPair } from "../_testing/websocket.ts";
 import { serve } from "../server/mod.ts";
@@ -184,4 +184,55 @@ Deno.test("over HTTP/2, unawaited answers that are not read make the peer wait",
   const held = socket.bufferedAmount;
   for (let i = 0; i < 1500; i++) await client.receive();
   assert(held < 4 * MiB, `${held} bytes are held`);
+});
+
+Deno.test("large text is whole wherever its pieces cut a character", async () => {
+  await using raw = rawPeer(deflating());
+  for (const start of ["", "a", "ab", "abc"]) {
+    const text = start + "😀".repeat(150_000) + "é€x".repeat(100_000);
+    const payload = new TextEncoder().encode(text);
+    const opcode = Opcode.TEXT;
+    raw.write(
+      { opcode, payload },
+      { ...compressed(deflate(payload)), opcode },
+      { opcode, payload: payload.subarray(0, 70_001), fin: false },
+      { opcode: Opcode.CONTINUATION, payload: payload.subarray(70_001) },
+    );
+    for (let i = 0; i < 3; i++) assert(await raw.socket.receive() === text);
+  }
+});
+
+Deno.test("large compressed text is refused for a bad byte in any piece", async () => {
+  const piece = 256 * 1024;
+  for (const at of [5, piece - 1, piece, 2 * piece - 1]) {
+    await using raw = rawPeer(deflating());
+    const bytes = new Uint8Array(2 * piece).fill(0xc3, at, at + 1);
+    raw.write({ ...compressed(deflate(bytes)), opcode: Opcode.TEXT });
+    raw.socket.receive().catch(ignore);
+    assertEquals((await raw.readClose()).code, 1007);
+  }
+});
+
+Deno.test("bytes of any size arrive whole from fragments, in a buffer of their own", async () => {
+  await using raw = rawPeer();
+  for (const size of [262_143, 262_144, 262_145, 524_288, 3 * MiB + 1]) {
+    const bytes = new Uint8Array(size).map((_, i) => i % 251);
+    raw.write(
+      { opcode: Opcode.BINARY, payload: bytes.subarray(0, 9), fin: false },
+      { opcode: Opcode.CONTINUATION, payload: bytes.subarray(9), fin: false },
+      { opcode: Opcode.CONTINUATION, payload: new Uint8Array() },
+    );
+    const message = await raw.socket.receive();
+    assert(equals(message, bytes));
+    assertEquals(message.buffer.byteLength, size);
+  }
+});
+
+Deno.test("a message that inflates hugely takes at least its share of time", async () => {
+  await using raw = rawPeer(deflating());
+  const frame = compressed(deflate(new Uint8Array(32 * MiB)));
+  const start = performance.now();
+  raw.write(frame);
+  await raw.socket.receive();
+  assert(performance.now() - start > 100);
 });

@@ -1,6 +1,5 @@
 import { concat, EMPTY } from "../../_internal/bytes.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
-import { reportYoungMemory } from "../../_runtime/garbage.ts";
 import type { BodyReader } from "../../http/body.ts";
 import { ProtocolError } from "../../http/errors.ts";
 
@@ -45,7 +44,6 @@ export class CodedInput {
 
   /** Counts bytes of output, and gives something to wait for after many. */
   pace(size: number): Promise<void> | undefined {
-    reportYoungMemory(size);
     if ((this.#work += size) < WORK_PER_TURN) return undefined;
     this.#work = 0;
     return socketsPolled();

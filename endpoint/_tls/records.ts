@@ -50,3 +50,29 @@ export class SentRecords {
     this.#missing = at - bytes.length;
   }
 }
+
+/** Follows the records that a peer sends, however its bytes are cut. */
+export class ReceivedRecords {
+  /** How much of the present record's 5-byte header has come. */
+  #headerSeen = 0;
+  /** Its length, or once the header is whole, what is missing of that. */
+  #length = 0;
+
+  /** Notes the first bytes, up to the end of `most` records. Gives their count. */
+  take(bytes: Uint8Array, most: number): number {
+    let at = 0;
+    while (at < bytes.length && most > 0) {
+      if (this.#headerSeen < 5) {
+        const byte = bytes[at++];
+        if (++this.#headerSeen > 3) this.#length = this.#length << 8 | byte;
+        continue;
+      }
+      const count = Math.min(this.#length, bytes.length - at);
+      at += count;
+      if ((this.#length -= count) > 0) break;
+      this.#headerSeen = 0;
+      most--;
+    }
+    return at;
+  }
+}

@@ -17,6 +17,7 @@ import type { TLSSocket } from "node:tls";
 import { ignore, toError } from "../../_internal/async.ts";
 import { concat, EMPTY } from "../../_internal/bytes.ts";
 import type { Connection, Transport } from "../../_internal/connection.ts";
+import { socketsPolled } from "../../_internal/poll.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { nodeStream } from "../../_runtime/builtins.ts";
 import { errors } from "../../_runtime/errors.ts";
@@ -34,6 +35,7 @@ import {
   alertRecord,
   beginsRecord,
   LONGEST_RECORD,
+  ReceivedRecords,
   SentRecords,
 } from "./records.ts";
 
@@ -42,6 +44,9 @@ const SLICE = 192 * 1024;
 
 /** With SNI, the engine stalls on a long ClientHello that comes in one piece. */
 const HELLO_SLICE = 2048;
+
+/** One read can hold 10,000 tiny records. This many take about 2 ms. */
+const RECORDS_PER_TURN = 1024;
 
 /** Milliseconds that a failed write waits for its cause to be read. */
 const ALERT_WAIT = 1000;
@@ -82,6 +87,7 @@ export class TlsTransport implements Transport {
   #handshake: { check(): void; reject(error: Error): void } | undefined;
   /** What the handshake has sent, until the peer is accepted. */
   #sent: SentRecords | undefined = new SentRecords();
+  readonly #arrived = new ReceivedRecords();
   #peerSpoke = false;
   /** From a TLS 1.3 client's handshake until the server's next record. */
   #awaitsVerdict = false;
@@ -217,7 +223,7 @@ export class TlsTransport implements Transport {
     this.#receiving = true;
     try {
       while (this.#reader ?? this.#handshake ?? this.#heldWriteError) {
-        const records = await this.#inner.read();
+        let records = await this.#inner.read();
         if (this.#readEnd !== undefined) return;
         if (records === null) {
           // The engine takes a tick to report a close_notify that it has read.
@@ -230,6 +236,14 @@ export class TlsTransport implements Transport {
         }
         this.#peerSpoke = true;
         this.#awaitsVerdict = false;
+        for (;;) {
+          const size = this.#arrived.take(records, RECORDS_PER_TURN);
+          if (size === records.length) break;
+          this.#feed(records.subarray(0, size));
+          records = records.subarray(size);
+          await socketsPolled();
+          if (this.#readEnd !== undefined) return;
+        }
         this.#feed(records);
       }
     } catch (error) {

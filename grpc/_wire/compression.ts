@@ -2,7 +2,6 @@ import type { Transform } from "node:stream";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
-import { reportYoungMemory } from "../../_runtime/garbage.ts";
 import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
@@ -86,10 +85,8 @@ export function inflateAtOnce(
   try {
     const inflate = how === "gzip" ? gunzipSync : inflateSync;
     const maxOutputLength = Math.min(limit, STEP_OUTPUT);
-    const output = inflate(bytes, { maxOutputLength });
-    reportYoungMemory(output.buffer.byteLength);
     // A copy, because zlib's result lies in a much larger buffer.
-    return new Uint8Array(output);
+    return new Uint8Array(inflate(bytes, { maxOutputLength }));
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_BUFFER_TOO_LARGE") {
       throw corrupt(error);
@@ -136,7 +133,6 @@ function runInSteps(
     for await (const chunk of engine) {
       if (output.length + chunk.length > limit) throw inflatesPast(limit);
       output.add(chunk, limit);
-      reportYoungMemory(chunk.length);
       // The engine has moved on from a buffer that it has filled.
       if (chunk.length === chunk.buffer.byteLength) release(chunk);
       while (sliceIsSpent()) await socketsPolled();

@@ -4,6 +4,7 @@
  *
  * @module
  */
+import { InflationPace } from "../../_internal/inflation_pace.ts";
 import { MemoryAccount, MemoryBudget } from "../../_internal/memory_budget.ts";
 import { ExchangeState, type SharedConnection } from "./state.ts";
 
@@ -22,6 +23,11 @@ export function shareConnection(key: object, shared: SharedConnection): void {
  */
 export function memoryAccount(source: object | undefined): MemoryAccount {
   return new MemoryAccount(find(source)?.memory ?? unlimited);
+}
+
+/** The pace of the connection behind `source`, or without HTTP/2 a new one. */
+export function inflationPace(source: object | undefined): InflationPace {
+  return find(source)?.inflation ?? new InflationPace();
 }
 
 /**

@@ -1,4 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
+import type { InflationPace } from "../../_internal/inflation_pace.ts";
 import type { MemoryBudget } from "../../_internal/memory_budget.ts";
 import { BodyQueue } from "./body_queue.ts";
 import { InterruptedError, StateError } from "../errors.ts";
@@ -11,6 +12,7 @@ export const NO_FIELDS: Fields = Object.freeze([]);
 /** What the streams of one HTTP/2 connection have in common. */
 export interface SharedConnection {
   readonly memory: MemoryBudget;
+  readonly inflation: InflationPace;
   /** The largest head or trailers that may be sent to the peer. */
   readonly peerHeaderLimit: number;
 }

@@ -130,6 +130,8 @@ export class ControlReceiver {
     local.acknowledge();
     decoder.setMaxTableSize(local.headerTableSize);
     this.#flow.shiftWindows(local.initialWindowSize - before);
+    // A client may have held the connection's window back for this.
+    this.#flow.receiveOnConnection(0);
     this.#shared.emit({ type: "settings", ack: true });
   }
 

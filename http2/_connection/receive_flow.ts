@@ -1,3 +1,4 @@
+import type { ClientWindow } from "./client_window.ts";
 import type { Shared } from "./shared.ts";
 import type { Stream } from "./stream.ts";
 import { ErrorCode, Http2Error } from "../errors.ts";
@@ -27,10 +28,12 @@ const KEPT_FREE = 1 / 2;
  */
 export class ReceiveFlow {
   readonly #shared: Shared;
+  readonly #clientWindow: ClientWindow | undefined;
   #owed = 0;
 
-  constructor(shared: Shared) {
+  constructor(shared: Shared, clientWindow: ClientWindow | undefined) {
     this.#shared = shared;
+    this.#clientWindow = clientWindow;
   }
 
   open(): void {
@@ -42,6 +45,13 @@ export class ReceiveFlow {
   receiveOnConnection(size: number): void {
     this.#owed += size;
     if (this.#owed < CONNECTION_WINDOW / 16) return;
+    if (this.#owed > CONNECTION_WINDOW && this.#clientWindow?.isNarrowing) {
+      const message = "DATA passes the connection's window";
+      throw new Http2Error(ErrorCode.FLOW_CONTROL_ERROR, message);
+    }
+    this.#clientWindow?.adjust();
+    // Until the server acknowledges, only this window holds it back.
+    if (this.#clientWindow?.isNarrowing) return;
     this.#shared.writer.writeWindowUpdate(0, this.#owed);
     this.#owed = 0;
   }
@@ -97,8 +107,7 @@ export class ReceiveFlow {
 
   /** A reader that keeps up has its window doubled, for long round trips. */
   #wantedGrowth(stream: Stream): number {
-    const target = stream.receiveTarget;
-    const unread = target - stream.receiveWindow - stream.consumed;
+    const { receiveTarget: target, unread } = stream;
     if (unread > target / 4 || stream.padding > stream.consumed / 2) return 0;
     const left = MAX_GROWTH - this.#shared.streams.growth;
     return Math.max(0, Math.min(target, MAX_STREAM_WINDOW - target, left));

@@ -1,3 +1,4 @@
+import { InflationPace } from "../../_internal/inflation_pace.ts";
 import { MemoryBudget } from "../../_internal/memory_budget.ts";
 import type { ResolvedLimits } from "../../http/limits.ts";
 import { Budget } from "./budget.ts";
@@ -23,6 +24,7 @@ export class Shared {
   readonly role: "client" | "server";
   readonly limits: ResolvedLimits;
   readonly memory: MemoryBudget;
+  readonly inflation = new InflationPace();
   readonly streams: StreamTable;
   readonly budget: Budget;
   readonly decoder: HpackDecoder;

@@ -60,6 +60,11 @@ export class Stream {
     this.sendWindow = sendWindow;
   }
 
+  /** Bytes that have arrived, and that the application has yet to take. */
+  get unread(): number {
+    return this.receiveTarget - this.receiveWindow - this.consumed;
+  }
+
   get queued(): number {
     return this.queue === undefined ? 0 : this.queue.length;
   }

@@ -1,9 +1,10 @@
 import type { Connection } from "../../_internal/connection.ts";
+import type { InflationPace } from "../../_internal/inflation_pace.ts";
 import {
   type MemoryAccount,
   SMALL_MESSAGE,
 } from "../../_internal/memory_budget.ts";
-import { memoryAccount } from "../../http/internal.ts";
+import { inflationPace, memoryAccount } from "../../http/internal.ts";
 
 /**
  * A socket's share of its HTTP/2 connection's memory budget. The account is
@@ -13,6 +14,11 @@ import { memoryAccount } from "../../http/internal.ts";
 export class Allowance {
   connection: Connection | undefined;
   #account: MemoryAccount | undefined;
+  #pace: InflationPace | undefined;
+
+  get pace(): InflationPace {
+    return this.#pace ??= inflationPace(this.connection);
+  }
 
   /**
    * Asks to hold `size` bytes of incoming messages. For one that the

@@ -95,6 +95,7 @@ export class Driver
   #peerEnded = false;
   /** For `REPLY_GRACE` or `LINGER`, which never overlap. */
   #timer: ReturnType<typeof startTimer>;
+  #paceTimer: ReturnType<typeof startTimer>;
   #deadline = Infinity;
   #deadlineTimer: ReturnType<typeof startTimer>;
 
@@ -237,6 +238,13 @@ export class Driver
     return false;
   }
 
+  onInflated(input: number, output: number): void {
+    const wait = this.#allowance.pace.count(input, output);
+    if (wait === 0) return;
+    this.#pause = "time";
+    this.#paceTimer = setTimeout(() => this.#resume("time"), wait);
+  }
+
   receive(bytes: Uint8Array | null): void {
     if (bytes !== null) {
       this.heartbeat.hear();
@@ -306,6 +314,7 @@ export class Driver
 
   #release(cause: Error | undefined): void {
     this.#finishClosing = undefined;
+    clearTimeout(this.#paceTimer);
     const info = this.#outcome ??= closedByError(toLoss(cause));
     this.sender.end(info.error ?? info);
     this.sender.frames.clear(() => this.sender.refusal!);

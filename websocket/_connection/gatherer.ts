@@ -4,7 +4,7 @@ import type { Message } from "../message.ts";
 import { Pieces } from "./pieces.ts";
 
 /** A buffer of this size or more is freed at once, not by the collector. */
-const WORTH_FREEING = 1024 * 1024;
+const WORTH_FREEING = 16 * 1024;
 
 /**
  * The bytes of one message as they arrive: in one buffer that `grow` replaces,

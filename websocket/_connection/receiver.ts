@@ -10,7 +10,6 @@
  */
 import { InputBuffer } from "../../_internal/input_buffer.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
-import { reportYoungMemory } from "../../_runtime/garbage.ts";
 import { DeflateExtension } from "../_deflate/codec.ts";
 import type { Inflater } from "../_deflate/inflater.ts";
 import { FrameHeader, isControl } from "../_frames/header.ts";
@@ -37,6 +36,8 @@ export interface ReceiverSink {
   mayHold(size: number): boolean;
   /** Whether there is time for a costly step. If not, as above. */
   mayWork(): boolean;
+  /** A step has inflated `input` bytes to `output`. */
+  onInflated(input: number, output: number): void;
   onData(item: Message | Frame, size: number): void;
   onControl(frame: Frame): void;
 }
@@ -246,8 +247,8 @@ export class Receiver {
     }
     if (size + output.length > limit) throw tooBig(limit);
     message.append(output);
-    reportYoungMemory(output.length);
     if (count === 0 && !inflater.hasMore) this.#endFrame();
+    else this.#sink.onInflated(inflater.consumed, output.length);
     return true;
   }
 
