@@ -29,8 +29,7 @@ const ACTIONS: Record<string, () => Promise<number[]>> = {
       () => outcome(unary(EMPTY, { timeout: duration, waitForReady: true })),
     ),
   async pause() {
-    // Each may fill its window of 1 MiB. No budget bounds their sum.
-    await many(64, () => stream(EMPTY));
+    await many(256, () => stream(EMPTY));
     await delay(duration);
     return [];
   },
@@ -48,8 +47,7 @@ const before = process.memoryUsage.rss();
 let peak = before;
 let rounds = 0;
 let codes: number[] | undefined;
-const stalls = new StallMeter();
-setInterval(() => stalls.tick(), 1);
+const stalls = new StallMeter().start();
 ACTIONS[action]().then((all) => codes = [...new Set(all)]);
 for (; codes === undefined; rounds++) {
   await Promise.all([witness(EMPTY), delay(10)]);

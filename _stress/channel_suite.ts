@@ -14,7 +14,7 @@ import { mebibytes, MiB, SHORT } from "./target.ts";
 const DURATION = SHORT ? 400 : 10_000;
 const MEMORY_CAP = 128 * MiB;
 /** Above the aim of 10 ms, to allow for garbage collection and coarse clocks. */
-const STALL_CAP = 100;
+const STALL_CAP = 60;
 const GRPC: Fields = [["content-type", "application/grpc"]];
 const HEALTH = {
   balance: "round-robin",

@@ -9,8 +9,8 @@ import { encode } from "./wire.ts";
 
 const SCALE = SHORT ? 1 : 8;
 const MAX_RESIDENT = 256 * MiB;
-/** Ten times the goal, since garbage collection and compilation add to it. */
-const MAX_STALL = 100;
+/** Six times the goal, since garbage collection and compilation add to it. */
+const MAX_STALL = 60;
 const OK = "HTTP/1.1 200 OK\r\n";
 
 const coded = (coding, body) =>

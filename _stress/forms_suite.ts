@@ -59,7 +59,7 @@ function scenario(name, maxGrowth, run) {
     const { stall, peak } = await report();
     const growth = peak - before.peak;
     console.log(`${stall.toFixed()} ms at most, ${mebibytes(growth)} more`);
-    assert(stall < 150, `One turn took ${stall} ms`);
+    assert(stall < 60, `One turn took ${stall} ms`);
     assert(growth < maxGrowth, `It grew by ${mebibytes(growth)}`);
     assertEquals(server.output, line);
   });
@@ -84,7 +84,7 @@ scenario(
 
 scenario(
   "a form of many parts, or of the largest file",
-  192 * MiB,
+  128 * MiB,
   async ({ post }) => {
     const fat = head(`x: ${"y".repeat(500)}\r\n`.repeat(15));
     const bodies = [
@@ -134,8 +134,7 @@ scenario(
 
 scenario(
   "URLs that never repeat fill no more than the cache",
-  // Mostly garbage: the growth is the same for 1 GiB of responses and for 4.
-  208 * MiB,
+  128 * MiB,
   ({ send }) =>
     together(8, async (client) => {
       for (let i = 0; i < (SHORT ? 150 : 2000); i++) {

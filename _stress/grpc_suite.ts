@@ -15,8 +15,6 @@ import { mebibytes, MiB, SHORT, type Target } from "./target.ts";
 
 const LARGEST = 4 * MiB;
 const MOST_GROWTH = 128 * MiB;
-/** Messages that the handler is done with, and V8 has yet to collect. */
-const GARBAGE = 64 * MiB;
 /** Milliseconds. It allows for the steps of the CPU clock, and for compiling. */
 const LONGEST_STALL = 60;
 const GRPC = { "content-type": "application/grpc" };
@@ -78,7 +76,6 @@ const HOARDS = {
 
 for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
   if (SHORT && !/^(whole|inflated messages)/.test(name)) continue;
-  const most = MOST_GROWTH + (name.includes("echoes") ? GARBAGE : 0);
   scenario(`256 of the largest ${name}`, async (target) => {
     const before = target.resident;
     const session = await connect(target);
@@ -88,7 +85,7 @@ for (const [name, [method, headers, body]] of Object.entries(HOARDS)) {
     session.close();
     await session.closed;
     if (!SHORT) console.log(`grew by ${mebibytes(growth)}`);
-    assert(growth < most, `The server grew by ${mebibytes(growth)}`);
+    assert(growth < MOST_GROWTH, `The server grew by ${mebibytes(growth)}`);
   });
 }
 
@@ -112,7 +109,7 @@ for (const [name, [headers, body]] of SHORT ? [] : Object.entries(ECHOES)) {
       const growth = target.peak - before;
       if (!SHORT) console.log(`grew by ${mebibytes(growth)}`);
       assert(
-        growth < MOST_GROWTH + GARBAGE,
+        growth < MOST_GROWTH,
         `The server grew by ${mebibytes(growth)}`,
       );
     },

@@ -14,8 +14,6 @@ import { call, encode, masked, reset, streams } from "./wire.ts";
 const MOST_MEMORY = 128 * MiB;
 /** The aim is 10 ms. This leaves room for the measure's error and a collection. */
 const LONGEST_STALL = 50;
-/** Dead buffers that V8 has yet to collect come and go, beyond our control. */
-const GARBAGE = 64 * MiB;
 const HEAD = { scheme: "http", authority: "a" };
 
 function grpcHead(method) {
@@ -87,7 +85,7 @@ function memoryScenario(name, settings, run, options) {
     console.log(
       `It added ${mebibytes(added)}, of which ${mebibytes(live)} stay in use`,
     );
-    assert(live < MOST_MEMORY && added < MOST_MEMORY + GARBAGE);
+    assert(added < MOST_MEMORY);
     assert(session.reusable);
   }, options);
 }
@@ -133,6 +131,16 @@ for (
     },
   );
 }
+
+memoryScenario(
+  "256 loops that each keep an echoed message of 256 KiB",
+  {},
+  async (session) => {
+    const message = socketMessage(256 * KiB, true);
+    const sockets = await send(session, socketHead("/socket"), () => message);
+    for (const exchange of sockets) assert(await exchange.read());
+  },
+);
 
 memoryScenario(
   "256 WebSocket messages that never get their last byte",

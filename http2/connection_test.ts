@@ -590,19 +590,20 @@ Deno.test("a client narrows its windows while much is unread, and widens them ag
   const arrived = ids.map(fill);
   assertEquals([arrived[0], arrived.at(-1)], [1024, 128]);
   assertEquals(server.remoteSettings.initialWindowSize, 128 * KIB);
-  ids.forEach((id, index) => client.consume(id, arrived[index] * KIB));
-  let total = arrived.reduce((sum, it) => sum + it) * KIB;
-  for (let events; (events = flush().client).length > 0;) {
-    for (const { streamId, bytes } of events.filter((it) => it.bytes)) {
-      client.consume(streamId, bytes.length);
-      total += bytes.length;
+  const drain = () => {
+    let total = 0;
+    for (let events; (events = flush().client).length > 0;) {
+      for (const { streamId, bytes } of events.filter((it) => it.bytes)) {
+        client.consume(streamId, bytes.length);
+        total += bytes.length;
+      }
     }
-  }
-  assertEquals(total, 16 * 2048 * KIB);
-  const id = client.sendRequest(GET, END);
-  flush();
-  server.sendResponse(id, OK);
-  fill(id);
+    return total / KIB;
+  };
+  ids.forEach((id, index) => client.consume(id, arrived[index] * KIB));
+  assertEquals(arrived.reduce((sum, it) => sum + it, drain()), 16 * 2048);
+  server.sendData(ids[0], new Uint8Array(2048 * KIB));
+  assertEquals(drain(), 2048);
   assertEquals(server.remoteSettings.initialWindowSize, 1024 * KIB);
 });
 
