@@ -17,21 +17,52 @@ export function createConnection(
   return new TransportConnection(transport, info);
 }
 
+/** Bytes, or how many a socket has read into its buffer, or `null` at the end. */
+export type ReadResult = Uint8Array | number | null;
+
 /**
- * The parts of a socket's `read` and `write`. A caller that joins them in its
- * own callbacks saves a promise and a microtask for each.
+ * The parts of a transport's `read` and `write`. On a socket, a caller that
+ * joins them in its own callbacks saves a promise and a microtask for each.
  */
-export interface SocketSteps {
-  startRead(): Promise<number | null>;
-  /** Takes what `startRead` gave, and gives what `read` would. Call it once. */
-  finishRead(count: number | null): Uint8Array | null;
-  /** Resolves with how many of the bytes were written. */
-  writeSome(bytes: Uint8Array): Promise<number>;
+export interface Steps {
+  startRead(): Promise<ReadResult>;
+  /** Takes what `startRead` gave, and gives what `read` would. */
+  finishRead(result: ReadResult): Uint8Array | null;
+  /** Resolves with how many of the bytes were written, or nothing for all. */
+  writeSome(bytes: Uint8Array): Promise<number | void>;
 }
 
-/** The steps of a connection that only passes its calls on to a socket. */
-export function socketSteps(connection: Transport): SocketSteps | undefined {
-  return TransportConnection.stepsOf(connection);
+/** A symbol, so that no member of a program's own transport is taken for it. */
+export const OWN_STEPS: unique symbol = Symbol("steps");
+
+/** A transport that offers its steps. */
+export interface SteppedTransport extends Transport {
+  readonly [OWN_STEPS]: Steps;
+}
+
+/** The steps of a connection: its transport's own, or else whole calls. */
+export function stepsOf(connection: Transport): Steps {
+  return TransportConnection.ownSteps(connection) ?? new WholeCalls(connection);
+}
+
+class WholeCalls implements Steps {
+  readonly #transport: Transport;
+
+  constructor(transport: Transport) {
+    this.#transport = transport;
+  }
+
+  startRead(): Promise<ReadResult> {
+    return this.#transport.read();
+  }
+
+  finishRead(result: ReadResult): Uint8Array | null {
+    return result as Uint8Array | null;
+  }
+
+  writeSome(bytes: Uint8Array): Promise<void> {
+    return this.#transport.write(bytes);
+  }
 }
 
 class TransportConnection implements Connection {
@@ -50,15 +81,16 @@ class TransportConnection implements Connection {
     this.tls = info.tls;
   }
 
-  static stepsOf(connection: Transport): SocketSteps | undefined {
+  static ownSteps(connection: Transport): Steps | undefined {
     // A program may have replaced a method, to count or change the bytes.
     if (
       !(#transport in connection) || Object.hasOwn(connection, "read") ||
       Object.hasOwn(connection, "write")
     ) return undefined;
-    const transport: Transport & { steps?: SocketSteps } =
-      connection.#transport;
-    return transport.steps ?? socketSteps(transport);
+    const transport = connection.#transport;
+    return OWN_STEPS in transport
+      ? (transport as SteppedTransport)[OWN_STEPS]
+      : TransportConnection.ownSteps(transport);
   }
 
   get readable(): ReadableStream<Uint8Array> {

@@ -15,8 +15,9 @@ export interface TurnJob {
 }
 
 const jobs: (TurnJob | undefined)[] = [];
-/** What `turnTime` gives until the jobs have run, or 0. */
+/** What `turnTime` gives, or 0 once it must read the clock again. */
 let time = 0;
+const SETTLED = Promise.resolve();
 
 // Otherwise every job would inherit the context of whoever queued the first.
 const runWithoutContext = AsyncLocalStorage.bind(runJobs);
@@ -55,10 +56,13 @@ function runJobs(): void {
  */
 export function turnTime(): number {
   if (time !== 0) return time;
-  const now = performance.now();
   // Without a job, nothing would tell that the turn has ended.
-  if (jobs.length > 0) time = now;
-  return now;
+  if (jobs.length === 0) SETTLED.then(forgetTime);
+  return time = performance.now();
+}
+
+function forgetTime(): void {
+  if (jobs.length === 0) time = 0;
 }
 
 /** Resolves at the end of this turn. */

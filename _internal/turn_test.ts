@@ -9,6 +9,7 @@ function tick() {
 Deno.test("the turn's time stands still only until the turn ends", async () => {
   const before = turnTime();
   tick();
+  await null;
   const ended = nextTurn();
   const during = turnTime();
   tick();

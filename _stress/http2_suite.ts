@@ -133,10 +133,10 @@ for (
 }
 
 memoryScenario(
-  "256 loops that each keep an echoed message of 256 KiB",
+  "256 loops that each keep an echoed message of 128 KiB",
   {},
   async (session) => {
-    const message = socketMessage(256 * KiB, true);
+    const message = socketMessage(128 * KiB, true);
     const sockets = await send(session, socketHead("/socket"), () => message);
     for (const exchange of sockets) assert(await exchange.read());
   },

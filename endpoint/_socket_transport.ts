@@ -1,13 +1,12 @@
 import { acquireBuffer, releaseBuffer } from "../_internal/buffer_pool.ts";
 import { EMPTY } from "../_internal/bytes.ts";
-import type {
-  Address,
-  Connection,
-  Transport,
-} from "../_internal/connection.ts";
+import type { Address, Connection } from "../_internal/connection.ts";
 import {
   createConnection,
-  type SocketSteps,
+  OWN_STEPS,
+  type ReadResult,
+  type SteppedTransport,
+  type Steps,
 } from "../_internal/create_connection.ts";
 import type { BufferSocket, Socket } from "../_runtime/socket_types.ts";
 
@@ -33,7 +32,7 @@ function toAddress(address: Address): Address {
     : address;
 }
 
-class SocketTransport implements Transport, SocketSteps {
+class SocketTransport implements SteppedTransport, Steps {
   readonly #socket: BufferSocket;
   #buffer = EMPTY;
   #nextSize = SMALL;
@@ -42,7 +41,7 @@ class SocketTransport implements Transport, SocketSteps {
     this.#socket = socket;
   }
 
-  get steps(): SocketSteps {
+  get [OWN_STEPS](): Steps {
     return this;
   }
 
@@ -58,7 +57,8 @@ class SocketTransport implements Transport, SocketSteps {
     return this.#socket.read(this.#buffer);
   }
 
-  finishRead(count: number | null): Uint8Array | null {
+  finishRead(result: ReadResult): Uint8Array | null {
+    const count = result as number | null;
     const buffer = this.#buffer;
     if (count === null) {
       // `close` cannot do this, since the caller may still be using the last bytes.

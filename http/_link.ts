@@ -1,9 +1,13 @@
 import { ignore, startTimer, toError } from "../_internal/async.ts";
+import { EMPTY } from "../_internal/bytes.ts";
 import type { Connection } from "../_internal/connection.ts";
 import {
   createConnection,
-  type SocketSteps,
-  socketSteps,
+  OWN_STEPS,
+  type ReadResult,
+  type SteppedTransport,
+  type Steps,
+  stepsOf,
 } from "../_internal/create_connection.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import {
@@ -22,9 +26,6 @@ export const TIME_SLICE = 4;
 
 /** When any link last read, by `performance.now()`: a clock that costs nothing. */
 export let lastReadAt = 0;
-
-/** What a read gives: bytes, or their count if it is a socket's first step. */
-type ReadResult = Uint8Array | number | null;
 
 /** The session on top of a {@linkcode Link}. */
 export interface LinkOwner {
@@ -65,7 +66,7 @@ export class Link implements TurnJob, Swept {
   /** When bytes last arrived, on the `performance.now()` clock. */
   receivedAt: number = performance.now();
   readonly #owner: LinkOwner;
-  readonly #steps: SocketSteps | undefined;
+  readonly #steps: Steps;
   readonly #stallTimeout: number;
   readonly #period: number;
   readonly #closed = Promise.withResolvers<Error | undefined>();
@@ -83,7 +84,7 @@ export class Link implements TurnJob, Swept {
   #scheduled = false;
   #writing = false;
   /** The bytes of a write that may take only some of them. */
-  #offered: Uint8Array | undefined;
+  #offered: Uint8Array = EMPTY;
   /** When a sweep first saw the write under way. Writes need no clock then. */
   #blockedSince = 0;
   #linger = 0;
@@ -95,7 +96,7 @@ export class Link implements TurnJob, Swept {
   constructor(connection: Connection, limits: Limits, owner: LinkOwner) {
     this.connection = connection;
     this.#owner = owner;
-    this.#steps = socketSteps(connection);
+    this.#steps = stepsOf(connection);
     this.#stallTimeout = limits.stallTimeout;
     this.#period = sweepPeriod(
       limits.headTimeout,
@@ -132,7 +133,7 @@ export class Link implements TurnJob, Swept {
     // After a failed write, no more can come than the socket already holds.
     const mayPause = this.#state === "open" && !this.#writeFailure;
     if (mayPause && !this.#owner.wantsBytes()) return;
-    this.#reading = this.#steps?.startRead() ?? this.connection.read();
+    this.#reading = this.#steps.startRead();
     this.#reading.then(this.#onRead, this.#onReadFailure);
   }
 
@@ -212,19 +213,28 @@ export class Link implements TurnJob, Swept {
     this.flushed().catch(ignore);
     const afterFlush = (step: () => Promise<void>) =>
       this.#flushed?.promise.then(step) ?? step();
-    return createConnection({
-      read: () => {
+    const inner = this.#steps;
+    const steps: Steps = {
+      startRead: () => {
         if (first !== undefined) {
           const read = Promise.resolve(first);
           first = undefined;
           return read;
         }
         if (this.#peerEnded) return Promise.resolve(null);
-        const read = reading?.then((result) => this.#toBytes(result)) ??
-          connection.read();
+        const read = reading ?? inner.startRead();
         reading = undefined;
         return read;
       },
+      finishRead: (result) =>
+        result instanceof Uint8Array ? result : inner.finishRead(result),
+      writeSome: (bytes) =>
+        this.#flushed?.promise.then(() => inner.writeSome(bytes)) ??
+          inner.writeSome(bytes),
+    };
+    const transport: SteppedTransport = {
+      [OWN_STEPS]: steps,
+      read: () => steps.startRead().then(steps.finishRead),
       write: (bytes) => afterFlush(() => connection.write(bytes)),
       closeWrite: () => afterFlush(() => connection.closeWrite()),
       close: () => {
@@ -233,7 +243,8 @@ export class Link implements TurnJob, Swept {
       },
       ref: () => connection.ref(),
       unref: () => connection.unref(),
-    }, connection);
+    };
+    return createConnection(transport, connection);
   }
 
   onTurnEnd(): void {
@@ -267,9 +278,8 @@ export class Link implements TurnJob, Swept {
       if (bytes === undefined) return this.#onFlushed();
       this.#writing = true;
       this.#blockedSince = 0;
-      const written = this.#steps?.writeSome(this.#offered = bytes) ??
-        this.connection.write(bytes);
-      written.then(this.#onWritten, this.#onWriteFailure);
+      this.#offered = bytes;
+      this.#steps.writeSome(bytes).then(this.#onWritten, this.#onWriteFailure);
     } catch (error) {
       this.close(toError(error));
     }
@@ -317,21 +327,15 @@ export class Link implements TurnJob, Swept {
     return now - (this.#writingSince ||= now) >= TIME_SLICE;
   }
 
-  #toBytes(result: ReadResult): Uint8Array | null {
-    return this.#steps === undefined
-      ? result as Uint8Array | null
-      : this.#steps.finishRead(result as number | null);
-  }
-
   #whyClosed(): Error {
     return this.#cause ?? closedEarly();
   }
 
   readonly #onWritten = (count: number | void): void => {
     const offered = this.#offered;
-    this.#offered = undefined;
-    if (offered !== undefined && count! < offered.length) {
-      return void this.connection.write(offered.subarray(count!))
+    this.#offered = EMPTY;
+    if (typeof count === "number" && count < offered.length) {
+      return void this.connection.write(offered.subarray(count))
         .then(this.#onWritten, this.#onWriteFailure);
     }
     if (this.#writingSince === -1) this.#writingSince = 0;
@@ -347,7 +351,7 @@ export class Link implements TurnJob, Swept {
     // The new owner has the same promise.
     if (this.#state === "detached") return;
     this.#reading = undefined;
-    const bytes = this.#toBytes(result);
+    const bytes = this.#steps.finishRead(result);
     if (bytes === null) {
       // A write already failed, so this EOF is a reset, not a clean close.
       if (this.#writeFailure) return this.#onFailure(this.#writeFailure);
