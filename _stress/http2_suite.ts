@@ -203,6 +203,20 @@ memoryScenario(
   { register: true },
 );
 
+memoryScenario(
+  "under register, 256 idle event-style WebSockets that have echoed 1 MiB",
+  {},
+  async (session) => {
+    const message = socketMessage(MiB, false);
+    const idle = () => new Uint8Array();
+    for (const exchange of await send(session, socketHead("/events"), idle)) {
+      exchange.write(message);
+      for (let size = 0; size < MiB;) size += (await exchange.read()).length;
+    }
+  },
+  { register: true },
+);
+
 const oneByte = (peer) => peer.data(1, "x");
 const open = (peer) =>
   streams(256, (id) => peer.request(id, "POST", id === 1 ? "/count" : "/wait"));

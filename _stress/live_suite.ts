@@ -115,6 +115,12 @@ flood("forms with as many fields as fit", async (tab) => {
   await sync(tab);
 });
 
+flood("one message past the limit, and then silence", async ({ socket }) => {
+  await socket.send("x".repeat(2000 * KiB));
+  // Not through the tab, which would acknowledge what it reads.
+  while (!(await socket.receive()).includes('"error"'));
+});
+
 flood("pings whose answers are never acknowledged", async (tab) => {
   await repeat(tab, SHORT ? 5000 : 32_000, { type: "ping" }).catch(ignore);
 });

@@ -71,7 +71,7 @@ export class RequestSender {
     // The application's code must not run in the middle of choosing a stream.
     await undefined;
     while (this.#state === "sending") {
-      let step = this.#source.next();
+      let step: ReturnType<Source["next"]> | undefined = this.#source.next();
       if (step instanceof Promise) step = await step;
       if (this.#state !== "sending") return;
       if (step.done) {
@@ -79,14 +79,17 @@ export class RequestSender {
         for (const exchange of this.#exchanges) exchange.end();
         return;
       }
-      const frame = this.#encode(step.value);
-      if (this.#kept !== undefined) this.#keep(frame);
-      if (!this.#write(frame)) await this.#waitForRoom();
+      const hasRoom = this.#write(step);
+      // The message must not stay alive while this waits.
+      step = undefined;
+      if (!hasRoom) await this.#waitForRoom();
     }
   }
 
   /** Says whether any exchange has room for more. */
-  #write(frame: Uint8Array): boolean {
+  #write({ value }: IteratorResult<unknown>): boolean {
+    const frame = this.#encode(value);
+    if (this.#kept !== undefined) this.#keep(frame);
     const exchanges = this.#exchanges;
     let room = false;
     for (let i = 0; i < exchanges.length; i++) {

@@ -243,16 +243,27 @@ export class ServedCall implements Inbox {
         if (step instanceof Promise) step = await step;
         if (step.done) return void (this.#source = undefined);
         if (this.#failure || this.#finished) break;
-        let bytes = this.#encode(step.value);
-        // The message must not stay alive while a slow reader is awaited.
+        const sending = this.#sendStep(step);
+        // The message must not stay alive while this waits.
         step = undefined;
-        if (bytes instanceof Promise) bytes = await bytes;
-        if (this.#failure || this.#finished) break;
-        if (!this.#responder.write(bytes)) await this.#drained();
+        if (sending !== undefined) await sending;
       }
     } finally {
       await this.#closeSource();
     }
+  }
+
+  /** Gives a promise if the message needs time, or the reader is behind. */
+  #sendStep({ value }: IteratorResult<unknown>): Promise<void> | undefined {
+    const bytes = this.#encode(value);
+    return bytes instanceof Promise
+      ? bytes.then(this.#write.bind(this))
+      : this.#write(bytes);
+  }
+
+  #write(bytes: Uint8Array): Promise<void> | undefined {
+    if (this.#failure || this.#finished) return undefined;
+    return this.#responder.write(bytes) ? undefined : this.#drained();
   }
 
   #closeSource(): Promise<unknown> | undefined {
@@ -287,7 +298,11 @@ export class ServedCall implements Inbox {
   #interruptible<T>(read: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#wake = reject;
-      read.then(resolve, (error) => {
+      read.then((result) => {
+        // Through its promise, `reject` would keep the message alive.
+        if (this.#wake === reject) this.#wake = undefined;
+        resolve(result);
+      }, (error) => {
         reject(error instanceof GrpcError ? error : cancelled(error));
       });
     });

@@ -1,6 +1,7 @@
 import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
 import { quote } from "../../_internal/quote.ts";
+import { reportLargeBuffers } from "../../_runtime/garbage.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";
 import {
@@ -21,6 +22,8 @@ import type { Http2Event } from "../events.ts";
 const LINGER = 1000;
 /** A server stops reading while this much of its replies is unread. */
 const MAX_BUFFERED = 1024 * 1024;
+/** More streams hold so much that garbage must not pile up beside it. */
+const MANY_STREAMS = 64;
 
 /**
  * How long a peer has to end a stream that we are done with before it is reset.
@@ -145,6 +148,7 @@ export class Driver<Exchange extends ExchangeState> {
 
   receive(bytes: Uint8Array | null): void {
     if (bytes === null) return this.#endWith(this.#whyLost(), 0);
+    if (this.exchanges.size > MANY_STREAMS) reportLargeBuffers(bytes.length);
     this.#core.receive(bytes);
     this.#work();
   }

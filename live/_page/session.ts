@@ -89,23 +89,13 @@ export class Session {
   }
 
   async #serve(signal: AbortSignal | undefined): Promise<void> {
-    const { commands, usage } = this.#host;
+    const { commands } = this.#host;
     // JSON has no Infinity, and no socket takes a message as large as this.
     const maxMessageSize = Math.min(this.#host.limits.maxMessageSize, 2 ** 31);
     commands.send({ type: "hello", maxMessageSize, revision: REVISION });
     try {
-      while (true) {
-        const message = await this.#socket.receive({ signal });
-        if (message === null) break;
-        const size = Buffer.byteLength(message);
-        await usage.pace(size);
-        try {
-          await this.#receive(message, size);
-        } catch (error) {
-          if (!(error instanceof LiveError)) throw error;
-          this.#report(error);
-        }
-      }
+      // In a call of its own, or this loop would keep the last message in memory.
+      while (await this.#receiveNext(signal));
     } catch (error) {
       if (error instanceof WebSocketError) this.#reportEnd(error);
       else if (!signal?.aborted) throw error;
@@ -114,6 +104,21 @@ export class Session {
       for (const id of this.#bindings.keys()) this.#unbind(id);
       await Promise.all([commands.close(), ...this.#unbinding]);
     }
+  }
+
+  /** Returns whether more may come. */
+  async #receiveNext(signal: AbortSignal | undefined): Promise<boolean> {
+    const message = await this.#socket.receive({ signal });
+    if (message === null) return false;
+    const size = Buffer.byteLength(message);
+    await this.#host.usage.pace(size);
+    try {
+      await this.#receive(message, size);
+    } catch (error) {
+      if (!(error instanceof LiveError)) throw error;
+      this.#report(error);
+    }
+    return true;
   }
 
   #receive(text: Message, size: number): void | Promise<void> {

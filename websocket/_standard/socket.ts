@@ -1,4 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
+import { reportOldMemory } from "../../_runtime/garbage.ts";
 import { DONE } from "../_connection/promises.ts";
 import { CloseCode, type CloseInfo, encodeClose } from "../close.ts";
 import { type Message, toBytes } from "../message.ts";
@@ -140,17 +141,27 @@ export class StandardSocket extends EventTarget {
       this.#readyState = this.OPEN;
       this.dispatchEvent(new Event("open"));
     }
-    for await (const message of this.#socket) {
-      if (this.#readyState !== this.OPEN) continue;
-      this.dispatchEvent(
-        new MessageEvent("message", { data: this.#toData(message) }),
-      );
+    // Not `for await`, which keeps its last message alive while it waits.
+    const messages = this.#socket[Symbol.asyncIterator]();
+    const dispatch = this.#dispatch.bind(this);
+    while (await messages.next().then(dispatch));
+  }
+
+  /** Returns whether more may come. */
+  #dispatch({ done, value }: IteratorResult<Message>): boolean {
+    if (!done && this.#readyState === this.OPEN) {
+      const data = this.#toData(value);
+      this.dispatchEvent(new MessageEvent("message", { data }));
     }
+    return !done;
   }
 
   #toData(message: Message): string | Blob | ArrayBuffer {
     if (typeof message === "string") return message;
-    if (this.#binaryType === "blob") return new Blob([message]);
+    if (this.#binaryType === "blob") {
+      reportOldMemory(message.length);
+      return new Blob([message]);
+    }
     const whole = message.length === message.buffer.byteLength;
     return (whole ? message : new Uint8Array(message)).buffer;
   }
