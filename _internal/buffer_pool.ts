@@ -5,6 +5,9 @@
  * @module
  */
 
+/** Freeing a smaller buffer costs more than collecting it. */
+const WORTH_FREEING = 8 * 1024;
+
 /** Each size keeps at most 4 MiB of spare buffers. */
 const POOLS = [2, 16, 64, 256].map((kibibytes) => ({
   size: kibibytes * 1024,
@@ -20,21 +23,20 @@ export function acquireBuffer(size: number): Uint8Array<ArrayBuffer> {
   return new Uint8Array(size);
 }
 
-/**
- * Takes back a whole buffer that nothing will read or write again. Returns
- * whether the pool had room for it.
- */
-export function releaseBuffer(buffer: Uint8Array<ArrayBuffer>): boolean {
+/** Takes back a whole buffer that nothing will read or write again. */
+export function releaseBuffer(buffer: Uint8Array<ArrayBuffer>): void {
   for (const pool of POOLS) {
     if (buffer.length !== pool.size) continue;
-    if (pool.spare.length === pool.most) break;
-    pool.spare.push(buffer);
-    return true;
+    if (pool.spare.length < pool.most) pool.spare.push(buffer);
+    else freeBuffer(buffer);
+    return;
   }
-  return false;
 }
 
-/** Like `releaseBuffer`, but a surplus buffer does not wait for the collector. */
-export function freeBuffer(buffer: Uint8Array<ArrayBuffer>): void {
-  if (!releaseBuffer(buffer)) buffer.buffer.transfer(0);
+/**
+ * Frees the whole buffer behind these bytes now. The garbage collector would
+ * let about a hundred megabytes of them pile up first.
+ */
+export function freeBuffer({ buffer }: Uint8Array): void {
+  if (buffer.byteLength >= WORTH_FREEING) (buffer as ArrayBuffer).transfer(0);
 }

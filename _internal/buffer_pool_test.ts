@@ -1,6 +1,6 @@
 // @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
-import { acquireBuffer, freeBuffer, releaseBuffer } from "./buffer_pool.ts";
+import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
 
 Deno.test("the pool keeps 4 MiB of each size at most, and 512 buffers", () => {
   for (const [size, most] of [[2048, 512], [16_384, 256], [262_144, 16]]) {
@@ -18,9 +18,9 @@ Deno.test("a buffer of another size is not kept", () => {
   assert(acquireBuffer(300_000) !== odd && acquireBuffer(262_144) !== odd);
 });
 
-Deno.test("a freed buffer is either kept whole or emptied", () => {
+Deno.test("a released buffer is either kept whole or emptied", () => {
   const buffers = Array.from({ length: 20 }, () => acquireBuffer(262_144));
-  buffers.forEach(freeBuffer);
+  buffers.forEach(releaseBuffer);
   assertEquals(buffers.filter(({ length }) => length === 0).length, 4);
   assertEquals(acquireBuffer(262_144).length, 262_144);
 });

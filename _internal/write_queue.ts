@@ -1,4 +1,4 @@
-import { releaseBuffer } from "./buffer_pool.ts";
+import { freeBuffer, releaseBuffer } from "./buffer_pool.ts";
 import { EMPTY } from "./bytes.ts";
 import { ChunkQueue } from "./chunk_queue.ts";
 import { OutputBuffer } from "./output_buffer.ts";
@@ -8,6 +8,12 @@ export const MAX_WRITE = 256 * 1024;
 /** `push` copies a chunk up to this size, and lets `tail` grow to the next. */
 const SMALL_CHUNK = 1024;
 const MAX_TAIL = 16 * 1024;
+
+/**
+ * Bytes that only the queue refers to, so `moveTo` frees them once it has copied
+ * them. The class is just a mark, which the parts from `subarray` inherit.
+ */
+export class GivenBytes extends Uint8Array {}
 
 /**
  * Bytes that wait to be written, in order. Small pieces are copied into one
@@ -62,6 +68,7 @@ export class WriteQueue {
         const chunk = this.#chunks.shift(size);
         output.writeBytes(chunk);
         size -= chunk.length;
+        if (chunk instanceof GivenBytes && isLastPart(chunk)) freeBuffer(chunk);
       } else if (size < tail.length) {
         this.seal();
       } else {
@@ -78,4 +85,8 @@ export class WriteQueue {
     this.#chunks = undefined;
     this.tail.length = 0;
   }
+}
+
+function isLastPart({ buffer, byteOffset, length }: Uint8Array): boolean {
+  return byteOffset + length === buffer.byteLength;
 }

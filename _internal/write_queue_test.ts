@@ -3,7 +3,7 @@ import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { concat } from "./bytes.ts";
 import { OutputBuffer } from "./output_buffer.ts";
-import { MAX_WRITE, WriteQueue } from "./write_queue.ts";
+import { GivenBytes, MAX_WRITE, WriteQueue } from "./write_queue.ts";
 
 Deno.test("bytes leave in order, however they are pushed and taken", async () => {
   const size = fc.oneof(fc.nat(5), fc.nat(1500), fc.nat(20_000));
@@ -38,4 +38,18 @@ Deno.test("a large chunk is not copied, and costs its size until its last byte l
   assert(first.buffer === chunk.buffer);
   assertEquals([first.length, queue.length], [MAX_WRITE, 1]);
   assert(queue.cost > chunk.length);
+});
+
+Deno.test("given bytes are freed once all are moved, and others never", () => {
+  const queue = new WriteQueue();
+  const output = new OutputBuffer();
+  const given = new GivenBytes(10_000).fill(1);
+  const lent = new Uint8Array(10_000).fill(2);
+  queue.push(given);
+  queue.push(lent);
+  queue.moveTo(output, 9999);
+  assertEquals(given.length, 10_000);
+  queue.moveTo(output, 10_001);
+  assertEquals([given.length, lent.length], [0, 10_000]);
+  assertEquals(output.take(), concat([new Uint8Array(10_000).fill(1), lent]));
 });

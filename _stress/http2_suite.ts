@@ -142,6 +142,28 @@ memoryScenario(
   },
 );
 
+for (const path of SHORT ? [] : ["/relay", "/events"]) {
+  for (const size of [8 * KiB, 40 * KiB, 768 * KiB, 4 * MiB]) {
+    memoryScenario(
+      `256 streams of ${
+        size / KiB
+      } KiB messages to ${path}, echoed at full speed`,
+      {},
+      async (session) => {
+        const count = Math.floor(4 * MiB / size);
+        const chunk = concat(Array(count).fill(socketMessage(size, false)));
+        const sockets = await send(session, socketHead(path), () => chunk);
+        await Promise.all(sockets.map(async (exchange) => {
+          for (let left = size * count; left > 0;) {
+            left -= (await exchange.read()).length;
+          }
+        }));
+      },
+      { register: path === "/events" },
+    );
+  }
+}
+
 memoryScenario(
   "256 WebSocket messages that never get their last byte",
   {},

@@ -4,6 +4,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { setImmediate } from "node:timers";
 import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
+import { stepsOf } from "../_internal/create_connection.ts";
 import { FramePeer, startServer } from "../_testing/raw_peer.ts";
 import { aborted, delay } from "../_testing/streams.ts";
 import { memoryPair, tcp } from "../endpoint/mod.ts";
@@ -302,6 +303,24 @@ Deno.test("a tunnel copies little of a write while the budget is spent, and lose
   await writing;
   await peer.send({ type: "WINDOW_UPDATE", streamId: 1, increment: MIB });
   assertEquals((await peer.response(1)).body, `a${"b".repeat(60_000)}`);
+});
+
+Deno.test("a tunnel frees the chunks that a link has read, and not a program's", async () => {
+  await using site = await startExchanges();
+  using peer = await site.http2();
+  await peer.send(
+    peer.headers(1, [[":method", "CONNECT"], [":authority", "a:1"]], false),
+  );
+  await peer.sync();
+  const tunnel = site.exchanges[0].takeOver();
+  for (let n = 0; n < 3; n++) await peer.send(peer.data(1, "x".repeat(9000)));
+  const steps = stepsOf(tunnel);
+  const chunks = [await tunnel.read()];
+  while (chunks.length < 3) {
+    chunks.push(steps.finishRead(await steps.startRead()));
+  }
+  assertEquals(chunks.map(({ length }) => length), [9000, 0, 9000]);
+  tunnel.close();
 });
 
 Deno.test("an unread download holds up no message, and an unread echo only until stallTimeout", async () => {

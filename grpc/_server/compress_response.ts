@@ -1,7 +1,7 @@
+import { freeBuffer } from "../../_internal/buffer_pool.ts";
 import type { HandlerInfo } from "../../http/handler.ts";
 import { memoryAccount } from "../../http/internal.ts";
 import { compress, compressInSteps, STEP_INPUT } from "../_wire/compression.ts";
-import { release } from "../_wire/gatherer.ts";
 import { sliceIsSpent } from "../_wire/time_slice.ts";
 import type { Responder } from "./responder.ts";
 
@@ -26,7 +26,7 @@ export function compressResponse(
   account.setOutput(2 * copy.length);
   return compressInSteps(copy, compression, wanted).then((packed) => {
     const wrapped = wrapSmaller(responder, copy, packed);
-    release(copy);
+    freeBuffer(copy);
     return wrapped;
   }).finally(() => account.close());
 }

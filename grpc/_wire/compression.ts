@@ -1,4 +1,5 @@
 import type { Transform } from "node:stream";
+import { freeBuffer } from "../../_internal/buffer_pool.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
@@ -6,7 +7,7 @@ import { Semaphore } from "../../task/semaphore.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 import { cancelled } from "./failures.ts";
-import { Gatherer, release } from "./gatherer.ts";
+import { Gatherer } from "./gatherer.ts";
 import { sliceIsSpent } from "./time_slice.ts";
 
 /** How messages are compressed. */
@@ -134,7 +135,7 @@ function runInSteps(
       if (output.length + chunk.length > limit) throw inflatesPast(limit);
       output.add(chunk, limit);
       // The engine has moved on from a buffer that it has filled.
-      if (chunk.length === chunk.buffer.byteLength) release(chunk);
+      if (chunk.length === chunk.buffer.byteLength) freeBuffer(chunk);
       while (sliceIsSpent()) await socketsPolled();
     }
     return output.take();

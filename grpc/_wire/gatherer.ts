@@ -1,3 +1,4 @@
+import { freeBuffer } from "../../_internal/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 
 /** The first buffer for a message. A length that is only declared gets no more. */
@@ -20,7 +21,7 @@ export class Gatherer {
       if (reserve?.(capacity) === false) return false;
       const larger = new Uint8Array(capacity);
       larger.set(this.#bytes.subarray(0, this.length));
-      if (this.length > FIRST_CAPACITY) release(this.#bytes);
+      if (this.length > FIRST_CAPACITY) freeBuffer(this.#bytes);
       this.#bytes = larger;
     }
     this.#bytes.set(part, this.length);
@@ -34,12 +35,4 @@ export class Gatherer {
     this.length = 0;
     return whole;
   }
-}
-
-/**
- * Frees a buffer of our own at once. The garbage collector would let about a
- * hundred megabytes of them pile up first.
- */
-export function release(bytes: Uint8Array<ArrayBuffer>): void {
-  bytes.buffer.transfer(0);
 }

@@ -148,7 +148,10 @@ export class Driver<Exchange extends ExchangeState> {
 
   receive(bytes: Uint8Array | null): void {
     if (bytes === null) return this.#endWith(this.#whyLost(), 0);
-    if (this.exchanges.size > MANY_STREAMS) reportLargeBuffers(bytes.length);
+    // Each byte is copied into a body's queue, and most once more after that.
+    if (this.exchanges.size > MANY_STREAMS) {
+      reportLargeBuffers(2 * bytes.length);
+    }
     this.#core.receive(bytes);
     this.#work();
   }

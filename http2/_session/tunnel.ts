@@ -1,6 +1,13 @@
+import { freeBuffer } from "../../_internal/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 import type { Connection, ConnectionInfo } from "../../_internal/connection.ts";
-import { createConnection } from "../../_internal/create_connection.ts";
+import {
+  createConnection,
+  OWN_STEPS,
+  type SteppedTransport,
+  type Steps,
+} from "../../_internal/create_connection.ts";
+import { GivenBytes } from "../../_internal/write_queue.ts";
 import { type ExchangeState, shareConnection } from "../../http/internal.ts";
 
 /** How much of a write is copied at a time while the memory budget is spent. */
@@ -16,9 +23,11 @@ export function openTunnel(
   let rest: Uint8Array = EMPTY;
   // It copies, because the caller may reuse its bytes once its write settles.
   const writeSome = (most: number) => {
-    const copy = new Uint8Array(
-      rest.length > most ? rest.subarray(0, most) : rest,
-    );
+    const part = rest.length > most ? rest.subarray(0, most) : rest;
+    // Only with the budget spent does a copy wait long enough to be worth freeing.
+    const copy = most === TIGHT_WRITE
+      ? new GivenBytes(part)
+      : new Uint8Array(part);
     rest = rest.length > most ? rest.subarray(most) : EMPTY;
     return exchange.write(copy);
   };
@@ -27,15 +36,28 @@ export function openTunnel(
     if (rest.length > 0) writeSome(Infinity);
     exchange.end();
   };
-  const tunnel = createConnection({
-    read: () => exchange.read(),
-    write: async (bytes) => {
-      rest = bytes;
-      do {
-        const most = shared.memory.room < 0 ? TIGHT_WRITE : Infinity;
-        if (!writeSome(most)) await exchange.drained();
-      } while (rest.length > 0);
+  const write = async (bytes: Uint8Array) => {
+    rest = bytes;
+    do {
+      const most = shared.memory.room < 0 ? TIGHT_WRITE : Infinity;
+      if (!writeSome(most)) await exchange.drained();
+    } while (rest.length > 0);
+  };
+  let lent: Uint8Array | null = null;
+  // Only a link uses these, and it is done with a chunk when it reads the next.
+  const steps: Steps = {
+    startRead: () => {
+      if (lent !== null) freeBuffer(lent);
+      lent = null;
+      return exchange.read();
     },
+    finishRead: (result) => lent = result as Uint8Array | null,
+    writeSome: write,
+  };
+  const transport: SteppedTransport = {
+    [OWN_STEPS]: steps,
+    read: () => exchange.read(),
+    write,
     closeWrite: () => Promise.resolve(end()),
     // As with TCP, what was written still goes out.
     close: () => {
@@ -43,7 +65,8 @@ export function openTunnel(
       exchange.discard();
       exchange.drain();
     },
-  }, info);
+  };
+  const tunnel = createConnection(transport, info);
   shareConnection(tunnel, shared);
   return tunnel;
 }

@@ -1,10 +1,8 @@
+import { freeBuffer } from "../../_internal/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 import { decodeUtf8, decodeValidUtf8 } from "../_frames/utf8.ts";
 import type { Message } from "../message.ts";
 import { Pieces } from "./pieces.ts";
-
-/** A buffer of this size or more is freed at once, not by the collector. */
-const WORTH_FREEING = 16 * 1024;
 
 /**
  * The bytes of one message as they arrive: in one buffer that `grow` replaces,
@@ -37,7 +35,7 @@ export class Gatherer {
     const { bytes, length } = this;
     this.bytes = new Uint8Array(capacity);
     if (length > 0) this.bytes.set(bytes.subarray(0, length));
-    free(bytes);
+    freeBuffer(bytes);
   }
 
   /** Makes room, once `bytes` is full. It must be smaller than a piece. */
@@ -88,14 +86,10 @@ export class Gatherer {
   }
 
   clear(): void {
-    if (this.#pieces === undefined) free(this.bytes);
+    if (this.#pieces === undefined) freeBuffer(this.bytes);
     else this.#pieces.clear();
     this.#pieces = undefined;
     this.bytes = EMPTY;
     this.length = this.#earlier = 0;
   }
-}
-
-function free(bytes: Uint8Array<ArrayBuffer>): void {
-  if (bytes.length >= WORTH_FREEING) bytes.buffer.transfer(0);
 }

@@ -4,7 +4,7 @@
  *
  * @module
  */
-import { acquireBuffer, freeBuffer } from "../../_internal/buffer_pool.ts";
+import { acquireBuffer, releaseBuffer } from "../../_internal/buffer_pool.ts";
 import { concat, EMPTY } from "../../_internal/bytes.ts";
 import { decodeUtf8, lastCharacter } from "../_frames/utf8.ts";
 import type { Message } from "../message.ts";
@@ -37,12 +37,12 @@ export class Pieces {
     const isLast = (this.#joined += part.length) === size;
     if (asText) this.#decode(part, isLast);
     else (this.#bytes ??= new Uint8Array(size)).set(part, at);
-    freeBuffer(this.#pieces.shift()!);
+    releaseBuffer(this.#pieces.shift()!);
     return isLast ? this.#bytes ?? this.#text : undefined;
   }
 
   clear(): void {
-    for (const piece of this.#pieces.splice(0)) freeBuffer(piece);
+    for (const piece of this.#pieces.splice(0)) releaseBuffer(piece);
   }
 
   #decode(part: Uint8Array, isLast: boolean): void {
