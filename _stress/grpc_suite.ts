@@ -116,6 +116,39 @@ for (const [name, [headers, body]] of SHORT ? [] : Object.entries(ECHOES)) {
   );
 }
 
+const IDLE_CALLS = {
+  gRPC: [GRPC, frame(0, zeros.subarray(0, MiB))],
+  "compressed gRPC": [
+    GZIP,
+    frame(COMPRESSED, gzipSync(zeros.subarray(0, MiB))),
+  ],
+  Connect: [
+    { "content-type": "application/connect+proto" },
+    frame(0, zeros.subarray(0, MiB)),
+  ],
+} as const;
+
+for (const [name, [headers, body]] of Object.entries(IDLE_CALLS)) {
+  if (SHORT && name !== "gRPC") continue;
+  scenario(
+    `idle ${name} calls keep no message that they echoed`,
+    async (target) => {
+      const before = (await target.held()).memory;
+      await using session = await connect(target);
+      const calls = await together(64, async () => {
+        const exchange = open(session, "Relay", headers, body);
+        const first = await exchange.read();
+        let left = 5 + new DataView(first.buffer).getUint32(1) - first.length;
+        while (left > 0) left -= (await exchange.read()).length;
+        return exchange;
+      });
+      const kept = (await target.held()).memory - before;
+      for (const exchange of calls) exchange.end();
+      assert(kept < 16 * MiB, `The server kept ${mebibytes(kept)}`);
+    },
+  );
+}
+
 const noise = Uint8Array.from(zeros, () => 97 + Math.random() * 26);
 const tiny = frame(COMPRESSED, gzipSync(zeros.subarray(0, 60_000)));
 

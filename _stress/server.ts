@@ -156,6 +156,8 @@ const calls = net.grpcHandler([net.implement(Stress, {
       while (await iterator.next().then(({ done }) => !done)) count++;
       return Uint8Array.of(count);
     }),
+  // Unlike a generator, this keeps no message while it waits.
+  Relay: (messages) => messages,
   async *Chat(messages) {
     counts.tasks++;
     try {

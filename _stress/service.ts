@@ -9,4 +9,5 @@ export const Stress = defineService("stress.Stress", {
   /** Answers with the number of messages, and keeps none of them. */
   Count: { kind: "client-streaming", ...bytes },
   Chat: { kind: "bidi", ...bytes },
+  Relay: { kind: "bidi", ...bytes },
 });
