@@ -117,26 +117,29 @@ for (const [name, [headers, body]] of SHORT ? [] : Object.entries(ECHOES)) {
 }
 
 const IDLE_CALLS = {
-  gRPC: [GRPC, frame(0, zeros.subarray(0, MiB))],
+  gRPC: ["Relay", GRPC, frame(0, zeros.subarray(0, MiB))],
+  "gRPC subscription": ["Watch", GRPC, frame(0, zeros.subarray(0, MiB))],
   "compressed gRPC": [
+    "Relay",
     GZIP,
     frame(COMPRESSED, gzipSync(zeros.subarray(0, MiB))),
   ],
   Connect: [
+    "Relay",
     { "content-type": "application/connect+proto" },
     frame(0, zeros.subarray(0, MiB)),
   ],
 } as const;
 
-for (const [name, [headers, body]] of Object.entries(IDLE_CALLS)) {
-  if (SHORT && name !== "gRPC") continue;
+for (const [name, [method, headers, body]] of Object.entries(IDLE_CALLS)) {
+  if (SHORT && !name.startsWith("gRPC")) continue;
   scenario(
-    `idle ${name} calls keep no message that they echoed`,
+    `idle ${name} calls keep no message that they answered`,
     async (target) => {
       const before = (await target.held()).memory;
       await using session = await connect(target);
       const calls = await together(64, async () => {
-        const exchange = open(session, "Relay", headers, body);
+        const exchange = open(session, method, headers, body);
         const first = await exchange.read();
         let left = 5 + new DataView(first.buffer).getUint32(1) - first.length;
         while (left > 0) left -= (await exchange.read()).length;

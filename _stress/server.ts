@@ -158,6 +158,11 @@ const calls = net.grpcHandler([net.implement(Stress, {
     }),
   // Unlike a generator, this keeps no message while it waits.
   Relay: (messages) => messages,
+  async *Watch(messages, call) {
+    await messages[Symbol.asyncIterator]().next().then(ignore);
+    yield new Uint8Array();
+    await aborted(call.signal);
+  },
   async *Chat(messages) {
     counts.tasks++;
     try {

@@ -10,4 +10,6 @@ export const Stress = defineService("stress.Stress", {
   Count: { kind: "client-streaming", ...bytes },
   Chat: { kind: "bidi", ...bytes },
   Relay: { kind: "bidi", ...bytes },
+  /** Answers the first message with an empty one, and reads no more. */
+  Watch: { kind: "bidi", ...bytes },
 });
