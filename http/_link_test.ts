@@ -124,7 +124,10 @@ function fakeSocket(reads) {
   const connection = toConnection({
     localAddr: {},
     remoteAddr: {},
-    read: async (buffer) => (buffer[0] = await reads.shift()) ? 1 : null,
+    async read(buffer) {
+      buffer[0] = await reads.shift();
+      return buffer[0] ? 1 : null;
+    },
     write(bytes) {
       written.push(...bytes.subarray(0, 2));
       return Promise.resolve(Math.min(2, bytes.length));
