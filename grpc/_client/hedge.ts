@@ -83,8 +83,7 @@ class Race {
   next(): void {
     clearTimeout(this.#timer);
     const { maxAttempts, delay } = this.#policy;
-    const throttled = this.#call.settings.throttle?.allows === false;
-    if (this.#sent > 0 && throttled) this.#exhausted = true;
+    if (this.#sent > 0 && this.#throttled) this.#exhausted = true;
     if (this.#exhausted) {
       if (this.#running.size === 0) this.#decide(this.#lastFailed!);
       return;
@@ -103,6 +102,10 @@ class Race {
       this.#running.delete(copy);
       copy.state.fail(cancelled());
     }
+  }
+
+  get #throttled(): boolean {
+    return this.#call.settings.throttle?.allows === false;
   }
 
   #nextIn(delay: number): void {
@@ -153,7 +156,7 @@ class Race {
       this.#call.settings.throttle?.countFailure(error, codes);
       if (codes.includes(error.code)) {
         const pushback = pushbackOf(error) ?? 0;
-        if (pushback === Infinity) this.#exhausted = true;
+        if (pushback === Infinity || this.#throttled) this.#exhausted = true;
         this.#lastFailed = copy;
         return this.#nextIn(pushback);
       }

@@ -151,6 +151,15 @@ Deno.test("throttling stops hedges too", async () => {
   assertEquals(await server.attempts(14, "14"), 1);
 });
 
+Deno.test("a throttled call fails at once, and does not wait out a pushback", async () => {
+  const throttling = { maxTokens: 2, tokenRatio: 1 };
+  for (const policy of [{ retryPolicy }, hedging(NEVER)]) {
+    await using server = await scripted(configOf(policy, throttling));
+    const options = { timeout: 5000 };
+    assertEquals(await server.attempts(14, "14:100000000", options), 1);
+  }
+});
+
 Deno.test("a deadline or a signal ends every hedge", async () => {
   await using server = await scripted(configOf(hedging("0s")));
   await failsWith(4, server.Say("hang", { timeout: 20 }));
