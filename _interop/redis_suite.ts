@@ -1,22 +1,27 @@
-/** Hubs on a real Redis. */
+/** Hubs on a real Redis, and on Valkey. */
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { authority, certificates, issue } from "../_testing/certificates.ts";
-import { hubContract, take } from "../_testing/hub.ts";
+import { hubContract, numbered, take } from "../_testing/hub.ts";
 import { tcp, tls } from "../endpoint/mod.ts";
 import { Hub, HubError } from "../pubsub/mod.ts";
 import { redisBroker } from "../pubsub/redis.ts";
-import { Redis } from "./pubsub/redis_server.ts";
+import { Redis, VALKEY } from "./pubsub/redis_server.ts";
 import { freePort } from "./tools.ts";
 
-hubContract("on Redis", async () => {
-  const redis = await Redis.start();
+async function deploy(program: string) {
+  const redis = await Redis.startProgram(program);
   return {
     broker: () => redisBroker(redis.url),
     [Symbol.asyncDispose]: () => redis.kill(),
   };
-});
+}
+
+hubContract("on Redis", () => deploy("redis-server"));
+if (existsSync(VALKEY)) hubContract("on Valkey", () => deploy(VALKEY));
+else Deno.test.ignore("on Valkey, which is not installed", () => {});
 
 /** A subscription that publishes "back" to itself at each gap. */
 function probe(hub: Hub, topic = "t") {
@@ -40,6 +45,34 @@ Deno.test("a process is subscribed once, under its prefix, and only while it lis
   }
   await hub.subscribe("other");
   while (await redis.command("pubsub", "channels") !== "app:other");
+});
+
+Deno.test("a topic's calls take effect in order, though nobody awaits them", async () => {
+  await using redis = await Redis.start();
+  await using hub = new Hub({ broker: redisBroker(redis.url) });
+  const ballast = new Uint8Array(1 << 20);
+  for (const topic of numbered(10)) {
+    // It holds up the publishes behind it, but not the subscription.
+    hub.publish("other", ballast);
+    hub.publish(topic, "before");
+    const subscribing = hub.subscribe(topic);
+    for (const text of ["first", "second", "third"]) hub.publish(topic, text);
+    assertEquals(await take(await subscribing, 3), [
+      "first",
+      "second",
+      "third",
+    ]);
+  }
+});
+
+Deno.test("publishing and listening have a connection each, and losing either renews both", async () => {
+  await using redis = await Redis.start();
+  await using hub = new Hub({ broker: redisBroker(redis.url) });
+  const news = await probe(hub);
+  for (const type of ["normal", "pubsub"]) {
+    assertEquals(await redis.command("client", "kill", "type", type), "1");
+    assertEquals(await take(news), ["back"]);
+  }
 });
 
 Deno.test("while Redis is away calls fail with the cause, and afterwards subscriptions are back", async () => {

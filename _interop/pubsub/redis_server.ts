@@ -1,17 +1,22 @@
 /**
- * A `redis-server` on loopback that a test can stop and start again.
+ * A Redis or Valkey server on loopback that a test can stop and start again.
  *
  * @module
  */
-import { type Daemon, freePort, run, startDaemon } from "../tools.ts";
+import { type Daemon, freePort, run, startDaemon, TOOLS } from "../tools.ts";
+
+/** It is installed only on a machine that has `micromamba`. */
+export const VALKEY: string = `${TOOLS}/valkey/bin/valkey-server`;
 
 export class Redis implements AsyncDisposable {
   readonly port: number;
   readonly url: string;
+  readonly #program: string;
   readonly #args: string[];
   #daemon: Daemon | undefined;
 
-  private constructor(port: number, args: string[]) {
+  private constructor(program: string, port: number, args: string[]) {
+    this.#program = program;
     this.port = port;
     this.url = `redis://127.0.0.1:${port}`;
     this.#args = [
@@ -25,15 +30,22 @@ export class Redis implements AsyncDisposable {
     ];
   }
 
-  static async start(...args: string[]): Promise<Redis> {
-    const redis = new Redis(await freePort(), args);
+  static start(...args: string[]): Promise<Redis> {
+    return Redis.startProgram("redis-server", ...args);
+  }
+
+  static async startProgram(
+    program: string,
+    ...args: string[]
+  ): Promise<Redis> {
+    const redis = new Redis(program, await freePort(), args);
     await redis.restart();
     return redis;
   }
 
   async restart(): Promise<void> {
     await this.kill();
-    this.#daemon = await startDaemon("redis-server", this.#args, this.port);
+    this.#daemon = await startDaemon(this.#program, this.#args, this.port);
   }
 
   signal(signal: Deno.Signal): void {

@@ -1,7 +1,7 @@
 /**
  * A connection to Redis that outlasts the server's absences.
  *
- * It runs one session after another. A session makes a new client, subscribes
+ * It runs one session after another. A session makes new clients, subscribes
  * to every topic, reports a gap, and then pings until something fails. Between
  * sessions, calls fail at once with the last cause, and nothing is queued for
  * later: so no message is sent twice or late. Calls wait only during the first
@@ -14,7 +14,7 @@ import { abortable, ignore, sleep, startTimer } from "../../_internal/async.ts";
 import { backoffAfter, HALF_JITTER } from "../../_internal/backoff.ts";
 import { quote } from "../../_internal/quote.ts";
 import type { BrokerConnection, BrokerListener } from "../broker.ts";
-import type { RedisClient, RedisServer } from "./server.ts";
+import type { RedisClient, RedisClients, RedisServer } from "./server.ts";
 
 const BACKOFF = { initialBackoff: 50, backoffMultiplier: 2, maxBackoff: 1000 };
 
@@ -23,14 +23,21 @@ interface Settings {
   readonly pingInterval: number;
 }
 
+/** A topic's latest call, while it has not finished. */
+interface Turn {
+  readonly kind: "publish" | "change";
+  /** What it waits for before it is sent. */
+  readonly after: Promise<void> | undefined;
+  readonly settled: Promise<void>;
+}
+
 export class RedisConnection implements BrokerConnection {
   readonly #server: RedisServer;
   readonly #listener: BrokerListener;
   readonly #settings: Settings;
   /** The topics that each new session subscribes to. */
   readonly #topics = new Set<string>();
-  /** Each topic's latest change that has not finished. */
-  readonly #changes = new Map<string, Promise<void>>();
+  readonly #turns = new Map<string, Turn>();
   readonly #closing = new AbortController();
   /** Calls wait for it: the first attempt, and each renewal of subscriptions. */
   #pending = Promise.withResolvers<void>();
@@ -38,7 +45,7 @@ export class RedisConnection implements BrokerConnection {
   /** Ends the current session, with the cause. */
   #session = new AbortController();
   /** Set while a session is ready. */
-  #client: RedisClient | undefined;
+  #clients: RedisClients | undefined;
   /** Why the last session ended. */
   #failure: string | undefined;
 
@@ -56,24 +63,35 @@ export class RedisConnection implements BrokerConnection {
   publish(topic: string, payload: Uint8Array): Promise<void> {
     const { buffer, byteOffset, length } = payload;
     const message = Buffer.from(buffer, byteOffset, length);
-    return this.#call((client) =>
-      client.publish(this.#settings.prefix + topic, message)
+    return this.#inTurn(
+      topic,
+      "publish",
+      () =>
+        this.#call(({ publisher }) =>
+          publisher.publish(this.#settings.prefix + topic, message)
+        ),
     );
   }
 
   subscribe(topic: string): Promise<void> {
-    return this.#change(topic, () =>
-      this.#call(async (client) => {
-        await this.#subscribe(client, topic);
-        this.#topics.add(topic);
-      }));
+    return this.#inTurn(
+      topic,
+      "change",
+      () =>
+        this.#call(async ({ subscriber }) => {
+          await this.#subscribe(subscriber, topic);
+          this.#topics.add(topic);
+        }),
+    );
   }
 
   unsubscribe(topic: string): Promise<void> {
-    return this.#change(topic, async () => {
+    return this.#inTurn(topic, "change", async () => {
       await this.#pending.promise;
       if (!this.#topics.delete(topic)) return;
-      await this.#client?.unsubscribe(this.#settings.prefix + topic);
+      await this.#clients?.subscriber.unsubscribe(
+        this.#settings.prefix + topic,
+      );
     });
   }
 
@@ -84,30 +102,41 @@ export class RedisConnection implements BrokerConnection {
   }
 
   async #call(
-    command: (client: RedisClient) => Promise<unknown>,
+    command: (clients: RedisClients) => Promise<unknown>,
   ): Promise<void> {
     await this.#pending.promise;
     const { name } = this.#server;
-    const client = this.#client;
-    if (client === undefined) {
+    const clients = this.#clients;
+    if (clients === undefined) {
       throw new Error(`${name} cannot be reached: ${this.#failure}`);
     }
     try {
-      await command(client);
+      await command(clients);
     } catch (error) {
       // Without `cause`, which may hold the password.
       throw new Error(`${name} failed: ${this.#server.describe(error)}`);
     }
   }
 
-  /** The client can lose a subscription that overlaps an unsubscription. */
-  #change(topic: string, step: () => Promise<void>): Promise<void> {
-    const done = this.#changes.get(topic)?.then(step) ?? step();
+  /**
+   * Keeps a topic's calls in order. Only publishes may overlap: subscriptions
+   * travel on another connection, and the client can lose one that overlaps an
+   * unsubscription.
+   */
+  #inTurn(
+    topic: string,
+    kind: Turn["kind"],
+    step: () => Promise<void>,
+  ): Promise<void> {
+    const last = this.#turns.get(topic);
+    const mayOverlap = kind === "publish" && last?.kind === "publish";
+    const after = mayOverlap ? last.after : last?.settled;
+    const done = after?.then(step) ?? step();
     const forget = () => {
-      if (this.#changes.get(topic) === settled) this.#changes.delete(topic);
+      if (this.#turns.get(topic) === turn) this.#turns.delete(topic);
     };
-    const settled: Promise<void> = done.then(forget, forget);
-    this.#changes.set(topic, settled);
+    const turn: Turn = { kind, after, settled: done.then(forget, forget) };
+    this.#turns.set(topic, turn);
     return done;
   }
 
@@ -127,8 +156,8 @@ export class RedisConnection implements BrokerConnection {
     for (let failures = 1; !closing.aborted; failures++) {
       const session = this.#session = new AbortController();
       await this.#runSession(session).catch((error) => session.abort(error));
-      const wasReady = this.#client !== undefined;
-      this.#client = undefined;
+      const wasReady = this.#clients !== undefined;
+      this.#clients = undefined;
       this.#failure = this.#server.describe(session.signal.reason);
       this.#pending.resolve();
       if (wasReady && !closing.aborted) {
@@ -145,24 +174,26 @@ export class RedisConnection implements BrokerConnection {
   /** Rejects when the session ends. */
   async #runSession(session: AbortController): Promise<never> {
     const { signal } = session;
-    const client = await this.#inTime(this.#server.createClient(signal));
-    client.on("error", (error) => session.abort(error));
+    const clients = await this.#inTime(this.#server.createClients(signal));
+    const { publisher, subscriber } = clients;
+    const both = [publisher, subscriber];
+    for (const it of both) it.on("error", (error) => session.abort(error));
     try {
-      await this.#inTime(client.connect());
+      await this.#inTime(Promise.all(both.map((it) => it.connect())));
       if (this.#failure !== undefined) this.#pending = Promise.withResolvers();
       const topics = [...this.#topics];
       await this.#inTime(
-        Promise.all(topics.map((topic) => this.#restore(client, topic))),
+        Promise.all(topics.map((topic) => this.#restore(subscriber, topic))),
       );
-      this.#client = client;
+      this.#clients = clients;
       this.#pending.resolve();
       while (true) {
         await sleep(this.#settings.pingInterval, signal);
         // Even a refusal, as of a user who may not ping, is a sign of life.
-        await this.#inTime(client.ping().catch(ignore));
+        await this.#inTime(Promise.allSettled(both.map((it) => it.ping())));
       }
     } finally {
-      client.destroy();
+      for (const it of both) it.destroy();
     }
   }
 

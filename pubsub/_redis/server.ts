@@ -22,6 +22,15 @@ export interface RedisClient {
   destroy(): void;
 }
 
+/**
+ * One connection could do both jobs, but Valkey 9.0 and 9.1 garble a message of
+ * 16 KiB or more on its way back to the connection that published it.
+ */
+export interface RedisClients {
+  readonly publisher: RedisClient;
+  readonly subscriber: RedisClient;
+}
+
 /** Where Redis is and how to log in. It keeps the password out of messages. */
 export class RedisServer {
   /** The URL without its user and password. */
@@ -57,11 +66,17 @@ export class RedisServer {
     }
   }
 
-  /** A client for one connection. It never reconnects or sends a command twice. */
-  async createClient(signal: AbortSignal): Promise<RedisClient> {
+  /** The clients of one session. They never reconnect or send a command twice. */
+  async createClients(signal: AbortSignal): Promise<RedisClients> {
     const secure = this.#secure && await this.#verify(this.#secure, signal);
+    return {
+      publisher: this.#createClient(signal, secure),
+      subscriber: this.#createClient(signal, secure),
+    };
+  }
+
+  #createClient(signal: AbortSignal, secure: object | undefined): RedisClient {
     return createClient({
-      // With RESP3, one connection can both publish and subscribe.
       RESP: 3,
       username: this.#username,
       password: this.#password,
