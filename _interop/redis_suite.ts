@@ -75,6 +75,19 @@ Deno.test("publishing and listening have a connection each, and losing either re
   }
 });
 
+Deno.test("both connections are pinged", async () => {
+  await using redis = await Redis.start();
+  await using hub = new Hub({
+    broker: redisBroker(redis.url, { pingInterval: 500 }),
+  });
+  await hub.subscribe("t");
+  const pinged = async () =>
+    (await redis.command("client", "list")).match(/cmd=ping/g)?.length ?? 0;
+  const deadline = Date.now() + 10_000;
+  while (await pinged() < 2 && Date.now() < deadline);
+  assertEquals(await pinged(), 2);
+});
+
 Deno.test("while Redis is away calls fail with the cause, and afterwards subscriptions are back", async () => {
   await using redis = await Redis.start();
   await using hub = new Hub({ broker: redisBroker(redis.url) });
