@@ -250,11 +250,16 @@ for (const protocol of PROTOCOLS) {
     );
     await using client = new Client({ protocol });
     const { stream: body } = countedStream(64);
-    await client.fetch(`http://127.0.0.1:${server.addr.port}`, {
-      method: "PUT",
-      body,
-    });
+    const response = await client.fetch(
+      `http://127.0.0.1:${server.addr.port}`,
+      {
+        method: "PUT",
+        body,
+      },
+    );
     assertEquals(await size.promise, 64 * 65536);
+    // Until here it must not be collected, which would cancel the exchange.
+    assertEquals(await response.text(), "");
   });
 
   Deno.test(`${protocol}: what onInterim throws fails that request alone`, async () => {
