@@ -4,7 +4,7 @@
  *
  * @module
  */
-import { createPublicKey } from "node:crypto";
+import { createPublicKey, sign } from "node:crypto";
 import { der } from "../endpoint/_tls/der.ts";
 
 /** A certificate and its private key in PEM, and what is needed to sign more. */
@@ -31,11 +31,16 @@ export interface IssueOptions {
   /** Makes it of X.509 version 1, which has no extensions. */
   version1?: boolean;
   /** The kind of its key. Default `"P-256"`. */
-  keyKind?: "P-256" | "P-521" | "RSA" | "RSA-PSS";
+  keyKind?: "P-256" | "P-521" | "RSA" | "RSA-1024" | "RSA-PSS";
+  /** The hash of its signature. The default is a strong one that suits the key. */
+  hash?: "sha1" | "sha224";
   /** Takes this one's key instead of a new one, as in cross-signing. */
   keyOf?: Issued;
-  /** More extensions: the OID in hex, and the value in DER. All are critical. */
-  extensions?: Record<string, Uint8Array>;
+  /**
+   * More extensions: the OID in hex, and the value in DER. All are critical. One
+   * replaces the usual one with its OID, and `null` leaves that out.
+   */
+  extensions?: Record<string, Uint8Array | null>;
   /** Changes the fields of the body, each in DER, before they are signed. */
   edit?: (fields: Uint8Array[]) => Uint8Array[];
 }
@@ -64,7 +69,8 @@ function integer(bytes: Uint8Array): Uint8Array {
   return der(0x02, bytes[0] < 0x80 ? [] : [0], bytes);
 }
 
-function commonName(name: string): Uint8Array {
+/** A name of this one attribute, in DER. */
+export function commonName(name: string): Uint8Array {
   const attribute = sequence(oid("550403"), der(0x0c, encoder.encode(name)));
   return sequence(der(0x31, attribute));
 }
@@ -83,25 +89,26 @@ function altName(host: string): Uint8Array {
 /** RFC 5280 §4.2.1: basic constraints, key usage, its extension, and names. */
 function extensions(options: IssueOptions): Uint8Array {
   const { authority, usage, hosts } = options;
-  const list = [
-    [oid("551d13"), TRUE, der(0x04, authority ? sequence(TRUE) : sequence())],
-    [
-      oid("551d0f"),
+  const list = new Map([
+    ["551d13", [TRUE, der(0x04, authority ? sequence(TRUE) : sequence())]],
+    ["551d0f", [
       TRUE,
       der(0x04, der(0x03, !authority ? [7, 0x80] : [1, hosts ? 0x86 : 6])),
-    ],
-  ];
+    ]],
+  ]);
   if (usage !== undefined) {
     const purpose = oid(`2b060105050703${usage === "server" ? "01" : "02"}`);
-    list.push([oid("551d25"), der(0x04, sequence(purpose))]);
+    list.set("551d25", [der(0x04, sequence(purpose))]);
   }
   if (hosts !== undefined) {
-    list.push([oid("551d11"), der(0x04, sequence(...hosts.map(altName)))]);
+    list.set("551d11", [der(0x04, sequence(...hosts.map(altName)))]);
   }
   for (const [id, value] of Object.entries(options.extensions ?? {})) {
-    list.push([oid(id), TRUE, der(0x04, value)]);
+    if (value === null) list.delete(id);
+    else list.set(id, [TRUE, der(0x04, value)]);
   }
-  return der(0xa3, sequence(...list.map((parts) => sequence(...parts))));
+  const all = Array.from(list, ([id, parts]) => sequence(oid(id), ...parts));
+  return der(0xa3, sequence(...all));
 }
 
 function pem(label: string, bytes: Uint8Array): string {
@@ -133,15 +140,23 @@ function signer(key: CryptoKey) {
   return { algorithm, sign };
 }
 
+/** The same for a hash that Web Crypto lacks, or ties to the key. */
+function oldSigner(key: string, hash: "sha1" | "sha224") {
+  const algorithm = createPublicKey(key).asymmetricKeyType === "ec"
+    ? sequence(oid(hash === "sha1" ? "2a8648ce3d0401" : "2a8648ce3d040301"))
+    : sequence(oid(`2a864886f70d0101${hash === "sha1" ? "05" : "0e"}`), der(5));
+  return { algorithm, sign: (body: Uint8Array) => sign(hash, body, key) };
+}
+
 async function newKey(
   kind: IssueOptions["keyKind"] = "P-256",
 ): Promise<Pick<Issued, "key" | "privateKey">> {
   const { privateKey } = await crypto.subtle.generateKey(
     kind.startsWith("RSA")
       ? {
-        name: kind === "RSA" ? "RSASSA-PKCS1-v1_5" : kind,
+        name: kind === "RSA-PSS" ? kind : "RSASSA-PKCS1-v1_5",
         hash: "SHA-512",
-        modulusLength: 2048,
+        modulusLength: kind === "RSA-1024" ? 1024 : 2048,
         publicExponent: Uint8Array.of(1, 0, 1),
       }
       : { name: "ECDSA", namedCurve: kind },
@@ -158,8 +173,10 @@ export async function issue(
   options: IssueOptions = {},
 ): Promise<Issued> {
   const { key, privateKey } = options.keyOf ?? await newKey(options.keyKind);
-  const issuer = options.issuer ?? { name, privateKey };
-  const { algorithm, sign } = signer(issuer.privateKey);
+  const issuer = options.issuer ?? { name, key, privateKey };
+  const { algorithm, sign } = options.hash === undefined
+    ? signer(issuer.privateKey)
+    : oldSigner(issuer.key, options.hash);
   const fields = [
     ...options.version1 ? [] : [der(0xa0, der(0x02, [2]))],
     integer(crypto.getRandomValues(new Uint8Array(12))),

@@ -8,5 +8,6 @@ export { bindNow } from "./_bind_now.ts";
 export { addressesReleased, isOutOfDescriptors } from "./_socket_listener.ts";
 export { Credentials } from "./_tls/credentials.ts";
 export { isSilentClose } from "./_tls/faults.ts";
+export { verifyForeignServer } from "./_tls/foreign.ts";
 export { lookupAll } from "./tcp.ts";
 export { checkEndpoint, isIpAddress, withConnectTimeout } from "./_support.ts";

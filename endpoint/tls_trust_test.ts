@@ -346,9 +346,8 @@ Deno.test("a client sends nothing more to a server that it refuses", async () =>
   await using far = await accepted(listener);
   await mockServer(far, (await forgeries())[0]);
   assertInstanceOf(await calling, TlsError);
-  // Where the engine itself finds the fault, an alert says "unknown authority".
-  const alert = IS_DENO ? [] : [21, 3, 3, 0, 2, 2, 48];
-  assertEquals([...await readToEnd(far)], alert);
+  // Only an alert, which says "unknown authority".
+  assertEquals([...await readToEnd(far)], [21, 3, 3, 0, 2, 2, 48]);
 });
 
 Deno.test("a resumed client is judged as a new one would be", {

@@ -9,9 +9,10 @@ import { toError } from "../../_internal/async.ts";
 import { nodeCrypto, nodeTls } from "../../_runtime/builtins.ts";
 import { IS_DENO } from "../../_runtime/host.ts";
 import type { TlsCredentials, TlsKeyPair, TlsOptions } from "../tls_options.ts";
+import { Authorities } from "./paths.ts";
 import { type PemBlock, readPem, unusable, writePem } from "./pem.ts";
 import { isPrivateKey, readPrivateKey } from "./private_key.ts";
-import { readNames } from "./x509.ts";
+import { readSubject } from "./x509.ts";
 
 /**
  * Bytes of `ca` that a server may put in one handshake message. Go and rustls
@@ -53,9 +54,7 @@ export class Credentials {
   readonly #pair: Pair | undefined;
   /** `undefined` stands for the runtime's own authorities. */
   readonly #trusted: string | undefined;
-  /** In PEM, by subject. Only for verifying clients. */
-  readonly #authorities = new Map<string, string>();
-  #serverReplayContext: SecureContext | undefined;
+  readonly #authorities: Authorities | undefined;
 
   /** @throws {TypeError} With the option that cannot work, and why. */
   constructor(options: TlsOptions, maxAdvertised = MAX_ADVERTISED) {
@@ -67,8 +66,10 @@ export class Credentials {
     const authorities = ca === undefined ? undefined : readAuthorities(ca);
     this.#pair = pairs[0];
     this.#trusted = authorities?.map(({ pem }) => pem).join("");
+    this.#authorities = authorities &&
+      new Authorities(authorities.map(({ bytes }) => bytes), true);
     if (clientAuth !== "none") {
-      this.hidesAuthorities = this.#index(authorities!, maxAdvertised);
+      this.hidesAuthorities = areTooMany(authorities!, maxAdvertised);
     }
     const asks = clientAuth !== "none" && !this.hidesAuthorities;
     this.identities = pairs.map(({ chain, pem }) => ({
@@ -92,20 +93,9 @@ export class Credentials {
     return { ...this.#pair?.pem, ca: this.#trusted };
   }
 
-  /** The same trust under TLS 1.2, for replaying a server's chain. */
-  serverReplayContext(): SecureContext {
-    return this.#serverReplayContext ??= replayContext({ ca: this.#trusted });
-  }
-
-  /**
-   * A context for replaying this chain of a client. It trusts only the
-   * authorities that the chain names, and is `undefined` if there are none.
-   */
-  clientReplayContext(chain: readonly Uint8Array[]): SecureContext | undefined {
-    const names = chain.flatMap((it) => Object.values(readNames(it) ?? {}));
-    const ca = [...new Set(names)]
-      .map((name) => this.#authorities.get(name) ?? "").join("");
-    return ca === "" ? undefined : replayContext({ ...this.#pair?.pem, ca });
+  /** Whom a peer's chain must lead to. */
+  get authorities(): Authorities {
+    return this.#authorities ?? Authorities.ofRuntime();
   }
 
   /** The certificate that has the name, or a wildcard for it, or the default. */
@@ -116,22 +106,23 @@ export class Credentials {
       this.identities.find(({ names }) => names.includes(name));
     return find(exact) ?? find(wildcard) ?? this.identities[0];
   }
+}
 
-  /** Files the authorities by name, and tells whether they are too many to send. */
-  #index(authorities: readonly Certificate[], most: number): boolean {
-    let size = 0;
-    for (const { bytes, pem } of authorities) {
-      const name = readNames(bytes)?.subject ?? "";
-      this.#authorities.set(name, (this.#authorities.get(name) ?? "") + pem);
-      // Node and Bun send only the names, which are in hex here.
-      size += IS_DENO ? bytes.length : name.length / 2 + 2;
-    }
-    if (IS_DENO || size <= most) return size > most;
-    throw unusable(
-      "ca",
-      `the names of its ${authorities.length} authorities do not fit in a handshake`,
-    );
+/** Whether a server must keep its authorities out of the handshake. */
+function areTooMany(
+  authorities: readonly Certificate[],
+  most: number,
+): boolean {
+  let size = 0;
+  for (const { bytes } of authorities) {
+    // Node and Bun send only the names.
+    size += IS_DENO ? bytes.length : (readSubject(bytes)?.der.length ?? 0) + 2;
   }
+  if (IS_DENO || size <= most) return size > most;
+  throw unusable(
+    "ca",
+    `the names of its ${authorities.length} authorities do not fit in a handshake`,
+  );
 }
 
 function createContext(options: SecureContextOptions): SecureContext {

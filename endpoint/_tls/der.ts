@@ -27,8 +27,20 @@ export function fromHex(text: string): Uint8Array {
 
 /** The elements of the one sequence that fills `bytes`. */
 export function sequence(bytes: Uint8Array): Element[] {
-  const { tag, whole, content } = first(bytes);
-  if (tag !== SEQUENCE || whole.length !== bytes.length) throw malformed();
+  return children(only(bytes, SEQUENCE));
+}
+
+/** The one element, with this tag, that fills `bytes`. */
+export function only(bytes: Uint8Array, tag: number): Element {
+  const element = first(bytes);
+  if (element.tag === tag && element.whole.length === bytes.length) {
+    return element;
+  }
+  throw malformed();
+}
+
+/** The elements inside a constructed one. */
+export function children({ content }: Element): Element[] {
   const found: Element[] = [];
   for (let at = 0; at < content.length;) {
     const element = first(content.subarray(at));

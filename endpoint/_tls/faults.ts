@@ -6,8 +6,11 @@
  */
 import { decodeLatin1 } from "../../_internal/bytes.ts";
 import { quote } from "../../_internal/quote.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import { TlsError } from "../errors.ts";
-import { findFault, type Role } from "./x509.ts";
+import { Authorities, findPaths } from "./paths.ts";
+import { pathFault } from "./rules.ts";
+import type { Role } from "./x509.ts";
 
 /** Our side of a handshake. */
 export interface Side {
@@ -48,6 +51,26 @@ const REFUSALS: Readonly<Record<string, readonly [string, number?]>> = {
   UNABLE_TO_GET_ISSUER_CERT_LOCALLY: unknown(INCOMPLETE),
   UNABLE_TO_VERIFY_LEAF_SIGNATURE: unknown(INCOMPLETE),
   CERT_SIGNATURE_FAILURE: unknown(": its signature is wrong"),
+  INVALID_CA: ["an issuer is no authority", ALERTS.unknownCa],
+  PATH_LENGTH_EXCEEDED: [
+    "its chain is longer than an issuer's path length allows",
+    ALERTS.unknownCa,
+  ],
+  NAME_CONSTRAINT_VIOLATION: [
+    "a name in it is outside an issuer's name constraints",
+    ALERTS.badCertificate,
+  ],
+  UNHANDLED_CRITICAL_EXTENSION: [
+    "it has an unknown critical extension",
+    ALERTS.unsupportedCertificate,
+  ],
+  CA_MD_TOO_WEAK: ["its signature is too weak", ALERTS.badCertificate],
+  EE_KEY_TOO_SMALL: ["its key is too weak", ALERTS.badCertificate],
+  CA_KEY_TOO_SMALL: ["an issuer's key is too weak", ALERTS.badCertificate],
+  CERT_UNSUPPORTED: [
+    "this runtime cannot check it",
+    ALERTS.unsupportedCertificate,
+  ],
   UNSUPPORTED_CERT_VERSION: ["it is not X.509 version 3"],
   CERT_MALFORMED: ["it is malformed"],
   CERT_REJECTED: ["no valid chain leads from it to a trusted authority"],
@@ -123,6 +146,15 @@ export function fromEngine(
   side: Side,
 ): TlsError {
   const { code = "", reason = cause.message } = cause;
+  // Deno only notes the faults of a chain, so this is about the handshake's
+  // signature. It then shows no certificate in which to find the cause.
+  if (IS_DENO && code === "UNABLE_TO_VERIFY_LEAF_SIGNATURE") {
+    return new TlsError(
+      `The peer's certificate is refused: its key is too weak or of an unsupported kind, it has an unknown critical extension, or the peer lacks its key (${code})`,
+      { cause, code },
+    );
+  }
+  if (reason === "KEY_USAGE_BIT_INCORRECT") return refused("INVALID_PURPOSE");
   if (Object.hasOwn(REFUSALS, code)) return refused(code);
   const meaning = explainCode(code, reason, side);
   const message = meaning === undefined ? reason : `${meaning} (${reason})`;
@@ -169,6 +201,12 @@ function guessFrom(alert: string, role: Role): string {
 }
 
 function ownFault({ chain, role }: Side): string | undefined {
-  const code = findFault(chain, role)?.code;
-  return code && REFUSALS[code][0];
+  try {
+    const [longest] = findPaths(chain, new Authorities([], false));
+    const code = pathFault(longest, role)?.code;
+    return code && REFUSALS[code][0];
+  } catch {
+    // There is no certificate, or one that we cannot read.
+    return undefined;
+  }
 }

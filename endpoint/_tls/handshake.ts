@@ -8,6 +8,7 @@ import { concat } from "../../_internal/bytes.ts";
 import type { Connection, TlsInfo } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
 import { nodeTls } from "../../_runtime/builtins.ts";
+import { IS_BUN } from "../../_runtime/host.ts";
 import { isIpAddress } from "../_support.ts";
 import type { ClientAuth } from "../tls_options.ts";
 import type { Credentials } from "./credentials.ts";
@@ -66,6 +67,9 @@ export function acceptTls(
         requestCert: clientAuth !== "none",
         rejectUnauthorized: clientAuth === "required",
       });
+      // Bun would drop a bad chain before `verifiedClient` can find the cause.
+      // Its engine has the option by now, and still demands a certificate.
+      if (IS_BUN) Object.assign(socket, { _rejectUnauthorized: false });
       // A second handshake could bring a certificate that we never see.
       socket.disableRenegotiation();
       return socket;
@@ -100,6 +104,8 @@ export function connectTls(
       rejectUnauthorized: false,
       checkServerIdentity: () => undefined,
     });
+    // Bun has no other way to show the chain.
+    if (IS_BUN) return socket;
     // The runtime asks for the detailed form, which throws out of our reach at
     // an extra certificate that it cannot parse, and never returns if two of
     // `ca` have signed each other.

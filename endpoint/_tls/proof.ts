@@ -49,14 +49,18 @@ async function prove(role: Role): Promise<void> {
   const middle = issue("middle", "version 1", impostor);
   const good = issue("leaf", "leaf", root);
   const below = issue("leaf", "leaf", middle);
+  const barred = issue("barred", "constrained authority", root);
+  const beyond = issue("leaf", "leaf", barred);
   const own = { ...good, ca: root.cert, clientAuth: "optional" } as const;
   const verifiers = [new Credentials(own)];
   // With a large `ca`, Deno verifies clients in another way.
   if (IS_DENO && role === "client") verifiers.push(new Credentials(own, 0));
   // Deno's engine by itself takes the second, because of its old intermediate.
+  // Only the engine can refuse the third.
   const forgeries = [
     issue("leaf", "leaf", impostor),
     { ...below, cert: below.cert + middle.cert },
+    { ...beyond, cert: beyond.cert + barred.cert },
   ];
   for (const verifier of verifiers) {
     const refusal = await judge(role, verifier, good);
@@ -102,7 +106,7 @@ interface Issued extends TlsKeyPair {
 /** A P-256 certificate (RFC 5280 §4.1) that is valid whatever the clock says. */
 function issue(
   commonName: string,
-  kind: "authority" | "leaf" | "version 1",
+  kind: "authority" | "constrained authority" | "leaf" | "version 1",
   issuer?: Issued,
 ): Issued {
   const { generateKeyPairSync, sign } = nodeCrypto();
@@ -117,15 +121,17 @@ function issue(
   );
   const name = der(SEQUENCE, der(0x31, attribute));
   const ecdsaWithSha256 = fromHex("300a 0608 2a8648ce3d040302");
-  const extension = kind === "authority"
-    // Basic constraints, critical, with cA true.
-    ? fromHex("300f 0603 551d13 0101ff 0405 3003 0101ff")
-    // One alternative name.
-    : der(
-      SEQUENCE,
-      fromHex("0603 551d11"),
-      der(0x04, der(SEQUENCE, text(0x82, HOST))),
-    );
+  const extension = (oid: string, value: Uint8Array) =>
+    der(SEQUENCE, fromHex(oid), der(0x04, der(SEQUENCE, value)));
+  const host = text(0x82, HOST);
+  // One alternative name, or critical basic constraints with cA true.
+  const extensions = kind === "leaf"
+    ? [extension("0603 551d11", host)]
+    : [extension("0603 551d13 0101ff", fromHex("0101ff"))];
+  if (kind === "constrained authority") {
+    // Name constraints that exclude the host.
+    extensions.push(extension("0603 551d1e", der(0xa1, der(SEQUENCE, host))));
+  }
   const isOld = kind === "version 1";
   const body = der(
     SEQUENCE,
@@ -136,7 +142,7 @@ function issue(
     der(SEQUENCE, text(0x17, "700101000000Z"), text(0x18, "99991231235959Z")),
     name,
     publicKey.export({ type: "spki", format: "der" }),
-    isOld ? [] : der(0xa3, der(SEQUENCE, extension)),
+    isOld ? [] : der(0xa3, der(SEQUENCE, ...extensions)),
   );
   const signature = sign("sha256", body, issuer?.privateKey ?? privateKey);
   const whole = der(SEQUENCE, body, ecdsaWithSha256, der(0x03, [0], signature));

@@ -16,9 +16,14 @@ import { LONGEST_RECORD } from "./records.ts";
 /** What the published types leave out of a socket. */
 export interface EngineSocket extends TLSSocket {
   readonly servername: string | null;
+  readonly _rejectUnauthorized?: boolean;
   readonly ssl: {
     /** What is wrong with the peer's chain: a code on Deno, else an error. */
-    verifyError(): string | { code?: string } | null;
+    verifyError(): string | { code?: string; message?: string } | null;
+    /** The options of the socket's context. Only Deno has them. */
+    _secureContext?: {
+      context: { ca?: string | string[]; useDefaultCA?: boolean };
+    };
     /** All that the peer sent, unparsed. Only Deno has it. */
     getPeerCertificateChain?(): { certificates: Uint8Array[] } | null;
   };
@@ -27,7 +32,12 @@ export interface EngineSocket extends TLSSocket {
 /** The code of what the engine found wrong with the peer's chain, or `""`. */
 export function chainFault(ssl: EngineSocket["ssl"]): string {
   const fault = ssl.verifyError() ?? "";
-  return typeof fault === "string" ? fault : fault.code ?? "CERT_REJECTED";
+  if (typeof fault === "string") return fault;
+  // Node and Bun have no code for these.
+  if (/subtree violation/.test(fault.message ?? "")) {
+    return "NAME_CONSTRAINT_VIOLATION";
+  }
+  return fault.code ?? "CERT_REJECTED";
 }
 
 /** The engine took the chain, and then refused the wrong signature. */

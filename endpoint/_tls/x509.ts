@@ -1,15 +1,18 @@
 /**
  * The little of X.509 that the runtime does not tell, or tells ambiguously.
- * Nothing here decides whether a chain is trusted.
+ * Keys and signatures are left to `X509Certificate`, and nothing here decides
+ * whether a chain is trusted.
  *
  * @module
  */
 import { decodeLatin1 } from "../../_internal/bytes.ts";
 import {
+  children,
   der,
   type Element,
   fromHex,
   malformed,
+  only,
   SEQUENCE,
   sequence,
   toHex,
@@ -18,98 +21,138 @@ import {
 /** The part that a certificate's owner plays in a handshake. */
 export type Role = "server" | "client";
 
+/** The OIDs of extensions (RFC 5280 §4.2.1), in hex. */
+export const EXTENSION = {
+  keyUsage: "551d0f",
+  altNames: "551d11",
+  basicConstraints: "551d13",
+  nameConstraints: "551d1e",
+  revocationLists: "551d1f",
+  policies: "551d20",
+  policyMappings: "551d21",
+  policyConstraints: "551d24",
+  extendedKeyUsage: "551d25",
+  inhibitAnyPolicy: "551d36",
+} as const;
+
 const EXTENSIONS = 0xa3;
 const VERSION_3 = "a003020102";
-const ALT_NAME_OID = "0603551d11";
-const EXTENDED_USAGE_OID = "0603551d25";
-const USAGE_OIDS = { server: "2b06010505070301", client: "2b06010505070302" };
-/** Issuers that are searched for a fault, which bounds the work for a chain. */
-const MAX_DEPTH = 8;
+const RSA_PSS = "2a864886f70d01010a";
+const SHA_1 = "2b0e03021a";
 const IP_ADDRESS = 0x87;
 const TEXT_NAMES = new Map([[0x81, "email"], [0x82, "DNS"], [0x86, "URI"]]);
 /** The rest of RFC 5280 §4.2.1.6. */
 const OTHER_NAMES = [0xa0, 0xa3, 0xa4, 0xa5, 0x88];
 
-/** What {@linkcode readCertificate} finds. */
-export interface CertificateFields {
+/** A distinguished name. */
+export interface Name {
+  readonly der: Uint8Array;
+  /** Equal for names that differ only in case, spacing or type of string. */
+  readonly key: string;
+}
+
+/** What {@linkcode readCertificate} finds. OIDs are in hex. */
+export interface Certificate {
+  readonly der: Uint8Array;
   readonly isVersion3: boolean;
-  /** The issuer's name in DER. */
-  readonly issuer: Uint8Array;
+  readonly subject: Name;
+  readonly issuer: Name;
+  /** In ISO 8601. */
+  readonly notBefore: string;
+  readonly notAfter: string;
+  /** The OID of the signature's algorithm, or for RSA-PSS that of its hash. */
+  readonly algorithm: string;
   /** DNS names, addresses, mailboxes and URIs, such as `DNS:example.com`. */
   readonly altNames: string[];
+  /** `undefined` without basic constraints. */
+  readonly isAuthority: boolean | undefined;
+  /** How many intermediates may follow it. */
+  readonly pathLength: number;
+  /** The first eight bits, with `digitalSignature` as the highest. */
+  readonly keyUsage: number | undefined;
+  readonly extendedKeyUsage: readonly string[] | undefined;
+  /** The tags of the kinds of name that it constrains. */
+  readonly constrains: readonly number[];
+  /** The OIDs of its critical extensions. */
+  readonly critical: readonly string[];
 }
 
 /**
  * Reads a certificate (RFC 5280 §4.1) in time linear in its size, or throws a
  * `TlsError`.
  */
-export function readCertificate(der: Uint8Array): CertificateFields {
+export function readCertificate(der: Uint8Array): Certificate {
   const { version, fields } = readBody(der);
-  // The runtime joins the names unescaped, so that one could pose as several.
-  const names = extension(fields, ALT_NAME_OID);
+  const { values, critical } = readExtensions(fields);
+  const list = (oid: string) =>
+    values.has(oid) ? sequence(values.get(oid)!) : undefined;
+  const dates = sequence(fields[3].whole).map(readTime);
+  if (dates.length !== 2) throw malformed();
+  const basic = list(EXTENSION.basicConstraints);
+  const keyUsage = values.get(EXTENSION.keyUsage);
   return {
+    der,
     isVersion3: version !== undefined && toHex(version.whole) === VERSION_3,
-    issuer: fields[2].whole,
-    altNames: names?.flatMap(formatName) ?? [],
+    subject: readName(fields[4]),
+    issuer: readName(fields[2]),
+    notBefore: dates[0],
+    notAfter: dates[1],
+    algorithm: readAlgorithm(fields[1]),
+    // The runtime joins the names unescaped, so that one could pose as several.
+    altNames: list(EXTENSION.altNames)?.flatMap(formatName) ?? [],
+    isAuthority: basic?.some(isTrue),
+    pathLength: basic?.find(({ tag }) => tag === 0x02)?.content
+      .reduce((sum, byte) => sum * 256 + byte, 0) ?? Infinity,
+    keyUsage: keyUsage && (only(keyUsage, 0x03).content[1] ?? 0),
+    extendedKeyUsage: list(EXTENSION.extendedKeyUsage)
+      ?.map(({ content }) => toHex(content)),
+    constrains: list(EXTENSION.nameConstraints)?.flatMap(children)
+      .map((subtree) => firstChild(subtree).tag) ?? [],
+    critical,
   };
 }
 
-/** A certificate's subject and issuer as DER in hex, unless it is malformed. */
-export function readNames(
-  der: Uint8Array,
-): { subject: string; issuer: string } | undefined {
+/** A certificate's subject alone, unless it is malformed. */
+export function readSubject(der: Uint8Array): Name | undefined {
   try {
-    const { fields } = readBody(der);
-    return { subject: toHex(fields[4].whole), issuer: toHex(fields[2].whole) };
+    return readName(readBody(der).fields[4]);
   } catch {
     return undefined;
   }
 }
 
-/** A fault as Node names it, and words to add to its description. */
-export interface ChainFault {
-  readonly code: string;
-  readonly detail: string;
+/** RFC 5280 §7.1, as far as OpenSSL follows it. */
+function readName(name: Element): Name {
+  const parts = children(name).map((set) =>
+    children(set).map((attribute) => {
+      const [type, value] = children(attribute);
+      if (value === undefined) throw malformed();
+      // Without the zeros, the wide types of string read as the narrow ones.
+      const text = decodeLatin1(value.content).replaceAll("\0", "");
+      const folded = text.replace(/\s+/g, " ").trim().toLowerCase();
+      return `${toHex(type.content)}=${folded}`;
+    }).sort()
+  );
+  return { der: name.whole, key: JSON.stringify(parts) };
 }
 
-/**
- * The first wrong date or usage in a chain's first certificate and its issuers.
- * It explains a refusal, since Deno reports these as an unknown authority.
- */
-export function findFault(
-  chain: readonly Uint8Array[],
-  role: Role,
-): ChainFault | undefined {
-  const names = chain.slice(0, 4 * MAX_DEPTH).map(readNames);
-  for (let depth = 0, at = 0; depth < MAX_DEPTH && names[at]; depth++) {
-    const fault = faultOf(chain[at], role);
-    if (fault !== undefined) {
-      const where = at === 0 ? "" : `, in certificate ${at + 1} of its chain`;
-      return { code: fault.code, detail: fault.detail + where };
-    }
-    const { issuer } = names[at]!;
-    at = names.findIndex((it) => it?.subject === issuer);
-  }
-  return undefined;
+/** RFC 5280 §4.1.1.2 and RFC 4055 §3.1. */
+function readAlgorithm(identifier: Element): string {
+  const oid = toHex(firstChild(identifier).content);
+  if (oid !== RSA_PSS) return oid;
+  const hash = children(identifier).slice(1).flatMap(children)
+    .find(({ tag }) => tag === 0xa0);
+  return hash ? toHex(firstChild(firstChild(hash)).content) : SHA_1;
 }
 
-function faultOf(der: Uint8Array, role: Role): ChainFault | undefined {
-  try {
-    const { fields } = readBody(der);
-    const [from, to] = sequence(fields[3].whole).map(readTime);
-    if (Date.now() < Date.parse(from)) {
-      return { code: "CERT_NOT_YET_VALID", detail: `, not before ${from}` };
-    }
-    if (Date.now() > Date.parse(to)) {
-      return { code: "CERT_HAS_EXPIRED", detail: `, on ${to}` };
-    }
-    const allowed = extension(fields, EXTENDED_USAGE_OID)
-      ?.some(({ content }) => toHex(content) === USAGE_OIDS[role]);
-    if (allowed !== false) return undefined;
-    return { code: "INVALID_PURPOSE", detail: `, a TLS ${role}` };
-  } catch {
-    return undefined;
-  }
+function firstChild(parent: Element): Element {
+  const [child] = children(parent);
+  if (child === undefined) throw malformed();
+  return child;
+}
+
+function isTrue({ tag, content }: Element): boolean {
+  return tag === 0x01 && content[0] > 0;
 }
 
 /** RFC 5280 §4.1.2.5, as ISO 8601. */
@@ -132,15 +175,22 @@ function readBody(der: Uint8Array): { version?: Element; fields: Element[] } {
   return { version, fields };
 }
 
-/** The list that an extension holds, if the certificate has the extension. */
-function extension(fields: Element[], oid: string): Element[] | undefined {
+/** RFC 5280 §4.2, which allows each extension once. */
+function readExtensions(
+  fields: Element[],
+): { values: Map<string, Uint8Array>; critical: string[] } {
+  const values = new Map<string, Uint8Array>();
+  const critical: string[] = [];
   const extensions = fields.slice(6).find(({ tag }) => tag === EXTENSIONS);
   for (const { whole } of extensions ? sequence(extensions.content) : []) {
     const parts = sequence(whole);
     if (parts.length < 2) throw malformed();
-    if (toHex(parts[0].whole) === oid) return sequence(parts.at(-1)!.content);
+    const oid = toHex(parts[0].content);
+    if (values.has(oid)) throw malformed();
+    values.set(oid, parts.at(-1)!.content);
+    if (isTrue(parts[1])) critical.push(oid);
   }
-  return undefined;
+  return { values, critical };
 }
 
 function formatName({ tag, content }: Element): string[] {

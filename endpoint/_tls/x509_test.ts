@@ -5,7 +5,7 @@ import { rootCertificates } from "node:tls";
 import { certificates, derOf, issue } from "../../_testing/certificates.ts";
 import { assertOnlyThrows } from "../../_testing/mutate.ts";
 import { der } from "./der.ts";
-import { findFault, readCertificate, voidCertificate } from "./x509.ts";
+import { readCertificate, readSubject, voidCertificate } from "./x509.ts";
 import { TlsError } from "../errors.ts";
 
 const good = derOf(certificates.server.cert);
@@ -14,9 +14,12 @@ Deno.test("every public root reads as the runtime reads it", () => {
   assert(rootCertificates.length > 50);
   for (const root of rootCertificates) {
     const theirs = new X509Certificate(root);
-    const { issuer, altNames } = readCertificate(derOf(root));
+    const read = readCertificate(derOf(root));
+    const { altNames, issuer: { der: issuer } } = read;
+    assertEquals(read.isAuthority ?? true, theirs.ca || !read.isVersion3);
+    assertEquals(Date.parse(read.notAfter), Date.parse(theirs.validTo));
     // The name is right if it says the same in a certificate of its own.
-    assertEquals(readCertificate(voidCertificate(issuer)).issuer, issuer);
+    assertEquals(readSubject(voidCertificate(issuer)).der, issuer);
     const named = theirs.toLegacyObject().issuer;
     const text = new TextDecoder().decode(issuer);
     for (const part of [named.CN ?? named.O].flat()) {
@@ -71,8 +74,4 @@ Deno.test("a mutated certificate is read or refused", async () => {
       }
     }
   }
-});
-
-Deno.test("the search for a fault ends at a certificate that issued itself", () => {
-  assertEquals(findFault([good, derOf(certificates.ca)], "server"), undefined);
 });

@@ -3,11 +3,13 @@ import { abortable, explain, ignore } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
+import { verifyForeignServer } from "../../endpoint/internal.ts";
 import type { JsConnector } from "./types.ts";
 
 /**
  * Runs the TLS handshake through grpc-js's own credentials. They do not expose
  * their roots and keys, so we could not make an equal handshake ourselves.
+ * The server's chain is then held to the rules of our own TLS.
  */
 export function securedBy(connector: JsConnector, inner: Endpoint): Endpoint {
   return {
@@ -23,7 +25,13 @@ export function securedBy(connector: JsConnector, inner: Endpoint): Endpoint {
           connector.connect(duplex),
           options?.signal,
         );
-        return fromDuplex(socket, plain);
+        const secure = fromDuplex(socket, plain);
+        await abortable(verifyForeignServer(socket), options?.signal)
+          .catch((error) => {
+            secure.close();
+            throw error;
+          });
+        return secure;
       } catch (error) {
         duplex.destroy();
         throw explain(error, `Cannot connect to ${this}`);

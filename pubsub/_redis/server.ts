@@ -118,6 +118,8 @@ export class RedisServer {
       tls: true,
       servername: isIpAddress(this.#host) ? undefined : this.#host,
       rejectUnauthorized: true,
+      // As in Tercel's own TLS, what is in `ca` need not have signed itself.
+      allowPartialTrustChain: true,
       checkServerIdentity: (_: string, seen: { fingerprint256: string }) =>
         seen.fingerprint256 === fingerprint
           ? undefined
