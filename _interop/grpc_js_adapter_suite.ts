@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import * as grpc from "@grpc/grpc-js";
 import { assert, assertEquals, assertThrows } from "@std/assert";
-import { certificates } from "../_testing/certificates.ts";
+import { certificates, issue } from "../_testing/certificates.ts";
 import { backend, until } from "../_testing/grpc_backends.ts";
 import {
   FAILURE,
@@ -192,6 +192,28 @@ Deno.test("the factory honours roots, client certificates and tokens", async () 
   const refused = await say(wary, "");
   assertEquals(refused.code, Status.UNAVAILABLE);
   assert(/cert|issuer|signature/i.test(refused.details), refused.details);
+});
+
+Deno.test("a pinned server issues nothing, unless the credentials verify nothing", async () => {
+  const hosts = ["localhost"];
+  const pinned = await issue("pinned", { hosts });
+  const { cert, key } = await issue("other", { issuer: pinned, hosts });
+  await using a = await backend("a", {
+    serve: { cert: pinned.cert, key: pinned.key },
+  });
+  await using b = await backend("b", { serve: { cert, key } });
+  async function call(port: number, verify?: grpc.VerifyOptions) {
+    const roots = Buffer.from(pinned.cert);
+    using client = connect(
+      port,
+      grpc.credentials.createSsl(roots, null, null, verify),
+    );
+    const { value, details } = await say(client, "");
+    return value ?? details;
+  }
+  assertEquals(await call(a.port), "a");
+  assert((await call(b.port)).includes("no authority"));
+  assertEquals(await call(b.port, { rejectUnauthorized: false }), "b");
 });
 
 Deno.test("waitForReady connects, and close lets calls finish", async () => {

@@ -187,9 +187,19 @@ Deno.test("rediss: takes only a certificate that the authority signed", async ()
     issuer: namesake,
     hosts: ["127.0.0.1"],
   });
+  const hosts = ["127.0.0.1"];
+  const pinned = await issue("pinned", { hosts });
+  const fromPinned = await issue("other", { issuer: pinned, hosts });
   const folder = Deno.makeTempDirSync();
   try {
-    for (const { cert, key } of [certificates.server, forged]) {
+    for (
+      const [{ cert, key }, refusal] of [
+        [certificates.server],
+        [forged, "certificate"],
+        [pinned],
+        [fromPinned, "no authority"],
+      ] as const
+    ) {
       Deno.writeTextFileSync(`${folder}/both.pem`, cert + "\n" + key);
       const port = await freePort();
       await using _ = await Redis.start(
@@ -203,15 +213,11 @@ Deno.test("rediss: takes only a certificate that the authority signed", async ()
       );
       await using hub = new Hub({
         broker: redisBroker(`rediss://127.0.0.1:${port}`, {
-          tls: { ca: `\ufeff${certificates.ca}` },
+          tls: { ca: `\ufeff${certificates.ca}${pinned.cert}` },
         }),
       });
-      if (cert === forged.cert) {
-        await assertRejects(
-          () => hub.publish("t", ""),
-          HubError,
-          "certificate",
-        );
+      if (refusal !== undefined) {
+        await assertRejects(() => hub.publish("t", ""), HubError, refusal);
       } else {
         const news = await hub.subscribe("t");
         await hub.publish("t", "secret");

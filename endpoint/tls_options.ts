@@ -19,7 +19,10 @@ export interface TlsCredentials extends Partial<TlsKeyPair> {
    * Default: none.
    */
   certificates?: readonly TlsKeyPair[];
-  /** The authorities to trust, as text in PEM. Default: the runtime's own. */
+  /**
+   * The authorities to trust, as text in PEM. A certificate that is no authority
+   * lets in only its own holder. Default: the runtime's own.
+   */
   ca?: string | readonly string[];
 }
 

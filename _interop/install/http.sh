@@ -1,4 +1,4 @@
-debian curl wrk nghttp2-client nghttp2-server nginx-light haproxy
+debian curl openssl wrk nghttp2-client nghttp2-server nginx-light haproxy
 go_tool github.com/summerwind/h2spec/cmd/h2spec \
   github.com/summerwind/h2spec@v2.2.1+incompatible \
   github.com/fatih/color@v1.19.0 \
