@@ -42,8 +42,10 @@ export class Named<T> implements Iterable<[string, T]>, AsyncDisposable {
   ): Promise<Named<Listener>> {
     return openAll(
       this,
-      (name, endpoint) =>
-        endpoint.bind(typeof options === "function" ? options(name) : options),
+      async (name, endpoint) =>
+        endpoint.bind(
+          typeof options === "function" ? await options(name) : options,
+        ),
     );
   }
 
@@ -57,9 +59,9 @@ export class Named<T> implements Iterable<[string, T]>, AsyncDisposable {
   ): Promise<Named<Connection>> {
     return openAll(
       this,
-      (name, endpoint) =>
+      async (name, endpoint) =>
         endpoint.connect(
-          typeof options === "function" ? options(name) : options,
+          typeof options === "function" ? await options(name) : options,
         ),
     );
   }

@@ -70,3 +70,10 @@ Deno.test("a failure halfway closes what was opened", async () => {
   await using server = await accepted(listener);
   assertEquals(await server.read(), null);
 });
+
+Deno.test("a function for the options that rejects fails the call", async () => {
+  const endpoints = named({ test: memory() });
+  const options = () => Promise.reject(new RangeError("No options"));
+  await assertRejects(() => endpoints.bound(options), RangeError);
+  await assertRejects(() => endpoints.connected(options), RangeError);
+});

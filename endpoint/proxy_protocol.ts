@@ -103,7 +103,10 @@ export function proxyProtocol(
   ): Promise<Connection> {
     try {
       // Not any truthy value: an async function would trust everyone.
-      if (trusts(connection.remoteAddr) !== true) {
+      const answer: unknown = trusts(connection.remoteAddr);
+      if (answer !== true) {
+        // Its promise is refused as an answer, but may still reject.
+        notify(() => answer);
         throw new ProxyProtocolError(
           "The peer may not use the PROXY protocol: if it is a balancer, add it to trusted",
         );

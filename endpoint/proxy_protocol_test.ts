@@ -115,6 +115,7 @@ Deno.test("only a trusted peer may name an address", async () => {
       [[], "127.0.0.1", false],
       [(peer) => peer.port === 1, "203.0.113.9", true],
       [() => Promise.resolve(false), "127.0.0.1", false],
+      [() => Promise.reject(new Error("Expected")), "127.0.0.1", false],
     ]
   ) {
     const [near, far] = memoryPair();
