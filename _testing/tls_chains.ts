@@ -228,11 +228,49 @@ export async function chains(role: "server" | "client"): Promise<Chain[]> {
     [{}, permits(theirs), {}],
     constrained,
   );
+  await line("an excluded subject", [{}, excludes(ours), {}], constrained);
+  await line(
+    "a subject that the root does not permit",
+    [permits(theirs), {}],
+    constrained,
+  );
+  const OTHER_KINDS = [["email", 0x81, "a@b.test"], [
+    "URI",
+    0x86,
+    "x://b.test/a",
+  ]] as const;
+  for (const [kind, tag, name] of OTHER_KINDS) {
+    const names = der(0x30, here, fromHex("8704 7f000001"), text(tag, name));
+    const under = (
+      limit: IssueOptions,
+    ) => [{}, limit, extension("551d11", names)];
+    const [its, another] = [text(tag, "b.test"), text(tag, "c.test")];
+    await line(
+      `a permitted ${kind}`,
+      under(permits(its)),
+      onDeno(new RegExp(`constraints on ${kind}`)),
+    );
+    await line(`no permitted ${kind}`, under(permits(another)), constrained);
+    await line(`an excluded ${kind}`, under(excludes(its)), constrained);
+  }
+  const respelt = {
+    edit: (all: Uint8Array[]) => all.with(3, commonName("LEVEL 0")),
+  };
+  await line(
+    "an issuer's name in another case",
+    [{}, respelt],
+    onDeno(/encoded in two ways/),
+  );
   await line("critical policies", [{}, ANY_POLICY, {}], onDeno(/policies/));
 
   // Pinning.
   await line("a pinned leaf", [{}]);
   await line("a pinned leaf without basic constraints", [BARE]);
+  await line(
+    "a pinned leaf under SHA-1",
+    [sha1],
+    role === "server" ? onDeno(/algorithm/) : {},
+  );
   await line("a pinned authority", [{ authority: true }]);
   const [leaf, middle, root] = await descend({}, {}, {});
   add(
