@@ -183,9 +183,21 @@ export async function chains(role: "server" | "client"): Promise<Chain[]> {
   // Signatures.
   const sha1 = { hash: "sha1" } as const;
   const rsa = { keyKind: "RSA" } as const;
-  await line("a leaf under ECDSA with SHA-1", [{}, sha1], fault(/SHA-1/));
-  await line("a leaf under RSA with SHA-1", [rsa, sha1], fault(/SHA-1/));
-  await line("an intermediate under SHA-1", [{}, sha1, {}], fault(/SHA-1/));
+  await line(
+    "a leaf under ECDSA with SHA-1",
+    [{}, sha1],
+    fault(/signature is too weak/),
+  );
+  await line(
+    "a leaf under RSA with SHA-1",
+    [rsa, sha1],
+    fault(/signature is too weak/),
+  );
+  await line(
+    "an intermediate under SHA-1",
+    [{}, sha1, {}],
+    fault(/signature is too weak/),
+  );
   await line("a root that signed itself with SHA-1", [sha1, {}]);
   await line(
     "a leaf under SHA-224",
@@ -325,6 +337,19 @@ export async function chains(role: "server" | "client"): Promise<Chain[]> {
     await issue("pin", { authority: true }),
     pin,
   ], any);
+  const weak = await issue(root.name, { authority: true, keyKind: "RSA-1024" });
+  add(
+    "from a weak root, before a namesake",
+    [await under(weak)],
+    [weak, root],
+    any,
+  );
+  add(
+    "from a weak root, after a namesake",
+    [await under(weak)],
+    [root, weak],
+    any,
+  );
   for (const bad of [sha1, NO_CERT_SIGN]) {
     const unfit = await twin(middle, { issuer: root, ...bad });
     const forged = await twin(middle, { issuer: impostor });

@@ -106,6 +106,23 @@ Deno.test("a server that another library connected to gets the same verdicts", a
   assertEquals(wrong.join("\n"), "");
 });
 
+Deno.test("a lower security level of the process lets in no weak root", {
+  // Only OpenSSL has such levels.
+  ignore: runtime !== "node",
+}, async () => {
+  const row = servers.find(({ name }) => /root that has 1,024/.test(name));
+  const before = nodeTls.DEFAULT_CIPHERS;
+  nodeTls.DEFAULT_CIPHERS += ":@SECLEVEL=1";
+  try {
+    const { client } = await meet({ cert: row.cert, key: row.key }, {
+      ca: row.ca,
+    });
+    assertEquals(client.code, "CA_KEY_TOO_SMALL");
+  } finally {
+    nodeTls.DEFAULT_CIPHERS = before;
+  }
+});
+
 for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
   Deno.test(`a client keeps its verdict when it offers its session, ${maxVersion}`, async () => {
     const middle = await issue("Middle", {

@@ -2,9 +2,12 @@
  * Decides whether a chain is trusted, for every runtime and both roles.
  *
  * The engine must take it: OpenSSL on Node, BoringSSL on Bun, webpki on Deno.
- * But the last two each skip some rules, and none tells which path it took. So
+ * The last two each skip some rules, and do not tell which path they took. So
  * there must also be a path that keeps `rules.ts`, and that very path must be
  * verified. A certificate that the peer merely sent along earns it nothing.
+ *
+ * Node shows only the peer's own certificate. The rules are OpenSSL's own, so
+ * there the engine is left to hold the issuers to them.
  *
  * @module
  */
@@ -39,23 +42,33 @@ export interface Presentation {
 /** Rejects with a `TlsError` that names the cause, unless the chain is trusted. */
 export async function verifyChain(peer: Presentation): Promise<void> {
   const paths = findPaths(peer.chain, peer.authorities);
-  if (!peer.verdict) {
-    for (const path of paths) {
-      if (!mayEnd(path, peer) || pathFault(path, peer.role)) continue;
-      if (IS_DENO ? await passesReplay(path, peer) : isSigned(path)) return;
-    }
+  if (peer.verdict || !await hasSoundPath(paths, peer)) {
+    throw refusal(paths, peer);
   }
-  throw refusal(paths, peer);
+}
+
+async function hasSoundPath(
+  paths: Path[],
+  peer: Presentation,
+): Promise<boolean> {
+  if (!IS_DENO && !IS_BUN) {
+    const [{ links: [leaf, ...issuers], isAnchored }] = paths;
+    const isPinned = isAnchored && issuers.length === 0;
+    return !pathFault({ links: [leaf], isAnchored: isPinned }, peer.role);
+  }
+  for (const path of paths) {
+    if (!mayEnd(path, peer) || pathFault(path, peer.role)) continue;
+    if (IS_DENO ? await passesReplay(path, peer) : isSigned(path)) return true;
+  }
+  return false;
 }
 
 /** Whether the path ends at an authority, or perhaps below one that is hidden. */
 function mayEnd(path: Path, { authorities, chain }: Presentation): boolean {
   if (path.isAnchored) return true;
-  if (authorities.isComplete) return false;
-  // Bun lists a chain up to its authority, and needs all of it checked.
-  if (IS_BUN) return path.links.at(-1)!.der === chain.at(-1);
-  // On Deno the replay looks for the authority. Node's verifier keeps every rule.
-  return IS_DENO || path.links.length === 1;
+  // Deno's replay looks for the authority. Bun lists a chain up to it.
+  return !authorities.isComplete &&
+    (IS_DENO || path.links.at(-1)!.der === chain.at(-1));
 }
 
 /** From the top, so that a key is used only once it is vouched for. */
@@ -121,6 +134,10 @@ function refusal(paths: Path[], peer: Presentation): TlsError {
   const isConstrained = path.links.slice(1).some((it) => it.constrains.length);
   if (IS_DENO && path.isAnchored && isConstrained && isSigned(path)) {
     return refused("NAME_CONSTRAINT_VIOLATION");
+  }
+  // OpenSSL and BoringSSL give this code for both.
+  if (verdict === "INVALID_PURPOSE") {
+    return refused(verdict, ", or an issuer is no authority");
   }
   const doubt = feature !== undefined && !peer.authorities.isComplete
     ? `; and this runtime cannot check it: ${feature}`

@@ -7,7 +7,7 @@ import type { X509Certificate } from "node:crypto";
 import type { SecureContext, SecureContextOptions } from "node:tls";
 import { toError } from "../../_internal/async.ts";
 import { nodeCrypto, nodeTls } from "../../_runtime/builtins.ts";
-import { IS_DENO } from "../../_runtime/host.ts";
+import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
 import type { TlsCredentials, TlsKeyPair, TlsOptions } from "../tls_options.ts";
 import { Authorities } from "./paths.ts";
 import { type PemBlock, readPem, unusable, writePem } from "./pem.ts";
@@ -133,6 +133,10 @@ function createContext(options: SecureContextOptions): SecureContext {
       // and fail every resumed handshake that asks for a client certificate.
       allowPartialTrustChain: true,
       sessionIdContext: "tercel",
+      // The level of `rules.ts`, whatever this version of Node defaults to.
+      ciphers: IS_DENO || IS_BUN
+        ? undefined
+        : `${nodeTls().DEFAULT_CIPHERS}:@SECLEVEL=2`,
     });
   } catch (cause) {
     throw unusable("cert and key", toError(cause).message, cause);

@@ -4,7 +4,7 @@
  * @module
  */
 import type { Duplex } from "node:stream";
-import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
+import { IS_DENO } from "../../_runtime/host.ts";
 import { verifyChain } from "./chain.ts";
 import { refused } from "./faults.ts";
 import { Authorities } from "./paths.ts";
@@ -29,8 +29,7 @@ export async function verifyForeignServer(stream: Duplex): Promise<void> {
 /** Only Deno shows what a context trusts. */
 function trustOf({ ssl }: EngineSocket): Authorities {
   // Bun's chain may run on past a public root, through an old cross-signature.
-  if (IS_BUN) return Authorities.ofRuntime();
-  if (!IS_DENO) return new Authorities([], false);
+  if (!IS_DENO) return Authorities.ofRuntime();
   const { ca, useDefaultCA } = ssl._secureContext!.context;
   return ca === undefined
     ? Authorities.ofRuntime()

@@ -31,7 +31,6 @@ import type { ClientAuth } from "../tls_options.ts";
 import { verifyChain } from "./chain.ts";
 import type { Credentials } from "./credentials.ts";
 import { refused } from "./faults.ts";
-import { Authorities } from "./paths.ts";
 import { chainFault, type EngineSocket } from "./replay.ts";
 import { readCertificate } from "./x509.ts";
 
@@ -83,16 +82,11 @@ export async function verifiedClient(
       { code: "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE" },
     );
   }
-  // Node resumes only the sessions of these credentials, and keeps its verdict
-  // but not the intermediates.
-  const isCutShort = !IS_DENO && !IS_BUN && socket.isSessionReused();
   await verifyChain({
     role: "client",
     chain: peer.chain,
     verdict: credentials.hidesAuthorities ? undefined : peer.verdict,
-    authorities: isCutShort
-      ? new Authorities([], false)
-      : credentials.authorities,
+    authorities: credentials.authorities,
     own: credentials.pem,
   });
   return describe(peer);
@@ -100,9 +94,14 @@ export async function verifiedClient(
 
 /** What the engine has on a peer that presented a certificate. */
 export function readPeer(socket: EngineSocket): Peer | undefined {
-  // First, since Node forgets a server's certificates once it has listed them.
   const leaf = socket.getPeerCertificate();
-  const chain = sentChain(socket);
+  // Node lists no more without harm: `getPeerX509Certificate` leaks, and the
+  // detailed form never returns if two of `ca` have signed each other.
+  const chain = IS_DENO || IS_BUN
+    ? sentChain(socket)
+    : leaf?.raw
+    ? [leaf.raw]
+    : [];
   if (chain.length === 0) return undefined;
   return { leaf, chain, verdict: chainFault(socket.ssl) };
 }

@@ -29,15 +29,21 @@ export interface EngineSocket extends TLSSocket {
   };
 }
 
+/** OpenSSL's words for the faults that Node and Bun have no code for. */
+const UNNAMED = [
+  ["subtree violation", "NAME_CONSTRAINT_VIOLATION"],
+  ["unhandled critical extension", "UNHANDLED_CRITICAL_EXTENSION"],
+  ["CA certificate key too weak", "CA_KEY_TOO_SMALL"],
+  ["digest algorithm too weak", "CA_MD_TOO_WEAK"],
+  ["does not include certificate signing", "INVALID_CA"],
+];
+
 /** The code of what the engine found wrong with the peer's chain, or `""`. */
 export function chainFault(ssl: EngineSocket["ssl"]): string {
   const fault = ssl.verifyError() ?? "";
   if (typeof fault === "string") return fault;
-  // Node and Bun have no code for these.
-  if (/subtree violation/.test(fault.message ?? "")) {
-    return "NAME_CONSTRAINT_VIOLATION";
-  }
-  return fault.code ?? "CERT_REJECTED";
+  const named = UNNAMED.find(([words]) => fault.message?.includes(words));
+  return named?.[1] ?? fault.code ?? "CERT_REJECTED";
 }
 
 /** The engine took the chain, and then refused the wrong signature. */
