@@ -37,8 +37,9 @@ export interface IssueOptions {
   /** Takes this one's key instead of a new one, as in cross-signing. */
   keyOf?: Issued;
   /**
-   * More extensions: the OID in hex, and the value in DER. All are critical. One
-   * replaces the usual one with its OID, and `null` leaves that out.
+   * More extensions: the OID in hex, and the value in DER. All but key
+   * identifiers are critical. One replaces the usual one with its OID, and
+   * `null` leaves that out.
    */
   extensions?: Record<string, Uint8Array | null>;
   /** Changes the fields of the body, each in DER, before they are signed. */
@@ -46,6 +47,7 @@ export interface IssueOptions {
 }
 
 const DAY = 24 * 60 * 60 * 1000;
+const KEY_IDENTIFIERS = ["551d0e", "551d23"];
 const encoder = new TextEncoder();
 
 const sequence = (...parts: Uint8Array[]) => der(0x30, ...parts);
@@ -105,6 +107,7 @@ function extensions(options: IssueOptions): Uint8Array {
   }
   for (const [id, value] of Object.entries(options.extensions ?? {})) {
     if (value === null) list.delete(id);
+    else if (KEY_IDENTIFIERS.includes(id)) list.set(id, [der(0x04, value)]);
     else list.set(id, [TRUE, der(0x04, value)]);
   }
   const all = Array.from(list, ([id, parts]) => sequence(oid(id), ...parts));

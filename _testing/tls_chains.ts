@@ -337,19 +337,22 @@ export async function chains(role: "server" | "client"): Promise<Chain[]> {
     await issue("pin", { authority: true }),
     pin,
   ], any);
-  const weak = await issue(root.name, { authority: true, keyKind: "RSA-1024" });
-  add(
-    "from a weak root, before a namesake",
-    [await under(weak)],
-    [weak, root],
-    any,
-  );
-  add(
-    "from a weak root, after a namesake",
-    [await under(weak)],
-    [root, weak],
-    any,
-  );
+  const rootWithId = (id: number, keyKind?: "RSA-1024") =>
+    issue("Twin", {
+      authority: true,
+      keyKind,
+      ...extension("551d0e", der(0x04, [id])),
+    });
+  const weak = await rootWithId(1, "RSA-1024");
+  const fromWeak = await issue("peer", {
+    issuer: weak,
+    hosts,
+    ...extension("551d23", der(0x30, der(0x80, [1]))),
+  });
+  add("from a weak root beside a strong namesake", [fromWeak], [
+    await rootWithId(2),
+    weak,
+  ], any);
   for (const bad of [sha1, NO_CERT_SIGN]) {
     const unfit = await twin(middle, { issuer: root, ...bad });
     const forged = await twin(middle, { issuer: impostor });
