@@ -8,8 +8,16 @@ export { ClientExchangeState, type ClientWire } from "./_exchange/client.ts";
 export {
   type ClientFault,
   clientFault,
-  noteCopy,
+  noteExchange,
 } from "./_message/client_fault.ts";
+export { identityHeaders, noteCopy } from "./_message/copies.ts";
+export {
+  type Derivation,
+  deriveRequest,
+  newRequest,
+} from "./_message/derive.ts";
+export { type Hidden, hidden } from "./_message/hidden.ts";
+export { Relay } from "./_message/relay.ts";
 export { urlCredentials } from "./_credentials.ts";
 export { dateField, isOwnDate } from "./_date.ts";
 export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";

@@ -1,10 +1,8 @@
 import { ignore } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { IS_DENO } from "../_runtime/host.ts";
-import { getTrailerSource } from "./_message/bodies.ts";
 import { messages } from "./_message/chosen_access.ts";
+import { deriveRequest } from "./_message/derive.ts";
 import { takeOverOffers } from "./_message/take_over_store.ts";
-import { trailerSources } from "./_message/trailer_store.ts";
 import { InterruptedError, StateError } from "./errors.ts";
 import { toFields } from "./fields.ts";
 
@@ -61,26 +59,14 @@ export function takeOver(
 
 /**
  * `new Request(request, init)`, keeping what that loses: the request's
- * trailers, and the right to {@linkcode takeOver}. It can also change the `url`.
+ * trailers, the right to {@linkcode takeOver}, and on Node a signal that still
+ * aborts after a garbage collection. It can also change the `url`.
  *
  * @throws {TypeError} Where `new Request` would, as for a body that was used.
  */
 export function copyRequest(
   request: Request,
-  { url, ...init }: RequestInit & { url?: string | URL } = {},
+  init: RequestInit & { url?: string | URL } = {},
 ): Request {
-  const source = getTrailerSource(request);
-  // On Deno, passing the body by name keeps a string or bytes from becoming a
-  // stream. Elsewhere it would do the opposite.
-  const body = IS_DENO ? request.body : undefined;
-  const options = { body, duplex: "half", ...init };
-  const changed = new Request(request, options);
-  const copy = url === undefined ? changed : new Request(url, changed);
-  const offer = takeOverOffers.get(request);
-  if (offer !== undefined) takeOverOffers.set(copy, offer);
-  if (source !== undefined) {
-    trailerSources.set(copy, source);
-    if (copy.body) trailerSources.set(copy.body, source);
-  }
-  return copy;
+  return deriveRequest(request, init);
 }

@@ -1,8 +1,8 @@
 import { abortable, ignore } from "../_internal/async.ts";
 import { getTrailerSource } from "./_message/bodies.ts";
+import { deriveRequest } from "./_message/derive.ts";
 import { trailerSources } from "./_message/trailer_store.ts";
 import { InterruptedError } from "./errors.ts";
-import { copyRequest } from "./take_over.ts";
 
 const BODILESS = [101, 204, 205, 304];
 
@@ -72,7 +72,7 @@ export function withTrailers(
   }, { highWaterMark: 0 });
 
   const copy = message instanceof Request
-    ? copyRequest(message, { body })
+    ? deriveRequest(message, { body }, { kept: { body: true } })
     : new Response(body, message);
   const source = { promised: true, read: () => trailers.promise };
   trailerSources.set(body, source);

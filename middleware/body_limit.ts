@@ -63,7 +63,8 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
       },
     });
     try {
-      const response = await next(editRequest(request, { body }), info);
+      const copy = editRequest(request, { body }, { kept: { body: true } });
+      const response = await next(copy, info);
       if (size <= maxSize) return response;
       discard(response);
     } catch (error) {

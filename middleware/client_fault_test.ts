@@ -3,10 +3,15 @@ import { assert, assertEquals } from "@std/assert";
 import { settle, testHosts, until } from "../_testing/hosts.ts";
 import { startServer, TextPeer } from "../_testing/raw_peer.ts";
 import { tcp } from "../endpoint/mod.ts";
-import { InterruptedError, ProtocolError } from "../http/mod.ts";
+import {
+  copyRequest,
+  InterruptedError,
+  ProtocolError,
+  withTrailers,
+} from "../http/mod.ts";
 import { clientFault } from "../http/internal.ts";
 import * as url from "../url/mod.ts";
-import { bodyLimit, errorHandler, stack } from "./mod.ts";
+import { bodyLimit, errorHandler, stack, timeout } from "./mod.ts";
 
 const headers = { "content-type": "application/x-www-form-urlencoded" };
 const DEEP = "a[b][c][d][e][f][g][h][i]=1";
@@ -34,13 +39,23 @@ testHosts("a client's bad form or query is 4xx, unreported", async (start) => {
     form: (request) => url.readForm(request, options),
     stream: (request) => url.readForm(request.body, options),
     limited: (request) => url.readForm(request.body, options),
+    copy: (request) => url.readForm(copyRequest(request), options),
+    trailers: (request) => url.readForm(withTrailers(request, {}), options),
     query: (_, search) => url.decodeQuery(search, options),
     pairs: (_, search) => url.scanQuery(search, options),
   });
   await using host = await start(app);
   const status = async (path, body?) =>
     (await settle(host.fetch(path, { method: "POST", headers, body }))).status;
-  for (const path of ["/form", "/stream", "/limited"]) {
+  for (
+    const path of [
+      "/form",
+      "/stream",
+      "/limited",
+      "/copy",
+      "/trailers",
+    ]
+  ) {
     assertEquals(await status(path, "a=1"), 200);
     assertEquals(await status(path, "a".repeat(41)), 413, path);
     for (const body of [DEEP, "a&b&c&d", "a=%ff"]) {
@@ -54,10 +69,21 @@ testHosts("a client's bad form or query is 4xx, unreported", async (start) => {
 
 Deno.test("the same errors from an upstream or the server's data are 500", async () => {
   const upstream = (body) => new Response(body, { headers });
+  const own = { method: "POST", headers, body: "secret%ff=1" };
   const routes = {
     long: () => url.readForm(upstream("a=12"), { maxSize: 3 }),
     stream: () => url.readForm(upstream("a=12").body, { maxSize: 3 }),
     malformed: () => url.readForm(upstream("a=%ff")),
+    text: () => url.unescape("%ff"),
+    reference: () => new url.Reference({ scheme: "1" }),
+    outgoing: () => url.readForm(new Request("http://b/", own)),
+    replaced: (request) => url.readForm(copyRequest(request, own)),
+    recopied: (request) => url.readForm(copyRequest(copyRequest(request, own))),
+    itsStream: (request) => url.readForm(copyRequest(request, own).body),
+    moved(request) {
+      copyRequest(request, { url: "http://b/?a=%ff" });
+      return url.decodeQuery("a=%ff");
+    },
     data: () => url.decodeQuery(DEEP),
     encoding: () => url.encodeQuery({ a: { b: 1 } }, { maxKeyParts: 1 }),
     option: (request) => url.readForm(request, { maxPairs: NaN }),
@@ -73,7 +99,7 @@ Deno.test("the same errors from an upstream or the server's data are 500", async
   }
 });
 
-Deno.test("text is the client's only if it is in the URL or was the body", async () => {
+Deno.test("text is the client's only if it is its whole path or query", async () => {
   const fault = (request, decode) => {
     try {
       decode();
@@ -81,25 +107,40 @@ Deno.test("text is the client's only if it is in the URL or was the body", async
       return clientFault(error, request)?.status ?? "the server's";
     }
   };
-  const get = new Request("http://a/%ff%2f/..%2f?=1");
-  assertEquals([
-    fault(get, () => url.decodeQuery("?=1")),
-    fault(get, () => url.unescape("%ff")),
-    fault(get, () => url.unescapePath("/%ff%2f")),
-    fault(get, () => url.toLocalPath("public", "/..%2f")),
-    fault(get, () => url.decodeQuery("=2")),
-  ], [400, 400, 400, 400, "the server's"]);
+  const get = new Request("http://a/%ff/..%2f?=1&a=%fe#=2");
+  for (const query of ["?=1&a=%fe", "=1&a=%fe"]) {
+    assertEquals(fault(get, () => url.decodeQuery(query)), 400);
+  }
+  assertEquals(fault(get, () => url.unescapePath("/%ff/..%2f")), 400);
+  assertEquals(fault(get, () => url.toLocalPath("www", "/%ff/..%2f")), 400);
+  for (const part of ["=1", "a=%fe", "%ff", "=2"]) {
+    assertEquals(fault(get, () => url.decodeQuery(part)), "the server's");
+  }
 
   const post = new Request("http://a/", {
     method: "POST",
     headers: { "content-length": "3" },
-    body: "=é",
+    body: "abc",
   });
+  await post.text();
   assertEquals(fault(post, () => url.decodeQuery("=é")), "the server's");
-  const text = await post.text();
-  assertEquals(fault(post, () => url.decodeQuery(text)), 400);
-  assertEquals(fault(post, () => url.decodeQuery("=other")), "the server's");
 });
+
+testHosts(
+  "the path that a mount has stripped is the client's",
+  async (start) => {
+    const app = ({ url: href }) =>
+      new Response(url.toLocalPath("www", new URL(href).pathname));
+    await using host = await start(
+      stack().use(errorHandler()).use(timeout())
+        .mount("/files", app, { strip: true }).run(),
+    );
+    for (const method of ["GET", "POST"]) {
+      const { status } = await settle(host.fetch("/files/a%2fb", { method }));
+      assertEquals(status, 400);
+    }
+  },
+);
 
 Deno.test("a request body that breaks off is 400, even through a proxy's fetch", async () => {
   const statuses = [];
@@ -128,4 +169,32 @@ Deno.test("a request body that breaks off is 400, even through a proxy's fetch",
     await until(() => started === statuses.length);
   }
   assertEquals([statuses, reported], [[400, 400], []]);
+});
+
+Deno.test("a body past maxBodySize is the fault of its own request alone", async () => {
+  let failure;
+  const app = async (request) => {
+    failure ??= request.text();
+    return new Response(await failure);
+  };
+  const guarded = errorHandler()(app);
+  const handlers = [
+    app,
+    guarded,
+    (request) => guarded(copyRequest(request), { reportError() {} }),
+    (request, info) => guarded(new Request(request), info),
+  ];
+  for (const handler of handlers) {
+    failure = undefined;
+    await using site = await startServer(handler, {
+      limits: { maxBodySize: 10 },
+    });
+    const statuses = [];
+    for (const size of [11, 1]) {
+      const body = ReadableStream.from([new Uint8Array(size)]);
+      const init = { method: "POST", body, duplex: "half" };
+      statuses.push((await settle(fetch(site.url, init))).status);
+    }
+    assertEquals(statuses, [413, 500]);
+  }
 });

@@ -1,8 +1,6 @@
 import { checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { clientFault, reasonPhrase } from "../http/internal.ts";
-import { UrlError } from "../url/errors.ts";
-import { inputFault } from "../url/internal.ts";
 import { define, report } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
@@ -73,14 +71,8 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
     if (error instanceof HttpError) {
       return plain(error.status, error.headers, error.message);
     }
-    const fault = clientFault(error, request);
+    const fault = clientFault(error, request, info);
     if (fault) return plain(fault.status, undefined, fault.message);
-    // Text that a handler decodes nearly always comes from its client, by
-    // routes that cannot be traced, such as a field of a JSON body.
-    if (error instanceof UrlError && !isUpstreams(error)) {
-      const status = error.kind === "media-type" ? 415 : 400;
-      return plain(status, undefined, error.message);
-    }
     if (!isDeparture(error, request, info)) report(info, error);
     return plain(500);
   }
@@ -95,10 +87,6 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
       return recover(error, request, info);
     }
   });
-}
-
-function isUpstreams(error: UrlError): boolean {
-  return inputFault(error)?.input instanceof Response;
 }
 
 /** Whether the error only says that the client left, which is not logged. */

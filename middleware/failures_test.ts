@@ -34,7 +34,7 @@ testHosts(
             headers: { "retry-after": "5" },
           });
         })
-        .mount("/url", () => new Response(unescape("%ff")))
+        .mount("/url", ({ url }) => new Response(unescape(url.split("?")[1])))
         .mount("/custom", () => Promise.reject("custom"))
         .run(() => Promise.reject(secret)),
     );
@@ -43,7 +43,7 @@ testHosts(
       [status, text, headers.get("retry-after"), headers.get("content-type")],
       [429, "<b>slow</b>\n", "5", "text/plain;charset=UTF-8"],
     );
-    assertEquals((await settle(host.fetch("/url"))).status, 400);
+    assertEquals((await settle(host.fetch("/url?%ff"))).status, 400);
     assertEquals((await settle(host.fetch("/custom"))).status, 409);
     assertEquals((await settle(host.fetch())).text, "Internal Server Error\n");
     assertEquals([reported, host.errors], [[secret], []]);

@@ -1,6 +1,7 @@
 import { checkFlag, checkNames } from "./_common/options.ts";
 import { ignore } from "../_internal/async.ts";
 import type { Handler } from "../http/handler.ts";
+import { copyRequest } from "../http/take_over.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { normalizePath } from "../url/path.ts";
 import { define } from "./_common/define.ts";
@@ -58,7 +59,9 @@ export function mock(
   const requests: Request[] = [];
   const middleware = define({}, async (request, info, next) => {
     const { method } = request;
-    const copy = carryTrailers(request, request.clone());
+    // On Node, the signal of a bare clone goes deaf at a garbage collection.
+    const clone = copyRequest(request.clone(), { signal: request.signal });
+    const copy = carryTrailers(request, clone);
     if (requests.push(copy) > MAX_REQUESTS) {
       requests.shift()!.body?.cancel().catch(ignore);
     }

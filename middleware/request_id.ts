@@ -1,7 +1,7 @@
 import { checkFlag, checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
+import { hidden } from "../http/internal.ts";
 import { after, define, isServed } from "./_common/define.ts";
-import { hidden } from "./_common/hidden.ts";
 import {
   editHeaders,
   editRequest,

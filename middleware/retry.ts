@@ -102,7 +102,7 @@ export function retry(options: RetryOptions = {}): Middleware {
       try {
         const attempt = body === null
           ? request
-          : editRequest(request, { body });
+          : editRequest(request, { body }, { kept: { body: true } });
         const response = await next(attempt, info);
         const { status, headers } = response;
         if (last || !idempotent || !statuses.includes(status)) return response;

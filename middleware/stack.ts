@@ -1,6 +1,6 @@
 import { ignore } from "../_internal/async.ts";
 import { IS_DENO } from "../_runtime/host.ts";
-import { isFixed } from "../http/internal.ts";
+import { hidden, isFixed, newRequest } from "../http/internal.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import {
   checked,
@@ -13,6 +13,7 @@ import {
   promising,
 } from "./_common/define.ts";
 import {
+  bodyOf,
   editRequest,
   editServedRequest,
   givenBodies,
@@ -141,12 +142,17 @@ export function stack(): Stack {
         : target ?? ((request, init) => fetch(request, init));
       const { handler, closer } = build(
         builders,
-        (request, info) => send(request, sendOptions(request, info) as Init),
+        async (request, info) =>
+          holding(
+            request,
+            await send(request, sendOptions(request, info) as Init),
+          ),
       );
       const call: Fetch<Init> = async (input, init) => {
         const request = await toRequest(input, init);
         request.signal.throwIfAborted();
-        return await handler(request, outgoingInfo(otherOptions(init)));
+        const info = outgoingInfo(otherOptions(init));
+        return holding(request, await handler(request, info));
       };
       return Object.assign(call, closer);
     },
@@ -245,7 +251,8 @@ function mountBuilder(
       return handler(editServedRequest(request, { url: url.href }), info);
     }
     if (!isNativeUpgrade(request)) {
-      return handler(editRequest(request, { url }), info);
+      const kept = { url: true };
+      return handler(editRequest(request, { url }, { kept }), info);
     }
     // `Deno.upgradeWebSocket` takes no copy, so the original gets the new URL.
     Object.defineProperty(request, "url", {
@@ -297,7 +304,7 @@ async function toRequest(
 ): Promise<Request> {
   const request = input instanceof Request
     ? editRequest(input, init)
-    : new Request(input, { duplex: "half", ...init } as RequestInit);
+    : newRequest(input, { duplex: "half", ...init } as RequestInit);
   // Inside a request a blob looks like a stream, which has no length or retry.
   // On Bun every body does. On Deno, asking would cost a string its length.
   const { body } = init ?? {};
@@ -307,6 +314,22 @@ async function toRequest(
   return looksStreamed
     ? editRequest(request, { body: await request.bytes() })
     : request;
+}
+
+const held = hidden<object[]>();
+
+/**
+ * Lets an abort reach a streamed body whose reader is all that the caller keeps.
+ * For that, Node's `fetch` needs its request to stay alive, and Deno's its
+ * response. Node's response must not: it is cancelled when it is collected.
+ */
+function holding(request: Request, response: Response): Response {
+  const body = response instanceof Response && bodyOf(response);
+  if (body instanceof ReadableStream) {
+    const needed = IS_DENO ? [request, response] : [request];
+    held.set(body, [...held.get(body) ?? [], ...needed]);
+  }
+  return response;
 }
 
 /** The second argument for the wrapped `fetch`. */

@@ -93,9 +93,7 @@ export function timeout(options: TimeoutOptions = {}): Middleware {
       ? editServedRequest(request, { signal })
       : native
       ? request
-      : editRequest(request, {
-        signal: AbortSignal.any([request.signal, signal()]),
-      });
+      : editRequest(request, {}, { signal: signal() });
     const deadline = performance.now() + duration;
     const answer = next(inner, info);
     if (answer instanceof Response) return answer;

@@ -99,16 +99,16 @@ export function unescape(
  * ```
  */
 export function unescapePath(path: string, options?: CharsetOptions): string {
-  if (options?.charset === undefined) {
-    try {
+  try {
+    if (options?.charset === undefined) {
       return unescape(path.replace(/%(?=2f|5c)/gi, "%25"));
-    } catch (error) {
-      throw blame(error, path);
     }
+    // In Shift_JIS, %5C can be half of a character, so only decoding can tell.
+    return path.replace(
+      /[^/\\]+/g,
+      (segment) => unescape(segment, options).replace(/[/\\]/g, escape),
+    );
+  } catch (error) {
+    throw blame(error, path);
   }
-  // In Shift_JIS, %5C can be half of a character, so only decoding can tell.
-  return path.replace(
-    /[^/\\]+/g,
-    (segment) => unescape(segment, options).replace(/[/\\]/g, escape),
-  );
 }

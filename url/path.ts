@@ -89,7 +89,11 @@ export function toLocalPath(
   const names: string[] = [];
   let name = "";
   for (const segment of path.split("/")) {
-    name = unescape(segment, { charset });
+    try {
+      name = unescape(segment, { charset });
+    } catch (error) {
+      throw blame(error, path);
+    }
     if (name === "" || name === ".") continue;
     if (name === "..") {
       if (names.pop() === undefined) throw refuse("it leaves the directory");

@@ -1,13 +1,17 @@
 /**
  * Tells a client's fault from the server's. The class of an error is not
  * enough, since an upstream's response and the server's own data raise the same
- * classes. An error is the client's only if it can be traced to its request.
+ * classes. An error is the client's only if it can be traced to its request,
+ * since the client is shown its message.
  *
  * @module
  */
 import { type Input, inputFault } from "../../url/internal.ts";
 import { BodySizeError } from "../_exchange/body_size_error.ts";
 import { InterruptedError, ProtocolError } from "../errors.ts";
+import type { HandlerInfo } from "../handler.ts";
+import { familyOf, hasOriginalBody, latestCopyOf } from "./copies.ts";
+import { hidden } from "./hidden.ts";
 
 /** The answer to a client's fault. */
 export interface ClientFault {
@@ -20,14 +24,17 @@ export interface ClientFault {
 /** How far down a chain of `cause`s to look. A chain may be a circle. */
 const MAX_CAUSES = 4;
 
-const copies = new WeakMap<Request, Request>();
+/** By a request's family, and by its info: middleware may pass on only one. */
+const exchanges = hidden<object>();
 
-/**
- * Notes that middleware passed on a copy in place of a request. That also keeps
- * the copy alive: a signal holds those that follow it only weakly.
- */
-export function noteCopy(request: Request, copy: Request): void {
-  copies.set(request, copy);
+/** Records the exchange of a request whose body may raise a `BodySizeError`. */
+export function noteExchange(
+  exchange: object,
+  request: Request,
+  info: HandlerInfo,
+): void {
+  exchanges.set(familyOf(request), exchange);
+  exchanges.set(info, exchange);
 }
 
 /**
@@ -37,10 +44,11 @@ export function noteCopy(request: Request, copy: Request): void {
 export function clientFault(
   error: unknown,
   request: Request,
+  info?: HandlerInfo,
 ): ClientFault | undefined {
   const fault = inputFault(error);
   try {
-    if (fault === undefined) return brokenBody(error, request);
+    if (fault === undefined) return brokenBody(error, request, info);
     if (!cameFrom(request, fault.input)) return undefined;
     return { status: fault.status, message: (error as Error).message };
   } catch {
@@ -50,20 +58,38 @@ export function clientFault(
 }
 
 function cameFrom(request: Request, input: Input): boolean {
-  if (input instanceof Request) return true;
-  const copy = copies.get(request);
-  if (copy !== undefined && cameFrom(copy, input)) return true;
-  if (typeof input !== "string") return input === request.body;
-  // `URL` escapes some characters that the client may have sent bare.
-  const { url, headers } = request;
-  if (url.includes(input) || URL.parse(url)?.href.includes(input)) return true;
-  // The result of `request.text()` is known only by its length.
-  return request.bodyUsed && headers.get("content-length") ===
-      String(new TextEncoder().encode(input).length);
+  const family = familyOf(request);
+  if (typeof input === "string") {
+    return family.urls.some((url) => partsOf(url).includes(input));
+  }
+  if (input instanceof Request) {
+    return familyOf(input) === family && hasOriginalBody(input);
+  }
+  let copy: Request | undefined = request;
+  for (; copy && hasOriginalBody(copy); copy = latestCopyOf(copy)) {
+    if (copy.body === input) return true;
+  }
+  return false;
+}
+
+/**
+ * A URL's whole path and whole query, as the client wrote them and as `URL`
+ * does. A string has no identity, so nothing less shows where it came from.
+ */
+function partsOf(url: string): string[] {
+  return [url, URL.parse(url)?.href ?? url].flatMap((text) => {
+    const [, path, query = ""] = /^[^/]*(?:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/
+      .exec(text)!;
+    return [path, query, query.slice(1)];
+  });
 }
 
 /** `serve` aborts the signal with the exchange's error as the reason's cause. */
-function brokenBody(error: unknown, request: Request): ClientFault | undefined {
+function brokenBody(
+  error: unknown,
+  request: Request,
+  info: HandlerInfo | undefined,
+): ClientFault | undefined {
   // A proxy's `fetch` wraps the failure of the body that it was forwarding.
   for (let depth = 0; depth <= MAX_CAUSES && error instanceof Error; depth++) {
     if (error instanceof BodySizeError) {

@@ -8,7 +8,11 @@ import { ignore } from "../../_internal/async.ts";
 import { splitTokens, toFields } from "../../http/fields.ts";
 import {
   correctCoding,
+  type Derivation,
+  deriveRequest,
   getTrailerSource,
+  type Hidden,
+  hidden,
   isFetched,
   isFixed,
   messages,
@@ -17,9 +21,8 @@ import {
   responseFields,
   type WholeBody,
 } from "../../http/internal.ts";
-import { canTakeOver, copyRequest } from "../../http/take_over.ts";
+import { canTakeOver } from "../../http/take_over.ts";
 import { carryTrailers } from "../../http/trailers.ts";
-import { type Hidden, hidden } from "./hidden.ts";
 
 /** A body, with `Uint8Array`s of any backing. */
 type Body = ReadableStream<Uint8Array> | WholeBody;
@@ -139,44 +142,56 @@ export function isNativeUpgrade(request: Request): boolean {
 /** `copyRequest`, for a copy that goes on to the next handler. */
 export function editRequest(
   request: Request,
-  init?: RequestInit & { url?: string | URL },
+  init: RequestInit & { url?: string | URL } = {},
+  derivation?: Derivation,
 ): Request {
-  const copy = copyRequest(request, init);
-  noteCopy(request, copy);
-  const body = init?.body ?? givenBodies.get(request);
+  const copy = deriveRequest(request, init, derivation);
+  const body = init.body ?? givenBodies.get(request);
   if (body instanceof Uint8Array) {
     givenBodies.set(copy, body as Uint8Array<ArrayBuffer>);
   }
   return copy;
 }
 
+/** How {@linkcode editServedRequest} changes a request. */
+interface ServedEdit {
+  /** The same URL without a prefix of its path. */
+  url?: string;
+  /** Gives a second reason to abort. */
+  signal?: () => AbortSignal;
+}
+
 /**
- * A copy of a request from Tercel's `serve`, with another URL or a second reason
- * to abort. The common GET is copied lazily, and makes no signal until asked.
+ * A copy of a request from Tercel's `serve`. The common GET is copied lazily,
+ * and makes no signal until asked.
  */
 export function editServedRequest(
   request: Request,
-  { url, signal }: { url?: string; signal?: () => AbortSignal },
+  { url, signal }: ServedEdit,
 ): Request {
-  const signals = () => signal ? [request.signal, signal()] : [request.signal];
+  const kept = { body: true, url: url !== undefined };
   const { method, headers } = request;
   if (method !== "GET" || canTakeOver(request)) {
-    const init = signal && { signal: AbortSignal.any(signals()) };
-    return editRequest(request, { url, ...init });
+    return editRequest(request, { url }, { kept, signal: signal?.() });
   }
-  return messages.makeRequest({
+  const copy = messages.makeRequest({
     method,
     url: () => url ?? request.url,
     fields: () => toFields(headers) as [string, string][],
     field: (name) => headers.get(name),
     body: () => null,
     watch(abort) {
-      for (const source of signals()) {
-        if (source.aborted) abort(source.reason);
-        else source.addEventListener("abort", () => abort(source.reason));
+      for (const source of [request.signal, ...signal ? [signal()] : []]) {
+        if (source.aborted) return abort(source.reason);
+        source.addEventListener("abort", () => {
+          // Naming the copy keeps it alive, and on Node its signal needs that.
+          if (!copy.signal.aborted) abort(source.reason);
+        });
       }
     },
   });
+  noteCopy(request, copy, kept);
+  return copy;
 }
 
 /**

@@ -1,0 +1,67 @@
+/**
+ * The one place where Tercel makes a request from another, or from a signal.
+ *
+ * @module
+ */
+import { IS_DENO } from "../../_runtime/host.ts";
+import { getTrailerSource } from "./bodies.ts";
+import { type Kept, noteCopy } from "./copies.ts";
+import { type Enter, NEEDS_RELAY, Relay } from "./relay.ts";
+import { takeOverOffers } from "./take_over_store.ts";
+import { trailerSources } from "./trailer_store.ts";
+
+/** What Tercel's own code may ask of a copy, beyond a `RequestInit`. */
+export interface Derivation {
+  readonly kept?: Kept;
+  /** A second reason to abort. */
+  readonly signal?: AbortSignal;
+  /** The context in which the copy's abort listeners run. */
+  readonly enter?: Enter;
+}
+
+/** `copyRequest`, with a {@linkcode Derivation}. */
+export function deriveRequest(
+  request: Request,
+  { url, ...init }: RequestInit & { url?: string | URL },
+  { kept, signal, enter }: Derivation = {},
+): Request {
+  const trailers = getTrailerSource(request);
+  // On Deno, passing the body by name keeps a string or bytes from becoming a
+  // stream. Elsewhere it would do the opposite.
+  const body = IS_DENO ? request.body : undefined;
+  const options = { body, duplex: "half", ...init };
+  const inherits = init.signal === undefined;
+  let relay: Relay | undefined;
+  if (NEEDS_RELAY || signal || enter) {
+    const sources = [inherits ? request.signal : init.signal, signal]
+      .filter((source) => source instanceof AbortSignal);
+    if (sources.length > 0) {
+      if (NEEDS_RELAY || enter) relay = new Relay(sources, enter);
+      options.signal = relay?.signal ?? AbortSignal.any(sources);
+    }
+  }
+  const changed = new Request(request, options);
+  const copy = url === undefined ? changed : new Request(url, changed);
+  relay?.attach(copy, changed, ...inherits ? [request] : []);
+  const sameBody = init.body === undefined || init.body === null ||
+    init.body === request.body;
+  noteCopy(request, copy, { body: sameBody, ...kept });
+  const offer = takeOverOffers.get(request);
+  if (offer !== undefined) takeOverOffers.set(copy, offer);
+  if (trailers !== undefined) {
+    trailerSources.set(copy, trailers);
+    if (copy.body) trailerSources.set(copy.body, trailers);
+  }
+  return copy;
+}
+
+/** `new Request(url, init)`, with a signal that a collection cannot cut off. */
+export function newRequest(url: string | URL, init: RequestInit): Request {
+  if (!NEEDS_RELAY || !(init.signal instanceof AbortSignal)) {
+    return new Request(url, init);
+  }
+  const relay = new Relay([init.signal]);
+  const request = new Request(url, { ...init, signal: relay.signal });
+  relay.attach(request);
+  return request;
+}
