@@ -13,6 +13,7 @@ import {
   BodySizeError,
   clientFault,
   messages,
+  noteExchange,
   opensTunnel,
   refusal,
   type TakeOverOffer,
@@ -114,7 +115,7 @@ export class Call implements FailureListener {
     if (maxBodySize === Infinity) return false;
     const declared = getField(this.#exchange.request.fields, "content-length");
     if (!declared || parseContentLength(declared) <= maxBodySize) return false;
-    this.#refuse(413, new BodySizeError(maxBodySize).message);
+    this.#refuse(413, new BodySizeError(maxBodySize, this.#exchange).message);
     return true;
   }
 
@@ -129,6 +130,10 @@ export class Call implements FailureListener {
       if (!(error instanceof ProtocolError)) throw error;
       this.#refuse(error.status, error.message);
       return false;
+    }
+    const { maxBodySize } = this.#peer.site.limits;
+    if (exchange.hasBody && maxBodySize !== Infinity) {
+      noteExchange(exchange, this.#request, this.#info);
     }
     if (upgrade !== undefined) {
       this.#offer = {

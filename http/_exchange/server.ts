@@ -172,7 +172,7 @@ export class ServerExchangeState extends ExchangeState
     if (
       this.#bodySize > this.#maxBodySize && !this.discarding &&
       !asksForTunnel(this.request)
-    ) this.refuseBody(new BodySizeError(this.#maxBodySize));
+    ) this.refuseBody(new BodySizeError(this.#maxBodySize, this));
     super.receiveData(bytes);
   }
 

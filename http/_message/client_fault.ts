@@ -93,6 +93,9 @@ function brokenBody(
   // A proxy's `fetch` wraps the failure of the body that it was forwarding.
   for (let depth = 0; depth <= MAX_CAUSES && error instanceof Error; depth++) {
     if (error instanceof BodySizeError) {
+      const exchange = exchanges.get(familyOf(request)) ??
+        (info && exchanges.get(info));
+      if (!error.isOf(exchange)) return undefined;
       return { status: 413, message: error.message };
     }
     const status = statusOf(error);
