@@ -2,6 +2,7 @@ import { checkOptions, type Guards } from "./_common/options.ts";
 import { decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { define } from "./_common/define.ts";
+import { identifyBy, tellCaches } from "./_common/identity.ts";
 import { plain } from "./_common/messages.ts";
 import { checkHeaderName } from "./_common/names.ts";
 import { checkLogin, checkToken, matcher } from "./_common/secrets.ts";
@@ -65,6 +66,7 @@ export function apiKey(options: ApiKeyOptions): Middleware {
   const keys = checkTokens(options.keys, "an API key");
   const challenge = `ApiKey ${realm(options)}, header="${header}"`;
   return guard(options, verifier(options, keys, "keys", String), {
+    header,
     read: (headers) => headers.get(header) || undefined,
     challenge: () => challenge,
   });
@@ -137,6 +139,8 @@ function checkAuthOptions(
 }
 
 interface Scheme<Credential> {
+  /** The header that `read` looks at, unless it is `authorization`. */
+  readonly header?: string;
   read(headers: Headers): Credential | undefined;
   challenge(tried: boolean): string;
 }
@@ -147,6 +151,8 @@ function guard<Credential>(
   scheme: Scheme<Credential>,
 ): Middleware {
   return define(options, (request, info, next) => {
+    tellCaches("guarded");
+    if (scheme.header !== undefined) identifyBy(request, scheme.header);
     const credential = scheme.read(request.headers);
     const tried = credential !== undefined;
     const decide = (verdict: boolean) =>

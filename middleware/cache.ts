@@ -16,7 +16,9 @@ export interface CacheOptions extends PathOptions {
   maxEntries?: number;
   /**
    * Follows the rules for a cache that serves many users, as a proxy's does:
-   * `private`, `s-maxage` and `proxy-revalidate`. Default `false`.
+   * `private`, `s-maxage` and `proxy-revalidate`. Default `true` around a
+   * handler. Around `fetch` it is `false`, but a `private` response is then
+   * used again only for a request with the same headers.
    */
   shared?: boolean;
   /**
@@ -41,7 +43,8 @@ export interface CacheMiddleware extends Middleware {
  * Keeps responses to GET as RFC 9111 allows, revalidates them, and answers
  * conditional and range requests from them. It obeys `stale-while-revalidate`
  * and `stale-if-error`, and concurrent misses share one request. A response is
- * stored as it is read, so one that is not read to its end is not kept.
+ * stored as it is read, so one that is not read to its end is not kept. Nor is
+ * one that came through authentication, so put the cache inside that.
  *
  * @throws {RangeError} If a size or duration is negative or no number.
  * @throws {TypeError} If the name of a limit, or of `shared`, is misspelt.
@@ -64,7 +67,7 @@ export function cache(options: CacheOptions = {}): CacheMiddleware {
     maxEntrySize: checkCount(options.maxEntrySize ?? 2 ** 21, "maxEntrySize"),
     maxEntries: checkCount(options.maxEntries ?? 4096, "maxEntries"),
     joinTimeout: checkDuration(options.joinTimeout ?? 5000, "joinTimeout"),
-    shared: checkFlag(options.shared, "shared") ?? false,
+    shared: checkFlag(options.shared, "shared") ?? undefined,
     heuristic: checkFlag(options.heuristic, "heuristic") ?? false,
   });
   const clear = (): void => instance.clear();

@@ -1,8 +1,10 @@
 import { Buffer } from "node:buffer";
 import { checkNames } from "./_common/options.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
+import { newRequest } from "../http/internal.ts";
 import { escapeByte } from "../url/internal.ts";
 import { define } from "./_common/define.ts";
+import { identifyBy, tellCaches } from "./_common/identity.ts";
 import {
   discard,
   editRequest,
@@ -63,6 +65,7 @@ export function credentials(options: CredentialsOptions): Middleware {
     options.header ??
       (options.apiKey === undefined ? "authorization" : "x-api-key"),
   );
+  const mayDiffer = typeof (options.bearer ?? options.apiKey) === "function";
 
   async function send(
     request: Request,
@@ -70,7 +73,9 @@ export function credentials(options: CredentialsOptions): Middleware {
     info: HandlerInfo,
     next: Handler,
   ): Promise<Response> {
-    const copy = editRequest(request, init);
+    const copy = editRequest(request, init, { kept: { body: true } });
+    tellCaches(mayDiffer ? "guarded" : "signed");
+    identifyBy(copy, header);
     if (!copy.headers.has(header)) copy.headers.set(header, await value(copy));
     return await next(copy, info);
   }
@@ -169,5 +174,5 @@ function redirect(
     for (const name of OF_BODY) headers.delete(name);
   }
   const { signal, cache } = request;
-  return new Request(url, { method, headers, body, signal, cache });
+  return newRequest(url, { method, headers, body, signal, cache });
 }

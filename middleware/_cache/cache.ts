@@ -7,13 +7,18 @@
  * response streams to the caller, and is stored when its body ends. Any method
  * that can change a resource drops its entries, with those still on their way.
  *
+ * A hit skips every layer inside the cache. So a response that came through a
+ * guard is never stored, and an entry answers only where it was stored.
+ *
  * @module
  */
 import { abortable, startTimer } from "../../_internal/async.ts";
 import { toFields } from "../../http/fields.ts";
 import type { Handler, HandlerInfo } from "../../http/handler.ts";
+import { identityHeaders, newRequest } from "../../http/internal.ts";
 import { readTrailers } from "../../http/trailers.ts";
 import { isOutgoing, report } from "../_common/define.ts";
+import { type Passage, trace } from "../_common/identity.ts";
 import {
   declaredLength,
   discard,
@@ -22,6 +27,7 @@ import {
 } from "../_common/messages.ts";
 import { checkPreconditions } from "../_common/preconditions.ts";
 import { HttpError } from "../error_handler.ts";
+import { cacheControl } from "./control.ts";
 import {
   answer,
   confirms,
@@ -32,10 +38,20 @@ import {
 import { type Flight, Flights } from "./flights.ts";
 import { record } from "./recording.ts";
 import * as rules from "./rules.ts";
-import { CacheStore, type Entry, type Ticket, variantOf } from "./store.ts";
+import {
+  ALL_HEADERS,
+  type Asker,
+  CacheStore,
+  type Entry,
+  type Ticket,
+  variantOf,
+} from "./store.ts";
 
 /** The options of `cache`, checked. */
-export interface CacheSettings extends rules.Policy {
+export interface CacheSettings {
+  /** Without it, each request decides. */
+  readonly shared: boolean | undefined;
+  readonly heuristic: boolean;
   readonly maxSize: number;
   readonly maxEntrySize: number;
   readonly maxEntries: number;
@@ -46,6 +62,10 @@ export interface CacheSettings extends rules.Policy {
 interface Lookup {
   readonly url: string;
   readonly request: Request;
+  readonly asker: Asker;
+  /** The headers that outer layers say who calls by. */
+  readonly identity: readonly string[];
+  readonly policy: rules.Policy;
   readonly directives: rules.Directives;
   readonly info: HandlerInfo;
   readonly next: Handler;
@@ -54,10 +74,10 @@ interface Lookup {
 }
 
 /** A request to the origin. */
-interface Fetching {
-  readonly url: string;
-  /** A copy, since an inner layer may change the request's own. */
-  readonly asked: Headers;
+interface Fetching extends Lookup {
+  /** With a copy of the headers, since an inner layer may change the request's own. */
+  readonly asker: Asker;
+  readonly passage: Passage;
   readonly ticket: Ticket;
   readonly flight: Flight;
 }
@@ -81,6 +101,9 @@ export class Cache {
   readonly #flights = new Flights();
   /** The background refreshes, by the entry that each will replace. */
   readonly #refreshes = new Map<Entry, AbortController>();
+  /** A number for each place where the cache is used, by its next handler. */
+  readonly #places = new WeakMap<Handler, number>();
+  #placeCount = 0;
 
   constructor(settings: CacheSettings) {
     this.#settings = settings;
@@ -100,7 +123,20 @@ export class Cache {
     const bypass = request.method !== "GET" || directives.has("no-store") ||
       BYPASS.some((name) => request.headers.has(name));
     if (bypass) return next(request, info);
-    return this.#read({ url, request, directives, info, next });
+    if (!this.#places.has(next)) this.#places.set(next, ++this.#placeCount);
+    const place = this.#places.get(next)!;
+    const outgoing = isOutgoing(info);
+    const { shared = !outgoing, heuristic } = this.#settings;
+    return this.#read({
+      url,
+      request,
+      asker: { headers: request.headers, place, outgoing },
+      identity: identityHeaders.get(request) ?? [],
+      policy: { shared, heuristic },
+      directives,
+      info,
+      next,
+    });
   }
 
   clear(): void {
@@ -127,27 +163,27 @@ export class Cache {
   }
 
   async #read(lookup: Lookup): Promise<Response> {
-    const { url, request, directives } = lookup;
+    const { url, request, asker, policy, directives } = lookup;
     const { joinTimeout } = this.#settings;
     const mayJoin = joinTimeout > 0 && !rules.demandsValidation(directives);
     for (let joins = 0;; joins++) {
-      const entry = this.#find(url, request);
+      const entry = this.#find(lookup);
       if (entry !== undefined) {
-        const use = rules.usability(entry, directives, this.#settings);
+        const use = rules.usability(entry, directives, policy);
         if (use === "while-revalidating") this.#refresh(lookup, entry);
         if (use !== "unusable") return answer(entry, request.headers);
       }
       if (directives.has("only-if-cached")) return plain(504);
-      const key = this.#store.keyOf(url, request.headers);
+      const key = this.#store.keyOf(url, asker);
       const flight = mayJoin && joins < MAX_JOINS && this.#flights.get(key);
       if (!flight) return await this.#fetch(lookup, entry, key);
       await flight.wait(request.signal, joinTimeout);
     }
   }
 
-  #find(url: string, request: Request): Entry | undefined {
+  #find({ url, request, asker }: Lookup): Entry | undefined {
     if (request.cache === "reload") return undefined;
-    const entry = this.#store.get(url, request.headers);
+    const entry = this.#store.get(url, asker);
     // A stored redirect is of no use to a caller who wants it followed.
     const followed = entry && request.redirect !== "manual" &&
       isRedirect(entry);
@@ -164,10 +200,11 @@ export class Cache {
     refreshes.set(stale, controller);
     const timer = startTimer(() => controller.abort(), REFRESH_TIMEOUT);
     try {
-      const { url, request: { headers, redirect } } = lookup;
-      const request = new Request(url, { headers, redirect, signal });
+      const { url, asker, request: { headers, redirect } } = lookup;
+      const request = newRequest(url, { headers, redirect, signal });
+      identityHeaders.set(request, lookup.identity);
       for (const name of NARROWING) request.headers.delete(name);
-      const key = this.#store.keyOf(url, headers);
+      const key = this.#store.keyOf(url, asker);
       const background = { ...lookup, request, background: true };
       await abortable(
         this.#fetch(background, stale, key).then(discard),
@@ -187,40 +224,44 @@ export class Cache {
     stale: Entry | undefined,
     key: string,
   ): Promise<Response> {
-    const { url, request, directives, info } = lookup;
+    const { url, request, policy, directives, info } = lookup;
     // A 206 or a 304 would leave nothing for those who waited.
     const leads = stale !== undefined ||
       !NARROWING.some((name) => request.headers.has(name));
     const flight = this.#flights.start(key, url, leads);
+    const asker = { ...lookup.asker, headers: new Headers(request.headers) };
+    const passage = { guarded: false, signed: false };
+    const ticket = this.#store.ticket();
+    const fetching = { ...lookup, asker, passage, ticket, flight };
     // Looked up again, since a write may have dropped the entry meanwhile.
     const canFallBack = (): boolean =>
-      stale !== undefined && this.#store.has(stale) &&
-      (lookup.background ||
-        rules.isUsableOnError(stale, directives, this.#settings));
+      stale !== undefined && this.#store.has(stale) && !passage.guarded &&
+      (lookup.background || rules.isUsableOnError(stale, directives, policy));
     try {
-      return await this.#ask(lookup, stale, flight, canFallBack);
+      return await this.#ask(fetching, stale, canFallBack);
     } catch (error) {
       flight.end("failed");
       const refusal = error instanceof HttpError && error.status < 500;
-      if (refusal) this.#store.forget(url, request.headers);
+      if (refusal) this.#store.forget(url, asker);
       if (!canFallBack() || request.signal.aborted) throw error;
       reportHidden(info, error);
-      return answer(stale!, request.headers);
+      return answer(stale!, asker.headers);
     }
   }
 
   async #ask(
-    lookup: Lookup,
+    fetching: Fetching,
     stale: Entry | undefined,
-    flight: Flight,
     canFallBack: () => boolean,
   ): Promise<Response> {
-    const { url, request, info, next } = lookup;
-    const asked = new Headers(request.headers);
-    const fetching = { url, asked, flight, ticket: this.#store.ticket() };
+    const { url, request, asker, passage, flight, info, next } = fetching;
+    const asked = asker.headers;
     const sent = Date.now();
     const validation = stale && validationOf(stale, request);
-    const response = await next(validation ?? request, info);
+    const response = await trace(
+      passage,
+      () => next(validation ?? request, info),
+    );
     const { status, headers } = response;
     const born = rules.birth(headers, sent);
 
@@ -230,18 +271,18 @@ export class Cache {
       return answer(stale!, asked);
     }
     // During a refresh, the stale entry keeps answering until its successor is whole.
-    const refreshing = lookup.background && status === 200;
-    if (status < 500 && !refreshing) this.#store.forget(url, asked);
+    const refreshing = fetching.background && status === 200;
+    if (status < 500 && !refreshing) this.#store.forget(url, asker);
     if (validation && status === 304) {
       discard(response);
       return confirms(response, stale)
         ? this.#renew(fetching, stale, headers, born)
-        : await this.#ask(lookup, undefined, flight, canFallBack);
+        : await this.#ask(fetching, undefined, canFallBack);
     }
     // The caller's own conditions were not sent, so they are checked here.
     const unchanged = validation && status === 200 &&
       checkPreconditions(asked, headers);
-    if (!unchanged) return await this.#keep(fetching, response, born, lookup);
+    if (!unchanged) return await this.#keep(fetching, response, born);
     discard(response);
     flight.end("failed");
     return unchanged;
@@ -254,13 +295,13 @@ export class Cache {
     update: Headers,
     born: number,
   ): Response {
-    const { asked, flight } = fetching;
+    const { asker, flight } = fetching;
     const headers = refreshedHeaders(stale.headers, update);
     const entry = { ...stale, headers, born };
-    if (rules.isStorable(asked, entry, this.#settings)) {
+    if (isStorable(fetching, entry)) {
       this.#put(fetching, entry);
     } else flight.end("unshareable");
-    const response = answer(entry, asked);
+    const response = answer(entry, asker.headers);
     for (const cookie of update.getSetCookie()) {
       response.headers.append("set-cookie", cookie);
     }
@@ -272,19 +313,18 @@ export class Cache {
     fetching: Fetching,
     response: Response,
     born: number,
-    { background, request }: Lookup,
   ): Promise<Response> {
-    const { url, asked, flight } = fetching;
+    const { url, request, asker, policy, flight, background } = fetching;
     const { maxEntrySize } = this.#settings;
     const { status, statusText } = response;
     const head = { status, headers: response.headers, born };
     const giveUp = (): void => {
-      if (background) this.#store.forget(url, asked);
+      if (background) this.#store.forget(url, asker);
       flight.end("unshareable");
     };
     if (
       // What came from another URL is not stored under this one.
-      response.redirected || !rules.isStorable(asked, head, this.#settings) ||
+      response.redirected || !isStorable(fetching, head) ||
       (declaredLength(head.headers) ?? 0) > maxEntrySize
     ) {
       const passing = [206, 304, 412, 416].includes(status) || status >= 500;
@@ -292,7 +332,7 @@ export class Cache {
       else giveUp();
       return response;
     }
-    if (!this.#isShareable(head)) flight.end("unshareable");
+    if (!isShareable(head, policy)) flight.end("unshareable");
     const put = (body: Uint8Array | null, trailers?: Headers): void =>
       this.#put(fetching, {
         url,
@@ -320,16 +360,32 @@ export class Cache {
     return passed;
   }
 
-  #put({ asked, ticket, flight }: Fetching, content: Omit<Entry, "variant">) {
-    const entry = { ...content, variant: variantOf(content.headers, asked) };
-    this.#store.put(entry, asked, ticket);
-    flight.end(this.#isShareable(entry) ? "stored" : "unshareable");
+  #put(fetching: Fetching, content: Omit<Entry, "variant" | "place">): void {
+    const { asker, passage, policy, ticket, flight } = fetching;
+    // A handler may be calling for a visitor, whom any header could name.
+    const personal = this.#settings.shared === undefined &&
+      cacheControl(content.headers).has("private");
+    const more = personal ? [ALL_HEADERS] : fetching.identity;
+    const entry = {
+      ...content,
+      variant: variantOf(content.headers, asker.headers, more),
+      place: asker.outgoing && !passage.signed ? undefined : asker.place,
+    };
+    this.#store.put(entry, asker, ticket);
+    flight.end(isShareable(entry, policy) ? "stored" : "unshareable");
   }
+}
 
-  /** Whether a new response could answer others without a validation. */
-  #isShareable(head: rules.Head): boolean {
-    return rules.usability(head, NO_DIRECTIVES, this.#settings) !== "unusable";
-  }
+function isStorable(
+  { asker, passage, policy }: Fetching,
+  head: rules.Head,
+): boolean {
+  return !passage.guarded && rules.isStorable(asker.headers, head, policy);
+}
+
+/** Whether a new response could answer others without a validation. */
+function isShareable(head: rules.Head, policy: rules.Policy): boolean {
+  return rules.usability(head, NO_DIRECTIVES, policy) !== "unusable";
 }
 
 /** A server reports a failure that the cache covered up. A client has no log. */

@@ -7,6 +7,8 @@ export interface Entry {
   readonly url: string;
   /** The request headers that chose it, with `null` for those that were absent. */
   readonly variant: readonly (readonly [string, string | null])[];
+  /** The one place that may use it. Without one, any around `fetch` may. */
+  readonly place: number | undefined;
   readonly status: number;
   readonly statusText: string;
   readonly headers: Headers;
@@ -15,6 +17,18 @@ export interface Entry {
   /** When its age was zero, by our clock. */
   readonly born: number;
 }
+
+/** Who looks in the store. */
+export interface Asker {
+  readonly headers: Headers;
+  /** Tells apart the places where one cache is used, since their guards may differ. */
+  readonly place: number;
+  /** Whether that place is around `fetch`. */
+  readonly outgoing: boolean;
+}
+
+/** In a variant, stands for all headers that could say who calls. */
+export const ALL_HEADERS = "*";
 
 /** Says when a request was sent. A later write to its URL outdates its response. */
 export interface Ticket {
@@ -26,6 +40,18 @@ const MAX_VARIANTS = 32;
 const INVALIDATION_SLOTS = 4096;
 /** One user's response is never another's, even if `vary` forgot to say so. */
 const IDENTITY = ["authorization", "cookie", "x-api-key"];
+/** These differ between one caller's requests, and name nobody. */
+const IMPERSONAL = [
+  "cache-control",
+  "if-modified-since",
+  "if-none-match",
+  "if-range",
+  "pragma",
+  "range",
+  "traceparent",
+  "tracestate",
+  "x-request-id",
+];
 /** Lists whose case and spaces mean nothing (RFC 9111 §4.1). */
 const NORMALISED = ["accept-encoding", "accept-language"];
 
@@ -50,8 +76,8 @@ export class CacheStore {
     this.#maxEntries = maxEntries;
   }
 
-  get(url: string, request: Headers): Entry | undefined {
-    const entry = this.#byUrl.get(url)?.find((it) => matches(it, request));
+  get(url: string, asker: Asker): Entry | undefined {
+    const entry = this.#byUrl.get(url)?.find((it) => matches(it, asker));
     if (entry === undefined) return undefined;
     const size = this.#entries.get(entry)!;
     this.#entries.delete(entry);
@@ -64,10 +90,10 @@ export class CacheStore {
   }
 
   /** Equal for requests that would get the same entry, as far as is known. */
-  keyOf(url: string, request: Headers): string {
+  keyOf(url: string, { headers, place, outgoing }: Asker): string {
     const known = this.#byUrl.get(url)?.[0].variant.map(([name]) => name);
-    const values = (known ?? IDENTITY).map((name) => valueOf(request, name));
-    return `${url} ${JSON.stringify(values)}`;
+    const values = (known ?? IDENTITY).map((name) => valueOf(headers, name));
+    return `${outgoing ? "" : place} ${url} ${JSON.stringify(values)}`;
   }
 
   /** To be taken before a request is sent. */
@@ -76,10 +102,10 @@ export class CacheStore {
   }
 
   /** Stores an entry in place of those that its request would have got. */
-  put(entry: Entry, request: Headers, { epoch }: Ticket): void {
+  put(entry: Entry, asker: Asker, { epoch }: Ticket): void {
     const { url } = entry;
     if (epoch < this.#invalidated[hashOf(url) % INVALIDATION_SLOTS]) return;
-    this.forget(url, request);
+    this.forget(url, asker);
     const size = sizeOf(entry);
     if (size > this.#maxSize) return;
     const variants = [entry, ...this.#byUrl.get(url) ?? []];
@@ -96,9 +122,9 @@ export class CacheStore {
   }
 
   /** Drops what this request would get. */
-  forget(url: string, request: Headers): void {
+  forget(url: string, asker: Asker): void {
     for (const entry of this.#byUrl.get(url) ?? []) {
-      if (matches(entry, request)) this.#delete(entry);
+      if (matches(entry, asker)) this.#delete(entry);
     }
   }
 
@@ -125,23 +151,32 @@ export class CacheStore {
   }
 }
 
-/** The request headers that chose a response. */
+/** The request headers that chose a response, and `more` that may have. */
 export function variantOf(
   response: Headers,
   request: Headers,
+  more: readonly string[],
 ): Entry["variant"] {
   const names = splitTokens(response.get("vary")).filter(isToken);
-  return [...IDENTITY, ...names].map((name) => [name, valueOf(request, name)]);
+  return [...new Set([...IDENTITY, ...more, ...names])].map((
+    name,
+  ) => [name, valueOf(request, name)]);
 }
 
 function valueOf(request: Headers, name: string): string | null {
+  if (name === ALL_HEADERS) {
+    return JSON.stringify(
+      [...request].filter(([name]) => !IMPERSONAL.includes(name)),
+    );
+  }
   const value = request.get(name);
   if (value === null || !NORMALISED.includes(name)) return value;
   return value.replace(/[ \t]/g, "").toLowerCase();
 }
 
-function matches({ variant }: Entry, request: Headers): boolean {
-  return variant.every(([name, value]) => valueOf(request, name) === value);
+function matches({ variant, place }: Entry, asker: Asker): boolean {
+  return (place === undefined ? asker.outgoing : place === asker.place) &&
+    variant.every(([name, value]) => valueOf(asker.headers, name) === value);
 }
 
 function sizeOf({ url, variant, headers, body, trailers }: Entry): number {
