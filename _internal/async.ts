@@ -49,16 +49,33 @@ export async function sleep(
   }
 }
 
-/** Calls a user's callback, and logs what it throws instead of passing it on. */
-export function notify<Args extends unknown[]>(
-  callback: ((...args: Args) => void) | undefined,
+/**
+ * Calls a user's callback whose result nobody awaits. What it throws, or later
+ * rejects with, goes to `onFailure`, which must not throw.
+ */
+export function callGuarded<Args extends unknown[]>(
+  callback: ((...args: Args) => unknown) | undefined,
+  onFailure: (error: unknown) => void,
   ...args: Args
 ): void {
   try {
-    callback?.(...args);
+    const result = callback?.(...args) as PromiseLike<unknown> | undefined;
+    if (typeof result?.then === "function") result.then(undefined, onFailure);
   } catch (error) {
-    console.error("A listener's callback threw:", error);
+    onFailure(error);
   }
+}
+
+/** Like {@linkcode callGuarded}, and logs the failure. */
+export function notify<Args extends unknown[]>(
+  callback: ((...args: Args) => unknown) | undefined,
+  ...args: Args
+): void {
+  callGuarded(callback, logFailure, ...args);
+}
+
+function logFailure(error: unknown): void {
+  console.error("A callback failed:", error);
 }
 
 /** Names the step that failed in a system error, and keeps its class. */

@@ -7,9 +7,9 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
 import { IS_DENO } from "../_runtime/host.ts";
+import { withoutContext } from "./context.ts";
 import { Queue } from "./queue.ts";
 
 const TURNS = IS_DENO ? 64 : 2;
@@ -17,20 +17,22 @@ const TURNS = IS_DENO ? 64 : 2;
 const waiting = new Queue<{ due: number; resolve(): void }>();
 let turn = 0;
 
-// Otherwise the loop would hold on to the context of whoever started it.
-const countWithoutContext = AsyncLocalStorage.bind(countTurn);
-
 /**
  * Resolves once what had reached any socket has been given to its reader. On an
  * idle loop that takes well under a millisecond. All callers share the turns.
  */
 export function socketsPolled(): Promise<void> {
-  if (waiting.size === 0) setImmediate(countWithoutContext);
+  if (waiting.size === 0) withoutContext(() => setImmediate(countTurn));
   return new Promise((resolve) => waiting.push({ due: turn + TURNS, resolve }));
+}
+
+/** Like `socketsPolled`, for a connection's work, which has no async context. */
+export function afterPoll(callback: () => void): void {
+  withoutContext(() => socketsPolled().then(callback));
 }
 
 function countTurn(): void {
   turn++;
   while (waiting.first?.due === turn) waiting.shift()!.resolve();
-  if (waiting.size > 0) setImmediate(countWithoutContext);
+  if (waiting.size > 0) setImmediate(countTurn);
 }

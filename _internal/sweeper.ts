@@ -2,13 +2,22 @@
  * Checks the deadlines of many connections with one timer, because a timer for
  * each request would cost as much as parsing it.
  *
+ * Our own code may have held the event loop up while peers kept sending. So each
+ * sweep notes the time, lets the loop deliver what had arrived by then, and only
+ * then judges by that time. Sweeps run in no async context.
+ *
  * @module
  */
 import { setTimerRef } from "../_runtime/host.ts";
+import { withoutContext } from "./context.ts";
+import { socketsPolled } from "./poll.ts";
 
 /** Something with deadlines. */
 export interface Swept {
-  /** Acts on every deadline before `now`, on the `performance.now()` clock. */
+  /**
+   * Acts on every deadline before `now`, on the `performance.now()` clock. That
+   * may be some time ago, so a wait that starts here must read the clock itself.
+   */
   sweep(now: number): void;
 }
 
@@ -29,17 +38,25 @@ export function sweepPeriod(...timeouts: number[]): number {
 
 /** Starts sweeping. The timer does not keep the process alive. */
 export function startSweeping(member: Swept, period: number): void {
-  let group = groups.get(period);
-  if (group === undefined) {
-    const members = new Set<Swept>();
-    const timer = setInterval(() => {
-      const now = performance.now();
-      for (const each of members) each.sweep(now);
-    }, period);
-    setTimerRef(timer, false);
-    groups.set(period, group = { members, timer });
-  }
-  group.members.add(member);
+  (groups.get(period) ?? startGroup(period)).members.add(member);
+}
+
+function startGroup(period: number): Group {
+  const members = new Set<Swept>();
+  let polling = false;
+  const sweep = async () => {
+    if (polling) return;
+    const now = performance.now();
+    polling = true;
+    await socketsPolled();
+    polling = false;
+    for (const member of members) member.sweep(now);
+  };
+  const timer = withoutContext(() => setInterval(sweep, period));
+  setTimerRef(timer, false);
+  const group = { members, timer };
+  groups.set(period, group);
+  return group;
 }
 
 /** Stops sweeping, and the timer with its last member. */

@@ -5,8 +5,8 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
+import { withoutContext } from "./context.ts";
 
 /** An object rather than a function, to save a closure for each request. */
 export interface TurnJob {
@@ -19,19 +19,23 @@ const jobs: (TurnJob | undefined)[] = [];
 let time = 0;
 const SETTLED = Promise.resolve();
 
-// Otherwise every job would inherit the context of whoever queued the first.
-const runWithoutContext = AsyncLocalStorage.bind(runJobs);
-
-/** Queues a job and gives its place. One queued by a job runs in the same turn. */
+/**
+ * Queues a job, to run in no async context, and gives its place. One queued by a
+ * job runs in the same turn.
+ */
 export function atTurnEnd(job: TurnJob): number {
   const place = jobs.push(job) - 1;
-  if (place === 0) setImmediate(runWithoutContext);
+  if (place === 0) withoutContext(scheduleJobs);
   return place;
 }
 
 /** Drops a job if it has yet to run, so that all it holds can be collected. */
 export function cancelJob(job: TurnJob, place: number): void {
   if (jobs[place] === job) jobs[place] = undefined;
+}
+
+function scheduleJobs(): void {
+  setImmediate(runJobs);
 }
 
 function runJobs(): void {

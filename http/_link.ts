@@ -1,6 +1,7 @@
 import { ignore, startTimer, toError } from "../_internal/async.ts";
 import { EMPTY } from "../_internal/bytes.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { withoutContext } from "../_internal/context.ts";
 import {
   createConnection,
   OWN_STEPS,
@@ -9,7 +10,7 @@ import {
   type Steps,
   stepsOf,
 } from "../_internal/create_connection.ts";
-import { socketsPolled } from "../_internal/poll.ts";
+import { afterPoll } from "../_internal/poll.ts";
 import {
   startSweeping,
   stopSweeping,
@@ -60,6 +61,8 @@ export interface LinkOwner {
  *
  * Reads and writes on a busy socket can settle without returning to the event
  * loop, so the link interrupts a long run of either.
+ *
+ * Whichever request set it going, the link calls its owner in no async context.
  */
 export class Link implements TurnJob, Swept {
   readonly connection: Connection;
@@ -133,6 +136,10 @@ export class Link implements TurnJob, Swept {
     // After a failed write, no more can come than the socket already holds.
     const mayPause = this.#state === "open" && !this.#writeFailure;
     if (mayPause && !this.#owner.wantsBytes()) return;
+    withoutContext(this.#startRead, this);
+  }
+
+  #startRead(): void {
     this.#reading = this.#steps.startRead();
     this.#reading.then(this.#onRead, this.#onReadFailure);
   }
@@ -143,7 +150,7 @@ export class Link implements TurnJob, Swept {
    */
   yieldTurn(resume?: () => void): void {
     this.#yielding = true;
-    socketsPolled().then(() => {
+    afterPoll(() => {
       this.#yielding = false;
       this.#readingSince = 0;
       try {
@@ -256,7 +263,7 @@ export class Link implements TurnJob, Swept {
 
   sweep(now: number): void {
     if (this.#writing) {
-      this.#blockedSince ||= now;
+      this.#blockedSince ||= performance.now();
       const own = this.open && !this.#writeFailure;
       const timeout = own && this.#owner.writeTimeout?.() || this.#stallTimeout;
       if (now - this.#blockedSince >= timeout) {
@@ -341,7 +348,7 @@ export class Link implements TurnJob, Swept {
     if (this.#writingSince === -1) this.#writingSince = 0;
     else if (this.#hasWrittenLong()) {
       this.#writingSince = -1;
-      return void socketsPolled().then(this.#onWritten);
+      return afterPoll(this.#onWritten);
     }
     this.#writing = false;
     if (!this.#scheduled) this.#write();

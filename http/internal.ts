@@ -23,6 +23,12 @@ export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed, mayBeFixed } from "./_message/bodies.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
+export {
+  CONTEXT_HOLDER,
+  type ContextHolder,
+  inRequestContext,
+  keepContext,
+} from "./_request_context.ts";
 export { refusal } from "./_refusal.ts";
 export {
   correctCoding,

@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers";
-import { socketsPolled } from "../_internal/poll.ts";
+import { afterPoll } from "../_internal/poll.ts";
 import { TIME_SLICE } from "../http/internal.ts";
 
 /** The clock is read once in this many steps. */
@@ -49,7 +49,7 @@ export class TimeSlice {
     }
     if (now - this.#since < TIME_SLICE) return false;
     this.paused = true;
-    socketsPolled().then(() => {
+    afterPoll(() => {
       this.paused = false;
       this.#resume();
     });

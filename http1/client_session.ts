@@ -196,7 +196,7 @@ export class Http1ClientSession implements ClientSession {
       if (++this.#interims > MAX_INTERIM_RESPONSES) {
         throw new ProtocolError("The server sent too many interim responses");
       }
-      exchange.onInterim?.(event.head);
+      exchange.callBack(exchange.onInterim, event.head);
     }
   }
 

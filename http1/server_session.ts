@@ -18,6 +18,7 @@
  */
 import { toError } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
+import { captureContext } from "../_internal/context.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import {
   closedEarly,
@@ -59,6 +60,8 @@ export class Http1ServerSession implements Session {
   readonly #limits: Limits;
   readonly #wire: ServerWire;
   readonly #onExchange: (exchange: ServerExchange) => void;
+  /** Each exchange starts in the async context in which the session was made. */
+  readonly #context = captureContext();
   readonly #slice = new TimeSlice(() => this.#advance());
   #exchange: ServerExchangeState | undefined;
   /** What we wait for from the peer, and when a sweep first saw that wait. */
@@ -185,7 +188,7 @@ export class Http1ServerSession implements Session {
     try {
       while (this.#link.open) {
         const started = this.#readEvents();
-        if (started !== undefined) this.#onExchange(started);
+        if (started !== undefined) started.callBack(this.#onExchange, started);
         else if (!this.#retire()) break;
       }
       if (this.#link.open) this.#waitForPeer();
@@ -219,6 +222,7 @@ export class Http1ServerSession implements Session {
             this.#limits,
             event.head,
             event.hasBody,
+            this.#context,
           );
         } else if (event.type === "data") {
           chunks++;
@@ -274,7 +278,7 @@ export class Http1ServerSession implements Session {
       if (core.unread < SHORTEST_REQUEST) {
         const { onPeerEnd } = exchange;
         exchange.onPeerEnd = undefined;
-        onPeerEnd?.();
+        exchange.callBack(onPeerEnd, undefined);
       }
       this.#startTimer(PEER_END_GRACE[exchange.responded ? "body" : "head"]);
     } else if (this.#shuttingDown && exchange === undefined) {
@@ -362,7 +366,7 @@ export class Http1ServerSession implements Session {
       : "request";
     if (awaiting !== this.#awaiting) {
       this.#awaiting = awaiting;
-      this.#awaitingSince = now;
+      this.#awaitingSince = performance.now();
     }
     const waited = now - this.#awaitingSince;
     const { headTimeout, idleTimeout, drainTimeout } = this.#limits;

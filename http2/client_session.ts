@@ -197,7 +197,8 @@ export class Http2ClientSession implements ClientSession {
       exchange.receiveResponse(event.head, tunnel && event.head.status < 300);
       if (tunnel && !exchange.switched) exchange.end();
     } else if (event.type === "interim") {
-      this.#driver.exchanges.get(event.streamId)?.onInterim?.(event.head);
+      const exchange = this.#driver.exchanges.get(event.streamId);
+      exchange?.callBack(exchange.onInterim, event.head);
     } else if (event.type === "settings") {
       this.#ready.resolve();
     } else if (event.type === "pong") {

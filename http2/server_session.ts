@@ -1,4 +1,5 @@
 import type { ByteStream } from "../_internal/connection.ts";
+import { captureContext } from "../_internal/context.ts";
 import { InterruptedError } from "../http/errors.ts";
 import type { ServerExchange, Session } from "../http/exchange.ts";
 import { getField, splitTokens } from "../http/fields.ts";
@@ -38,6 +39,8 @@ export class Http2ServerSession implements Session {
   readonly #limits: ResolvedLimits;
   readonly #wire: ServerWire;
   readonly #onExchange: (exchange: ServerExchange) => void;
+  /** Each exchange starts in the async context in which the session was made. */
+  readonly #context = captureContext();
   /** Exchanges from this read, which start once all of it is parsed. */
   #arrived: ServerExchangeState[] = [];
   readonly #admission: Admission;
@@ -167,6 +170,7 @@ export class Http2ServerSession implements Session {
       this.#limits,
       head,
       hasBody,
+      this.#context,
     );
     this.#driver.exchanges.add(exchange);
     this.#arrived.push(exchange);
@@ -185,7 +189,7 @@ export class Http2ServerSession implements Session {
       // No handler starts for a stream that was reset in the same read.
       if (exchange.closed) continue;
       if (this.#admission.admit(exchange, this.#driver.exchanges)) {
-        this.#onExchange(exchange);
+        exchange.callBack(this.#onExchange, exchange);
       } else this.#driver.reset(exchange, ErrorCode.REFUSED_STREAM);
     }
     if (this.#phase === "draining" && this.active === 0) {
@@ -212,7 +216,7 @@ export class Http2ServerSession implements Session {
       }
     }
     if (this.active > 0) return;
-    this.#idleSince ||= now;
+    this.#idleSince ||= performance.now();
     if (now - this.#idleSince >= idleTimeout) this.#warn("max_idle");
   }
 

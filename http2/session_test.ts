@@ -173,14 +173,19 @@ Deno.test("a client that answers pings keeps its connection, and is not sent awa
 Deno.test("any bytes answer a keepalive ping, and pings do not pile up", () => {
   let pings = 0;
   const keepalive = new Keepalive({ sendPing: () => ++pings }, 10);
-  const sweeps = [[99, 0], [100, 0], [110, 0], [111, 105], [205, 105], [
-    215,
-    105,
-  ]];
-  for (const [now, receivedAt] of sweeps) {
-    assert(!keepalive.isDead(now, receivedAt, 100), `${now}`);
-  }
-  assertEquals([keepalive.isDead(216, 105, 100), pings], [true, 1]);
+  const isDead = (now, receivedAt) => {
+    const clock = performance.now;
+    performance.now = () => now;
+    try {
+      return keepalive.isDead(now, receivedAt, 100);
+    } finally {
+      performance.now = clock;
+    }
+  };
+  const sweeps = [[99, 0], [100, 0], [109, 0], [111, 105], [205, 105]];
+  for (const sweep of sweeps) assert(!isDead(...sweep), `${sweep}`);
+  assert(!isDead(214, 105));
+  assertEquals([isDead(215, 105), pings], [true, 1]);
 });
 
 Deno.test("at its maximum age a connection is sent away, and its streams finish", async () => {

@@ -1,6 +1,7 @@
-import { ignore } from "../_internal/async.ts";
+import { callGuarded } from "../_internal/async.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import type { Address } from "../_internal/connection.ts";
-import { messages, tryShortCut } from "../http/internal.ts";
+import { tryShortCut } from "../http/internal.ts";
 import type { ServeHandler, ServeOptions } from "./options.ts";
 
 /** A server's handler and hooks. What they throw never reaches a connection. */
@@ -10,11 +11,6 @@ export class Application {
   readonly shutdownSignal: AbortSignal;
   /** Upgrades and CONNECT tunnels that are open. */
   tunnels = 0;
-  /**
-   * Starts a call in the async context in which `serve` was called. Otherwise a
-   * request could inherit that of the one whose read happened to bring it.
-   */
-  startInContext = messages.captureContext();
 
   constructor(
     handler: ServeHandler,
@@ -24,8 +20,7 @@ export class Application {
     this.handler = handler;
     this.options = options;
     this.shutdownSignal = shutdownSignal;
-    // `register` starts a server before the short cut has passed its self-test.
-    tryShortCut().then(() => this.startInContext = messages.captureContext());
+    tryShortCut();
   }
 
   /** Tells `onError`, and gives its response. Never rejects. */
@@ -46,16 +41,15 @@ export class Application {
 
   /** Tells `onError` of a failure that is too late to answer. */
   report(error: unknown, quiet = false): void {
-    this.recover(error, quiet).then((response) => response?.body?.cancel())
-      .catch(ignore);
+    this.recover(error, quiet).then((response) => cancelSoon(response?.body));
   }
 
   /** Tells `onConnectionError`. */
   reportConnection(error: Error, remoteAddr: Address | undefined): void {
-    try {
-      this.options.onConnectionError?.(error, remoteAddr);
-    } catch (thrown) {
-      this.report(thrown);
-    }
+    const { options } = this;
+    callGuarded(
+      () => options.onConnectionError?.(error, remoteAddr),
+      (thrown) => this.report(thrown),
+    );
   }
 }

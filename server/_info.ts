@@ -7,6 +7,11 @@ import type { ServerExchange } from "../http/exchange.ts";
 import { toFields } from "../http/fields.ts";
 import type { ServeInfo } from "../http/handler.ts";
 import type { HttpVersion } from "../http/head.ts";
+import {
+  CONTEXT_HOLDER,
+  type ContextHolder,
+  type ServerExchangeState,
+} from "../http/internal.ts";
 import type { Application } from "./_application.ts";
 import type { Peer } from "./_peer.ts";
 
@@ -36,6 +41,13 @@ export class RequestInfo implements ServeInfo {
     this.shutdownSignal = application.shutdownSignal;
     this.#application = application;
     this.#exchange = exchange;
+  }
+
+  /** The exchange, or nothing for an object that only inherits from this one. */
+  get [CONTEXT_HOLDER](): ContextHolder | undefined {
+    return #exchange in this
+      ? this.#exchange as ServerExchangeState
+      : undefined;
   }
 
   get completed(): Promise<void> {

@@ -196,9 +196,7 @@ export class RunningServer implements ListeningServer {
 
   #serve(peer: Peer, exchange: ServerExchange): void {
     if (lastReadAt > peer.lastUsed) peer.lastUsed = lastReadAt;
-    this.#application.startInContext(
-      new Call(this.#application, exchange, peer),
-    );
+    new Call(this.#application, exchange, peer).start();
   }
 
   #onListenerError(error: Error, remoteAddr?: Address): void {

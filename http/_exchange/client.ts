@@ -1,5 +1,6 @@
 import { ignore } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
+import { captureContext } from "../../_internal/context.ts";
 import { ExchangeState, type Wire } from "./state.ts";
 import { StateError } from "../errors.ts";
 import type { ClientExchange } from "../exchange.ts";
@@ -24,7 +25,7 @@ export class ClientExchangeState extends ExchangeState
     id: number,
     readTimeout: number,
   ) {
-    super(wire, version, id, readTimeout);
+    super(wire, version, id, readTimeout, captureContext());
     this.#wire = wire;
   }
 

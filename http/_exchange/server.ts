@@ -1,4 +1,5 @@
 import type { Connection } from "../../_internal/connection.ts";
+import type { Context } from "../../_internal/context.ts";
 import { atTurnEnd } from "../../_internal/turn.ts";
 import { dateField } from "../_date.ts";
 import type { Limits } from "../limits.ts";
@@ -74,8 +75,9 @@ export class ServerExchangeState extends ExchangeState
     limits: Limits,
     request: RequestHead,
     hasBody: boolean,
+    context: Context,
   ) {
-    super(wire, version, id, limits.stallTimeout);
+    super(wire, version, id, limits.stallTimeout, context);
     this.#maxBodySize = limits.maxBodySize ?? Infinity;
     this.#wire = wire;
     this.request = request;

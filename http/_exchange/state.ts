@@ -1,4 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
+import { type Context, runInContext } from "../../_internal/context.ts";
 import type { InflationPace } from "../../_internal/inflation_pace.ts";
 import type { MemoryBudget } from "../../_internal/memory_budget.ts";
 import { BodyQueue } from "./body_queue.ts";
@@ -41,11 +42,16 @@ export interface Wire {
  * and the wire is told as it is consumed, which is the backpressure. Our body
  * goes to the wire until it is `ended`, and is `sent` once it has left. `close`
  * ends the exchange, and with an error it fails whatever is incomplete.
+ *
+ * This is where a connection's work crosses into a request's: every callback of
+ * an exchange goes through `callBack`.
  */
 export abstract class ExchangeState implements Exchange {
   readonly version: HttpVersion;
   /** The stream id on HTTP/2. */
   readonly id: number;
+  /** The async context of its request. */
+  context: Context;
   closed = false;
   error: Error | undefined = undefined;
   onClose: ((error: Error | undefined) => void) | undefined = undefined;
@@ -70,7 +76,14 @@ export abstract class ExchangeState implements Exchange {
   #full = false;
   #completed: PromiseWithResolvers<void> | undefined = undefined;
 
-  constructor(wire: Wire, version: HttpVersion, id: number, timeout: number) {
+  constructor(
+    wire: Wire,
+    version: HttpVersion,
+    id: number,
+    timeout: number,
+    context: Context,
+  ) {
+    this.context = context;
     this.#wire = wire;
     this.version = version;
     this.id = id;
@@ -222,7 +235,15 @@ export abstract class ExchangeState implements Exchange {
     else this.#writer?.reject(this.#whyClosed());
     this.#writer = undefined;
     this.#complete();
-    this.onClose?.(error);
+    this.callBack(this.onClose, error);
+  }
+
+  /** Calls one of the application's callbacks, in the request's context. */
+  callBack<Argument>(
+    callback: ((argument: Argument) => void) | undefined,
+    argument: Argument,
+  ): void {
+    if (callback) runInContext(this.context, callback, this, argument);
   }
 
   #complete(): void {

@@ -79,6 +79,4 @@ export interface MessageAccess {
   signalOf(request: Request): AbortSignal | undefined;
   /** Whether `fetch` undid the content coding, or `undefined` if unknown. */
   wasDecoded(response: Response): boolean | undefined;
-  /** Gives a function that starts a job in the present async context. */
-  captureContext(): (job: { start(): void }) => void;
 }

@@ -4,7 +4,6 @@
  *
  * @module
  */
-import { AsyncResource } from "node:async_hooks";
 import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { type Fields, toFields } from "../fields.ts";
 import type { MessageAccess } from "./access.ts";
@@ -55,11 +54,6 @@ export const publicAccess: MessageAccess = {
   blobOf: () => undefined,
   signalOf: (request) => request.signal,
   wasDecoded: () => undefined,
-
-  captureContext() {
-    const context = new AsyncResource("serve");
-    return (job) => context.runInAsyncScope(job.start, job);
-  },
 };
 
 /** Appending takes half the time of the `headers` option. */

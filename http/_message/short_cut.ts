@@ -13,7 +13,6 @@
  *
  * @module
  */
-import { denoInternals } from "../../_runtime/host.ts";
 import type { Field } from "../fields.ts";
 import type {
   IncomingBody,
@@ -52,11 +51,6 @@ interface InnerResponse {
   bodyDecoded?: boolean;
 }
 
-interface Core {
-  getAsyncContext(): unknown;
-  setAsyncContext(context: unknown): void;
-}
-
 /** With more fields than this, the runtime's sort is faster than ours. */
 const MAX_SORTED_FIELDS = 24;
 const TEXT_TYPE = "text/plain;charset=UTF-8";
@@ -92,8 +86,6 @@ export function createShortCut(): MessageAccess {
   const stream = new ReadableStream({ type: "bytes" });
   const CONTROLLER = findKey(stream, "[[controller]]");
   const STREAM = findKey(slots<object>(stream)[CONTROLLER], "[[stream]]");
-  const { getAsyncContext, setAsyncContext } =
-    (denoInternals() as { core: Core }).core;
   const Body = slots<InnerResponse>(response)[RESPONSE].body!
     .constructor as new (content: StaticBody) => InnerBody;
 
@@ -327,20 +319,6 @@ export function createShortCut(): MessageAccess {
       return typeof inner?.bodyDecoded === "boolean"
         ? inner.bodyDecoded
         : undefined;
-    },
-
-    // `AsyncResource` makes a context and a `WeakMap` entry for each job.
-    captureContext() {
-      const captured = getAsyncContext();
-      return (job) => {
-        const outer = getAsyncContext();
-        setAsyncContext(captured);
-        try {
-          job.start();
-        } finally {
-          setAsyncContext(outer);
-        }
-      };
     },
   };
 }

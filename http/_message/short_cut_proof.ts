@@ -4,7 +4,6 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { toFields } from "../fields.ts";
 import type { IncomingBody, MessageAccess, RequestSource } from "./access.ts";
 
@@ -13,28 +12,9 @@ const TEXT = "é1";
 
 /** Rejects at the first difference. */
 export async function prove(access: MessageAccess): Promise<void> {
-  proveContext(access);
   await proveRequests(access);
   await proveReadResponses(access);
   await proveMadeResponses(access);
-}
-
-function proveContext(access: MessageAccess): void {
-  const storage = new AsyncLocalStorage<string>();
-  const startInContext = storage.run("captured", access.captureContext);
-  const seen: unknown[] = [];
-  const job = {
-    start() {
-      seen.push(storage.getStore());
-      storage.enterWith("leaked");
-    },
-  };
-  storage.run("outer", () => {
-    startInContext(job);
-    startInContext(job);
-    seen.push(storage.getStore());
-  });
-  expect(seen, ["captured", "captured", "outer"]);
 }
 
 async function proveRequests(access: MessageAccess): Promise<void> {

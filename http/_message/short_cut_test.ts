@@ -34,7 +34,6 @@ Deno.test(
       blobOf: publicAccess.blobOf,
       wasDecoded: () => true,
       signalOf: () => undefined,
-      captureContext: () => (job) => job.start(),
     };
     await prove(good);
     for (const [name, fault] of Object.entries(faults)) {

@@ -258,7 +258,7 @@ export class Driver<Exchange extends ExchangeState> {
   #sweep(now: number): void {
     const core = this.#core;
     const { headTimeout, stallTimeout } = this.#limits;
-    this.#head = watch(this.#head, core.unfinishedHead, now);
+    this.#head = watch(this.#head, core.unfinishedHead);
     if (this.#head !== undefined && now - this.#head.since >= headTimeout) {
       const message = `A preface or head took more than ${headTimeout} ms`;
       const error = new InterruptedError("timeout", message);
@@ -270,7 +270,7 @@ export class Driver<Exchange extends ExchangeState> {
     for (const exchange of this.exchanges.values()) {
       const { id } = exchange;
       let error = exchange.checkStall(now);
-      const stall = watch(earlier?.get(id), core.sendProgress(id), now);
+      const stall = watch(earlier?.get(id), core.sendProgress(id));
       const stalledFor = stall === undefined ? 0 : now - stall.since;
       const { writeTimeout = stallTimeout } = exchange;
       if (stall !== undefined && stalledFor >= writeTimeout) {
@@ -292,7 +292,7 @@ export class Driver<Exchange extends ExchangeState> {
     const { memory, streams } = this.#shared;
     const { stallTimeout } = this.#limits;
     const blocked = memory.blockedByEcho ? 1 : undefined;
-    this.#blocked = watch(this.#blocked, blocked, now);
+    this.#blocked = watch(this.#blocked, blocked);
     if (!this.#blocked || now - this.#blocked.since < stallTimeout) return;
     const [worst] = streams.all.values().filter(({ id, echoCost }) =>
       echoCost > 0 &&
@@ -345,8 +345,9 @@ interface Watch {
 function watch(
   earlier: Watch | undefined,
   value: number | undefined,
-  now: number,
 ): Watch | undefined {
   if (value === undefined) return undefined;
-  return earlier?.value === value ? earlier : { value, since: now };
+  return earlier?.value === value
+    ? earlier
+    : { value, since: performance.now() };
 }

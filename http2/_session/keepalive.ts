@@ -10,7 +10,6 @@ export class Keepalive {
   /** The id of the ping that has not been acknowledged, or 0. */
   #ping = 0;
   #waitingSince = 0;
-  #overdue = false;
 
   constructor(core: Http2Connection, timeout: number) {
     this.#core = core;
@@ -24,13 +23,11 @@ export class Keepalive {
   /** Call at each sweep. It may queue a ping, and says whether the peer is gone. */
   isDead(now: number, receivedAt: number, interval: number): boolean {
     if (this.#waitingSince > receivedAt) {
-      // One more sweep, in case this process was too busy to read the answer.
-      if (this.#overdue) return true;
-      this.#overdue = now - this.#waitingSince >= this.#timeout;
-    } else if (now - receivedAt >= interval) {
+      return now - this.#waitingSince >= this.#timeout;
+    }
+    if (now - receivedAt >= interval) {
       this.#ping ||= this.#core.sendPing();
-      this.#waitingSince = now;
-      this.#overdue = false;
+      this.#waitingSince = performance.now();
     }
     return false;
   }
