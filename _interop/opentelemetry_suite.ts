@@ -22,7 +22,7 @@ import { startServer } from "../_testing/raw_peer.ts";
 import { testSenders } from "../_testing/senders.ts";
 import { aborted, manualBody } from "../_testing/streams.ts";
 import * as grpc from "../grpc/mod.ts";
-import { apiKey, mock, okay, stack } from "../middleware/mod.ts";
+import { apiKey, compress, mock, okay, stack } from "../middleware/mod.ts";
 import { channelTelemetry, telemetry } from "../middleware/opentelemetry.ts";
 
 const [TRACE, PARENT] = ["ab".repeat(16), "cd".repeat(8)];
@@ -336,3 +336,58 @@ testHosts(
     }
   },
 );
+
+testHosts(
+  "a body and an abort listener run in the server's span",
+  async (start) => {
+    using sdk = startSdk();
+    const seen: Record<string, boolean> = {};
+    await using host = await start(
+      stack().use(compress()).use(telemetry()).run((request) => {
+        const span = trace.getActiveSpan();
+        const look = (name: string) => {
+          seen[name] = (seen[name] ?? true) && trace.getActiveSpan() === span;
+        };
+        request.signal.addEventListener("abort", () => look("abort"));
+        const body = new ReadableStream({
+          pull(controller) {
+            if (!("pull" in seen)) controller.enqueue(new Uint8Array(1));
+            look("pull");
+          },
+          cancel: () => look("cancel"),
+        }, { highWaterMark: 0 });
+        return new Response(body, { headers: { "content-type": "text/html" } });
+      }),
+    );
+    const controller = new AbortController();
+    const { body } = await host.raw("/", {
+      signal: controller.signal,
+      headers: { "accept-encoding": "gzip" },
+    });
+    const reader = body!.getReader();
+    await reader.read();
+    controller.abort();
+    await reader.cancel().catch(done);
+    await until(() => "cancel" in seen && "abort" in seen);
+    assertEquals(seen, { pull: true, abort: true, cancel: true });
+    await sdk.take(1);
+  },
+);
+
+Deno.test("a span processor that throws is reported, and ends nothing", async () => {
+  const failure = new Error("The exporter is down");
+  const tracerProvider = new TracerProvider({
+    spanProcessors: [{
+      onStart() {},
+      onEnd() {
+        throw failure;
+      },
+      forceFlush: done,
+      shutdown: done,
+    }],
+  });
+  await using site = await startServer(telemetry({ tracerProvider })(okay));
+  assertEquals((await settle(fetch(site.url))).status, 200);
+  await until(() => site.errors.length > 0);
+  assertEquals(site.errors, [failure]);
+});

@@ -1,4 +1,5 @@
 import { abortable, ignore } from "../_internal/async.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import { getTrailerSource } from "./_message/bodies.ts";
 import { deriveRequest } from "./_message/derive.ts";
 import { trailerSources } from "./_message/trailer_store.ts";
@@ -67,7 +68,7 @@ export function withTrailers(
       trailers.reject(
         new InterruptedError("closed", "The body was cancelled before its end"),
       );
-      return reader?.cancel(reason);
+      return cancelSoon(reader, reason);
     },
   }, { highWaterMark: 0 });
 

@@ -56,7 +56,7 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
     next: Handler,
   ): Promise<Response> {
     let size = 0;
-    const body = tapBody(request.body!, {
+    const body = tapBody(request.body!, info, {
       chunk(chunk) {
         if ((size += chunk.length) > maxSize) throw new HttpError(413, message);
         return chunk;
@@ -66,7 +66,7 @@ export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
       const copy = editRequest(request, { body }, { kept: { body: true } });
       const response = await next(copy, info);
       if (size <= maxSize) return response;
-      discard(response);
+      discard(response, info);
     } catch (error) {
       if (size <= maxSize) throw error;
     }

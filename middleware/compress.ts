@@ -1,10 +1,11 @@
-import { isFixed } from "../http/internal.ts";
+import type { HandlerInfo } from "../http/handler.ts";
+import { inRequestContext, isFixed } from "../http/internal.ts";
 import { checkOptions } from "./_common/options.ts";
 import { splitTokens } from "../http/fields.ts";
 import { checkCount } from "../_internal/checks.ts";
 import { bodyAtHand } from "./_common/bodies.ts";
 import { cacheControl } from "./_cache/control.ts";
-import { after, type Answer, define } from "./_common/define.ts";
+import { after, type Answer, define, unawaited } from "./_common/define.ts";
 import {
   type ContentEncoding,
   encodeBytes,
@@ -15,6 +16,7 @@ import {
   addVary,
   bodyOf,
   declaredLength,
+  discard,
   editHeaders,
   mediaType,
   rebuild,
@@ -68,9 +70,22 @@ export function createCompress(
     );
   }
 
-  function consider(original: Response, request: Request): Answer {
+  function isWorthwhile(response: Response, info: HandlerInfo): boolean {
+    try {
+      return unawaited(info, filter(mediaType(response.headers)));
+    } catch (error) {
+      discard(response, info, error);
+      throw error;
+    }
+  }
+
+  function consider(
+    original: Response,
+    request: Request,
+    info: HandlerInfo,
+  ): Answer {
     if (original.status === 304) return notModified(original, request);
-    if (!isTransformable(original) || !filter(mediaType(original.headers))) {
+    if (!isTransformable(original) || !isWorthwhile(original, info)) {
       return original;
     }
     // This also drops a coding that `fetch` has undone, so look for one after.
@@ -93,7 +108,7 @@ export function createCompress(
     if (typeof whole === "string" && whole.length * 3 < minSize) {
       return response;
     }
-    return encode(response, encoding);
+    return inRequestContext(info, () => encode(response, encoding));
   }
 
   async function encode(
@@ -117,7 +132,10 @@ export function createCompress(
   return define(
     options,
     (request, info, next) =>
-      after(next(request, info), (response) => consider(response, request)),
+      after(
+        next(request, info),
+        (response) => consider(response, request, info),
+      ),
   );
 }
 

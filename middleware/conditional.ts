@@ -1,5 +1,6 @@
 import { checkOptions } from "./_common/options.ts";
 import { nodeCrypto } from "../_runtime/builtins.ts";
+import { inRequestContext } from "../http/internal.ts";
 import { bodyAtHand } from "./_common/bodies.ts";
 import { cacheControl } from "./_cache/control.ts";
 import { define } from "./_common/define.ts";
@@ -39,13 +40,16 @@ export function conditional(options: ConditionalOptions = {}): Middleware {
       etag && status === 200 && !headers.has("etag") &&
       !cacheControl(headers).has("no-store") && bodyOf(response) !== null
     ) {
-      const body = await bodyAtHand(response, GATHER_SIZE);
+      const body = await inRequestContext(
+        info,
+        () => bodyAtHand(response, GATHER_SIZE),
+      );
       response = rebuild(response, body);
       if (body instanceof Uint8Array) response.headers.set("etag", tag(body));
     }
     const replacement = checkPreconditions(request.headers, response.headers);
     if (replacement === undefined) return response;
-    discard(response);
+    discard(response, info);
     return replacement;
   });
 }

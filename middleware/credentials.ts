@@ -102,7 +102,7 @@ export function credentials(options: CredentialsOptions): Middleware {
         if (hops === 0) return response;
         return setSource(response, response.url || request.url, true);
       }
-      discard(response);
+      discard(response, info);
       if (becomesGet(request.method, response.status)) body = null;
       request = redirect(request, response.status, location, body);
     }

@@ -1,6 +1,7 @@
 import { checkOptions } from "./_common/options.ts";
 import { sleep } from "../_internal/async.ts";
 import { InterruptedError } from "../http/errors.ts";
+import type { HandlerInfo } from "../http/handler.ts";
 import { checkCount, checkDuration } from "../_internal/checks.ts";
 import { tapBody } from "./_common/bodies.ts";
 import { define } from "./_common/define.ts";
@@ -83,19 +84,20 @@ export function faults(options: FaultOptions = {}): Middleware {
     }
     const damage = { cut, mangle, within };
     if (side === "request") {
-      const body = damaged(request, damage);
+      const body = damaged(request, info, damage);
       return await next(body ? editRequest(request, { body }) : request, info);
     }
     const response = await next(request, info);
     if (response.body === null) return response;
     // Rebuilding drops a `content-length` that `fetch` has made false by decoding.
     const intact = rebuild(response);
-    return rebuild(intact, damaged(intact, damage));
+    return rebuild(intact, damaged(intact, info, damage));
   });
 }
 
 function damaged(
   { body, headers }: Request | Response,
+  info: HandlerInfo,
   { cut, mangle, within }: Damage,
 ): ReadableStream<Uint8Array> | null {
   let length = within ?? declaredLength(headers);
@@ -104,7 +106,7 @@ function damaged(
   const fail = (): never => {
     throw injected("The body was cut");
   };
-  return body && tapBody(body, {
+  return body && tapBody(body, info, {
     read: (read) => severed ? fail() : read(),
     chunk(chunk) {
       if (chunk.length === 0) return chunk;

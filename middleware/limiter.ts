@@ -9,6 +9,7 @@ import { Admission } from "./_limiter/admission.ts";
 import { tapBody } from "./_common/bodies.ts";
 import { define } from "./_common/define.ts";
 import { plain, rebuild } from "./_common/messages.ts";
+import { within } from "./_common/within.ts";
 import { type Holder, Seat } from "./_limiter/tokens.ts";
 import { RequestTask, type Scope, scopes } from "./long_task.ts";
 import type { Middleware, PathOptions } from "./types.ts";
@@ -189,7 +190,7 @@ async function occupy(
     if (signal.aborted) leave();
     // Its connection may have stepped aside for another request.
     if (!holder.ready) await seat.stop();
-    const response = await scopes.run(scope, next, request, info);
+    const response = await scopes.run(scope, within, request, info, next);
     if (response.status < 200) {
       // An open WebSocket would otherwise hold the token for hours.
       holder.upgraded = true;
@@ -199,7 +200,7 @@ async function occupy(
     let body: ReadableStream<Uint8Array> | undefined;
     const streams = !isFixed(response);
     if (streams) {
-      body = tapBody(response.body!, {
+      body = tapBody(response.body!, info, {
         // So that the code which makes the body has `LongTask.current` too.
         read: (read) => scopes.run(scope, read),
         end: finish,

@@ -129,7 +129,7 @@ class RequestRecord {
     if (this.#completed !== undefined && status !== 101) {
       this.#completed.then(() => end(), (error) => end(toError(error)));
     } else if (this.#framed && !isOutgoing(this.#info) && !isFixed(response)) {
-      return rebuild(response, tapBody(response.body!, { end }));
+      return rebuild(response, tapBody(response.body!, this.#info, { end }));
     } else end();
     return response;
   }

@@ -1,11 +1,18 @@
 import { checkFlag, checkNames } from "./_common/options.ts";
 import { ignore } from "../_internal/async.ts";
 import type { Handler } from "../http/handler.ts";
+import { isFixed } from "../http/internal.ts";
 import { copyRequest } from "../http/take_over.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import { normalizePath } from "../url/path.ts";
+import { tapBody } from "./_common/bodies.ts";
 import { define } from "./_common/define.ts";
-import { rebuild, setSource } from "./_common/messages.ts";
+import {
+  editRequest,
+  givenBodies,
+  rebuild,
+  setSource,
+} from "./_common/messages.ts";
 import type { Middleware } from "./types.ts";
 
 /** A response to give a copy of, an error to throw, or a handler to call. */
@@ -59,6 +66,13 @@ export function mock(
   const requests: Request[] = [];
   const middleware = define({}, async (request, info, next) => {
     const { method } = request;
+    if (!givenBodies.get(request) && !isFixed(request)) {
+      // The record keeps each chunk, which the caller may refill.
+      const body = tapBody(request.body!, info, {
+        chunk: (it) => new Uint8Array(it),
+      });
+      request = editRequest(request, { body }, { kept: { body: true } });
+    }
     // On Node, the signal of a bare clone goes deaf at a garbage collection.
     const clone = copyRequest(request.clone(), { signal: request.signal });
     const copy = carryTrailers(request, clone);

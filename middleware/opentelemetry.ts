@@ -27,8 +27,9 @@ import {
   serverAttributes,
   urlAttributes,
 } from "./_telemetry/conventions.ts";
-import { define, isOutgoing } from "./_common/define.ts";
+import { define, isOutgoing, report, unawaited } from "./_common/define.ts";
 import { editRequest, mediaType, rebuild } from "./_common/messages.ts";
+import { within } from "./_common/within.ts";
 import {
   type Opening,
   type Operation,
@@ -53,7 +54,7 @@ type Conclude = (
   operation: Operation,
   response: Response | undefined,
   error: Error | undefined,
-) => void | Promise<void>;
+) => Promise<void>;
 
 /** How one kind of request is described. */
 type Description = Omit<Opening, "parent" | "outgoing"> & {
@@ -88,14 +89,18 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
     );
     const operation = recorder.start({ ...opening, outgoing, parent });
     const sent = info.completed?.then(() => undefined, toError);
+    // The SDK calls a user's span processors, which may throw.
+    const finish = (response?: Response, error?: Error) =>
+      conclude(operation, response, error)
+        .catch((failure) => report(info, failure));
     try {
       if (outgoing) {
         const { headers } = request = editRequest(request);
         recorder.inject(operation.context, headers.set.bind(headers));
       }
       const response = await context
-        .with(operation.context, () => next(request, info));
-      const end = (error?: Error) => conclude(operation, response, error);
+        .with(operation.context, () => within(request, info, next));
+      const end = (error?: Error) => finish(response, error);
       // A client may never read the body, and a span that never ends is lost.
       if (response.status < 200 || (outgoing && !grpc)) end();
       else if (sent !== undefined) sent.then(end);
@@ -105,12 +110,12 @@ export function telemetry(options: TelemetryOptions = {}): Middleware {
       } else {
         return rebuild(
           response,
-          tapBody(response.body!, { end }),
+          tapBody(response.body!, info, { end }),
         );
       }
       return response;
     } catch (error) {
-      await conclude(operation, undefined, toError(error));
+      await finish(undefined, toError(error));
       throw error;
     }
   });
@@ -173,7 +178,9 @@ function describeHttp(
   const outgoing = isOutgoing(info);
   const url = URL.parse(request.url);
   const method = knownMethod(request.method);
-  const route = outgoing ? undefined : options.route?.(request);
+  const route = outgoing
+    ? undefined
+    : unawaited(info, options.route?.(request));
   const framed = !outgoing && isFramedCall(request.headers.get("content-type"));
   // A client can send any host, so a server keeps it out of the histogram.
   const server = serverAttributes(url);

@@ -1,7 +1,7 @@
 import { checkFlag, checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { hidden } from "../http/internal.ts";
-import { after, define, isServed } from "./_common/define.ts";
+import { after, define, isServed, unawaited } from "./_common/define.ts";
 import {
   editHeaders,
   editRequest,
@@ -42,7 +42,7 @@ export function requestId(options: RequestIdOptions = {}): Middleware {
     const given = request.headers.get(header);
     const id = trust && given !== null && SAFE_ID.test(given)
       ? given
-      : generate(request);
+      : unawaited(info, generate(request));
     ids.set(info, id);
     // A request from `serve` is changed in place, which saves a copy.
     if (id !== given && (isServed(info) || !isNativeUpgrade(request))) {

@@ -4,7 +4,7 @@ import { backoffAfter, HALF_JITTER } from "../_internal/backoff.ts";
 import { InterruptedError } from "../http/errors.ts";
 import { checkCount, checkDuration } from "../_internal/checks.ts";
 import { IDEMPOTENT_METHODS } from "../http/internal.ts";
-import { define } from "./_common/define.ts";
+import { define, unawaited } from "./_common/define.ts";
 import { parseHttpDate } from "./_common/http_date.ts";
 import {
   discard,
@@ -48,7 +48,10 @@ export interface RetryOptions extends PathOptions {
    * with an `idempotency-key`, or if the server says that it never saw it.
    */
   methods?: readonly string[];
-  /** Called for each retry before its wait. */
+  /**
+   * Called for each retry before its wait. What it throws fails the call. A
+   * promise is not awaited, and its rejection is reported.
+   */
   onRetry?(event: RetryEvent): void;
 }
 
@@ -108,14 +111,14 @@ export function retry(options: RetryOptions = {}): Middleware {
         if (last || !idempotent || !statuses.includes(status)) return response;
         delay = Math.max(delay, retryAfter(headers));
         if (delay > maxBackoff) return response;
-        discard(response);
+        discard(response, info);
         failure = { status };
       } catch (error) {
         if (last || request.signal.aborted) throw error;
         if (!idempotent && !wasRefused(error)) throw error;
         failure = { error };
       }
-      onRetry?.({ request, retry, delay, ...failure });
+      unawaited(info, onRetry?.({ request, retry, delay, ...failure }));
       await sleep(delay, request.signal);
     }
   });

@@ -1,7 +1,8 @@
 import { checkOptions } from "./_common/options.ts";
-import { startTimer } from "../_internal/async.ts";
 import { checkDuration } from "../_internal/checks.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import type { HandlerInfo } from "../http/handler.ts";
+import { inRequestContext } from "../http/internal.ts";
 import { define, isOutgoing, isServed, report } from "./_common/define.ts";
 import {
   discard,
@@ -62,20 +63,20 @@ export function timeout(options: TimeoutOptions = {}): Middleware {
     abort: (reason: Error) => void,
   ): Promise<Response> {
     const expired = Promise.withResolvers<typeof EXPIRED>();
-    const timer = startTimer(() => {
+    const timer = new Timeout(() => {
       if (mayExpire()) expired.resolve(EXPIRED);
     }, Math.max(0, deadline - performance.now()));
     try {
       const response = await Promise.race([answer, expired.promise]);
       if (response !== EXPIRED) return response;
     } finally {
-      clearTimeout(timer);
+      timer.clear();
     }
     const outgoing = isOutgoing(info);
     const message = `No response came within ${duration} ms`;
     const reason = new DOMException(message, "TimeoutError");
-    abort(reason);
-    answer.then((late) => discard(late, reason)).catch((error) => {
+    inRequestContext(info, () => abort(reason));
+    answer.then((late) => discard(late, info, reason)).catch((error) => {
       const expected = error === reason || error?.cause === reason;
       if (!expected && !outgoing) report(info, error);
     });

@@ -1,4 +1,5 @@
 import type { TaskNode } from "./_node.ts";
+import { withoutContext } from "../_internal/context.ts";
 import { Queue } from "../_internal/queue.ts";
 
 /**
@@ -40,14 +41,17 @@ export class LoadGate {
   #startProbe(): void {
     if (this.#probe !== undefined || this.#maxLag === Infinity) return;
     this.#probeSetAt = performance.now();
-    this.#probe = setTimeout(() => {
-      this.#probe = undefined;
-      this.#lastWasLate = this.#probeIsLate();
-      // An idle gate sets no timers.
-      if (!this.#lastWasLate && this.#held.size === 0) return;
-      this.#startProbe();
-      this.#release();
-    });
+    // The probe serves the tasks of every spawner.
+    this.#probe = withoutContext(() => setTimeout(() => this.#onProbe()));
+  }
+
+  #onProbe(): void {
+    this.#probe = undefined;
+    this.#lastWasLate = this.#probeIsLate();
+    // An idle gate sets no timers.
+    if (!this.#lastWasLate && this.#held.size === 0) return;
+    this.#startProbe();
+    this.#release();
   }
 
   async #release(): Promise<void> {

@@ -13,7 +13,13 @@
  * @module
  */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { ignore } from "../_internal/async.ts";
+import { ignore, notify } from "../_internal/async.ts";
+import {
+  captureContext,
+  type Context,
+  NO_CONTEXT,
+  runInContext,
+} from "../_internal/context.ts";
 import { atTurnEnd } from "../_internal/turn.ts";
 import { Queue } from "../_internal/queue.ts";
 import { watchSignal } from "../_internal/signals.ts";
@@ -76,6 +82,11 @@ export class TaskNode {
 
   readonly #onError: NodeInit["onError"];
   #body: NodeInit["body"] | undefined;
+  /**
+   * The spawner's async context, for abort listeners and `onError`. It is let go
+   * once neither can run, since a result may be kept for long.
+   */
+  #context: Context = NO_CONTEXT;
   #launched = false;
   #failed = false;
   #reported = false;
@@ -132,6 +143,7 @@ export class TaskNode {
       );
     }
     this.#launched = true;
+    this.#context = captureContext();
     if (parent) {
       (parent.children ??= new Set()).add(this);
       if (!this.transient) parent.#lastingChildren++;
@@ -194,10 +206,14 @@ export class TaskNode {
     // Mark all tasks before aborting any. Otherwise a semaphore slot that one
     // task frees would start another that is about to be stopped.
     for (const node of aborted) {
-      node.#controller?.abort(node.reason);
+      if (node.#controller) runInContext(node.#context, node.#abort, node);
       node.#emit("abort");
       if (node.status === "initialized") node.#leave(false, undefined);
     }
+  }
+
+  #abort(): void {
+    this.#controller!.abort(this.reason);
   }
 
   async defer<T>(block: () => T | PromiseLike<T>): Promise<T> {
@@ -218,14 +234,21 @@ export class TaskNode {
   /** Reports the failure if nobody has taken it by the end of this turn. */
   reportSoon(): void {
     if (this.status === "failed" && !this.observed) atTurnEnd(this);
+    else if (this.finished) this.#context = NO_CONTEXT;
   }
 
   onTurnEnd(): void {
-    if (this.observed || this.#reported) return;
-    for (const keeps of this.keepers ?? []) if (keeps(this)) return;
-    if (this.rescue?.(this)) return;
+    if (!this.observed && !this.#reported) {
+      for (const keeps of this.keepers ?? []) if (keeps(this)) return;
+      if (this.rescue?.(this)) return;
+      runInContext(this.#context, this.#report, this);
+    }
+    this.#context = NO_CONTEXT;
+  }
+
+  #report(): void {
     this.#reported = true;
-    if (this.#onError) return this.#onError(this.outcome, this.task);
+    if (this.#onError) return notify(this.#onError, this.outcome, this.task);
     console.error("Nobody waited for %s:", String(this.task), this.outcome);
   }
 

@@ -3,8 +3,10 @@
  *
  * @module
  */
-import { abortable, ignore } from "../_internal/async.ts";
+import { abortable } from "../_internal/async.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import { GrowingBytes } from "../_internal/growing_bytes.ts";
+import { nextTurn } from "../_internal/turn.ts";
 import { inspect } from "../_runtime/host.ts";
 import { limitError } from "./_faults.ts";
 
@@ -40,6 +42,7 @@ export class BodyChunks {
   readonly #maxSize: number;
   readonly #signal: AbortSignal | undefined;
   #size = 0;
+  #ended = false;
 
   constructor(
     body: ReadableStream<Uint8Array> | null,
@@ -55,6 +58,7 @@ export class BodyChunks {
   async read(): Promise<Uint8Array | undefined> {
     if (this.#reader === undefined) return undefined;
     const { done, value } = await abortable(this.#reader.read(), this.#signal);
+    this.#ended = done;
     if (done) return undefined;
     if (!(value instanceof Uint8Array)) {
       throw new TypeError(
@@ -68,8 +72,11 @@ export class BodyChunks {
     );
   }
 
-  cancel(reason?: unknown): void {
-    this.#reader?.cancel(reason).catch(ignore);
+  /** Resolves once the source has been told, without waiting for its answer. */
+  cancel(reason?: unknown): Promise<void> {
+    if (this.#ended) return Promise.resolve();
+    cancelSoon(this.#reader, reason);
+    return nextTurn();
   }
 }
 

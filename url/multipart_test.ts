@@ -362,3 +362,18 @@ Deno.test("a part without a body, as Werkzeug writes it, is empty", async () => 
     ]);
   }
 });
+
+Deno.test("the chunks of a part's body are the reader's to transfer", async () => {
+  const form = new FormData();
+  for (const name of "ab") form.set(name, name.repeat(3));
+  const whole = new Response(form);
+  const contentType = whole.headers.get("content-type");
+  const source = ReadableStream.from([await whole.bytes()]);
+  let text = "";
+  for await (const part of readMultipart(source, { contentType })) {
+    for await (const chunk of part.body) {
+      text += new TextDecoder().decode(chunk.buffer.transfer());
+    }
+  }
+  assertEquals(text, "aaabbb");
+});

@@ -165,8 +165,8 @@ async function readEncoded(
   checkType(type, options.multipart);
   let charset = options.charset ?? peersDecoder(charsetOf(type))?.encoding;
   const chunks = new BodyChunks(body, limit, options.signal);
-  let bytes = await gather(() => chunks.read()).catch((error) => {
-    chunks.cancel(error);
+  let bytes = await gather(() => chunks.read()).catch(async (error) => {
+    await chunks.cancel(error);
     throw error;
   });
 

@@ -1,5 +1,7 @@
 // @ts-nocheck: tests need no types
+import { Readable } from "node:stream";
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { until } from "../_testing/hosts.ts";
 import { encodeLatin1 } from "../_internal/bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { decodeQuery, readForm, UrlError } from "./mod.ts";
@@ -112,4 +114,11 @@ Deno.test("long values, and many of medium length, are decoded over many turns",
     // Seven are for reading the bytes.
     assert(polls > 14, `${polls} polls`);
   }
+});
+
+Deno.test("a stream from Readable.toWeb survives passing the limit", async () => {
+  const source = Readable.from(Array(4).fill(new Uint8Array(9)));
+  const reading = readForm(Readable.toWeb(source), { maxSize: 1 });
+  await assertRejects(() => reading, RangeError);
+  await until(() => source.closed);
 });

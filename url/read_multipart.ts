@@ -35,7 +35,7 @@ export async function* readMultipart(
   try {
     for (let part; (part = await parts.next());) yield part;
   } finally {
-    parts.close();
+    await parts.close();
   }
 }
 

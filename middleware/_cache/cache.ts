@@ -17,7 +17,7 @@ import { toFields } from "../../http/fields.ts";
 import type { Handler, HandlerInfo } from "../../http/handler.ts";
 import { identityHeaders, newRequest } from "../../http/internal.ts";
 import { readTrailers } from "../../http/trailers.ts";
-import { isOutgoing, report } from "../_common/define.ts";
+import { contextOf, isOutgoing, report } from "../_common/define.ts";
 import { type Passage, trace } from "../_common/identity.ts";
 import {
   declaredLength,
@@ -99,8 +99,8 @@ export class Cache {
   readonly #settings: CacheSettings;
   readonly #store: CacheStore;
   readonly #flights = new Flights();
-  /** The background refreshes, by the entry that each will replace. */
-  readonly #refreshes = new Map<Entry, AbortController>();
+  /** What aborts each background refresh, by the entry that it will replace. */
+  readonly #refreshes = new Map<Entry, () => void>();
   /** A number for each place where the cache is used, by its next handler. */
   readonly #places = new WeakMap<Handler, number>();
   #placeCount = 0;
@@ -142,7 +142,7 @@ export class Cache {
   clear(): void {
     this.#store.clear();
     this.#flights.abandon();
-    for (const controller of this.#refreshes.values()) controller.abort();
+    for (const abort of this.#refreshes.values()) abort();
   }
 
   async #write(
@@ -197,8 +197,10 @@ export class Cache {
     // Not the caller's signal, which may abort as soon as it has its answer.
     const controller = new AbortController();
     const { signal } = controller;
-    refreshes.set(stale, controller);
-    const timer = startTimer(() => controller.abort(), REFRESH_TIMEOUT);
+    const enter = contextOf(lookup.info);
+    const abort = () => enter(() => controller.abort());
+    refreshes.set(stale, abort);
+    const timer = startTimer(abort, REFRESH_TIMEOUT);
     try {
       const { url, asker, request: { headers, redirect } } = lookup;
       const request = newRequest(url, { headers, redirect, signal });
@@ -207,7 +209,9 @@ export class Cache {
       const key = this.#store.keyOf(url, asker);
       const background = { ...lookup, request, background: true };
       await abortable(
-        this.#fetch(background, stale, key).then(discard),
+        this.#fetch(background, stale, key).then((response) =>
+          discard(response, lookup.info)
+        ),
         signal,
       );
     } catch (error) {
@@ -256,17 +260,17 @@ export class Cache {
   ): Promise<Response> {
     const { url, request, asker, passage, flight, info, next } = fetching;
     const asked = asker.headers;
-    const sent = Date.now();
+    const sent = performance.now();
     const validation = stale && validationOf(stale, request);
     const response = await trace(
       passage,
       () => next(validation ?? request, info),
     );
     const { status, headers } = response;
-    const born = rules.birth(headers, sent);
+    const birth = rules.birth(headers, sent);
 
     if (FAILURES.includes(status) && canFallBack()) {
-      discard(response);
+      discard(response, info);
       flight.end("failed");
       return answer(stale!, asked);
     }
@@ -274,16 +278,16 @@ export class Cache {
     const refreshing = fetching.background && status === 200;
     if (status < 500 && !refreshing) this.#store.forget(url, asker);
     if (validation && status === 304) {
-      discard(response);
+      discard(response, info);
       return confirms(response, stale)
-        ? this.#renew(fetching, stale, headers, born)
+        ? this.#renew(fetching, stale, headers, birth)
         : await this.#ask(fetching, undefined, canFallBack);
     }
     // The caller's own conditions were not sent, so they are checked here.
     const unchanged = validation && status === 200 &&
       checkPreconditions(asked, headers);
-    if (!unchanged) return await this.#keep(fetching, response, born);
-    discard(response);
+    if (!unchanged) return await this.#keep(fetching, response, birth);
+    discard(response, info);
     flight.end("failed");
     return unchanged;
   }
@@ -293,11 +297,11 @@ export class Cache {
     fetching: Fetching,
     stale: Entry,
     update: Headers,
-    born: number,
+    birth: rules.Birth,
   ): Response {
     const { asker, flight } = fetching;
     const headers = refreshedHeaders(stale.headers, update);
-    const entry = { ...stale, headers, born };
+    const entry = { ...stale, headers, ...birth };
     if (isStorable(fetching, entry)) {
       this.#put(fetching, entry);
     } else flight.end("unshareable");
@@ -312,12 +316,12 @@ export class Cache {
   async #keep(
     fetching: Fetching,
     response: Response,
-    born: number,
+    birth: rules.Birth,
   ): Promise<Response> {
-    const { url, request, asker, policy, flight, background } = fetching;
+    const { url, request, asker, policy, flight, info, background } = fetching;
     const { maxEntrySize } = this.#settings;
     const { status, statusText } = response;
-    const head = { status, headers: response.headers, born };
+    const head = { status, headers: response.headers, ...birth };
     const giveUp = (): void => {
       if (background) this.#store.forget(url, asker);
       flight.end("unshareable");
@@ -339,23 +343,27 @@ export class Cache {
         status,
         statusText,
         headers,
-        born,
+        ...birth,
         body,
         trailers: toFields(trailers ?? []),
       });
-    const recording = response.body && record(response.body, maxEntrySize, {
-      complete: (body) =>
-        readTrailers(response).then((trailers) => put(body, trailers)),
-      tooLong: giveUp,
-      broken: () => flight.end("failed"),
-    });
+    const broken = () => flight.end("failed");
+    const recording = response.body &&
+      record(response.body, info, maxEntrySize, {
+        complete: (body) =>
+          readTrailers(response).then(
+            (trailers) => put(body, trailers),
+            broken,
+          ),
+        tooLong: giveUp,
+        broken,
+      });
     const passed = rebuild(response, recording?.body ?? null);
     const headers = storedHeaders(passed.headers);
     if (recording === null) put(null);
     else if (!background) flight.onDemand(recording.readAhead);
     else {
-      await abortable(recording.readAhead(), request.signal)
-        .catch(() => flight.end("failed"));
+      await abortable(recording.readAhead(), request.signal).catch(broken);
     }
     return passed;
   }

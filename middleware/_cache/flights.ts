@@ -10,6 +10,7 @@
  * @module
  */
 import { startTimer } from "../../_internal/async.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import { watchSignal } from "../../_internal/signals.ts";
 import { hashOf } from "./hash.ts";
 
@@ -104,7 +105,10 @@ export class Flight {
   }
 
   #hurry(): void {
-    this.#readAhead?.().then(() => this.#ended || this.end("unshareable"));
+    // The reading may go on after the request that asked for it has left.
+    withoutContext(() =>
+      this.#readAhead?.().then(() => this.#ended || this.end("unshareable"))
+    );
     this.#readAhead = undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { ignore } from "../../_internal/async.ts";
 import { GrowingBytes } from "../../_internal/growing_bytes.ts";
+import type { HandlerInfo } from "../../http/handler.ts";
 import { tapBody } from "../_common/bodies.ts";
 
 /** A queued chunk costs about 200 bytes of heap, however small it is. */
@@ -28,18 +29,21 @@ export interface Recording {
 /** Copies a body of up to `maxSize` bytes on its way to its reader. */
 export function record(
   source: ReadableStream<Uint8Array>,
+  info: HandlerInfo,
   maxSize: number,
   listener: RecordingListener,
 ): Recording {
   let copy: GrowingBytes | undefined = new GrowingBytes();
-  const reader = tapBody(source, {
+  const reader = tapBody(source, info, {
     chunk(chunk) {
-      if (copy && copy.length + chunk.length > maxSize) {
+      if (copy === undefined) return chunk;
+      if (copy.length + chunk.length > maxSize) {
         copy = undefined;
         listener.tooLong();
       }
       copy?.push(chunk);
-      return chunk;
+      // Reading ahead lets the source refill it before its reader has seen it.
+      return new Uint8Array(chunk);
     },
     end(error) {
       const recorded = copy;

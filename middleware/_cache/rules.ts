@@ -19,7 +19,10 @@ export interface Policy {
 }
 
 /** What the rules need to know of a response. */
-export type Head = Pick<Entry, "status" | "headers" | "born">;
+export type Head = Pick<Entry, "status" | "headers"> & Birth;
+
+/** When a response had an age of zero. */
+export type Birth = Pick<Entry, "born" | "bornMonotonic">;
 
 /** RFC 9110 §15.1: statuses that may be stored without a stated lifetime. */
 const CACHEABLE = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501];
@@ -81,14 +84,17 @@ export function isStorable(
       given.has("stale-while-revalidate") || given.has("stale-if-error"));
 }
 
-/** §4.2.3: the time, by our clock, at which a new response had an age of zero. */
-export function birth(headers: Headers, sent: number): number {
+/** §4.2.3, for a response whose request was `sent` at that `performance.now()`. */
+export function birth(headers: Headers, sent: number): Birth {
   // §5.1: the first of a list counts, and an invalid age is ignored. A number
   // with a suffix, such as "60.5", still counts: that only shortens freshness.
   const age = milliseconds(/^\d+/.exec(headers.get("age") ?? "")?.[0]) ?? 0;
   const date = parseStrictDate(headers.get("date"));
+  const [now, monotonic] = [Date.now(), performance.now()];
   // A date is rounded down to a whole second, which must not count as age.
-  return Math.min(sent - age, Number.isNaN(date) ? Infinity : date + 999);
+  const apparent = Number.isNaN(date) ? 0 : now - (date + 999);
+  const initial = Math.max(age + Math.floor(monotonic - sent), apparent);
+  return { born: now - initial, bornMonotonic: monotonic - initial };
 }
 
 /**
@@ -137,9 +143,12 @@ export function isUsableOnError(
     (forbidsStale(given, policy) ? 0 : milliseconds(tolerance)!);
 }
 
-/** A response's age in milliseconds. */
-export function ageOf({ born }: Head): number {
-  return Math.max(0, Date.now() - born);
+/**
+ * A response's age in milliseconds. The wall clock can be set back, and the
+ * monotonic one stops while the machine sleeps, so the greater age counts.
+ */
+export function ageOf({ born, bornMonotonic }: Head): number {
+  return Math.max(Date.now() - born, performance.now() - bornMonotonic);
 }
 
 /** §4.2.4. */

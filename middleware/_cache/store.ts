@@ -14,8 +14,10 @@ export interface Entry {
   readonly headers: Headers;
   readonly body: Uint8Array | null;
   readonly trailers: Fields;
-  /** When its age was zero, by our clock. */
+  /** When its age was zero, by `Date.now()`. */
   readonly born: number;
+  /** The same by `performance.now()`. */
+  readonly bornMonotonic: number;
 }
 
 /** Who looks in the store. */

@@ -3,12 +3,15 @@
  *
  * @module
  */
-import { ignore, toError } from "../../_internal/async.ts";
+import { callGuarded, toError } from "../../_internal/async.ts";
+import { cancelSoon } from "../../_internal/cancel.ts";
 import { gather } from "../../_internal/gather.ts";
 import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { checkChunk } from "../../http/body.ts";
 import { InterruptedError } from "../../http/errors.ts";
+import type { HandlerInfo } from "../../http/handler.ts";
 import { isFixed, messages } from "../../http/internal.ts";
+import { contextOf, report } from "./define.ts";
 
 type Read = Promise<ReadableStreamReadResult<Uint8Array>>;
 
@@ -22,30 +25,37 @@ export interface Tap {
   end?(error?: Error): void | Promise<void>;
 }
 
-/** A stream of the same chunks, which a tap sees first. */
+/**
+ * A stream of the same chunks, which a tap sees first. Whoever reads or cancels
+ * it, the source runs in the async context of the request with this info.
+ */
 export function tapBody(
   body: ReadableStream<Uint8Array>,
+  info: HandlerInfo,
   tap: Tap,
 ): ReadableStream<Uint8Array> {
   const reader = body.getReader();
+  const enter = contextOf(info);
   const read = (): Read => reader.read();
   let over = false;
-  const stop = (reason: unknown, error: Error): void => {
-    reader.cancel(reason).catch(ignore);
-    if (over) return;
-    over = true;
-    tap.end?.(error);
-  };
+  const stop = (reason: unknown, error: Error): Promise<void> =>
+    enter(() => {
+      const cancelled = cancelSoon(reader, reason);
+      if (over) return cancelled;
+      over = true;
+      callGuarded(tap.end, (failure) => report(info, failure), error);
+      return cancelled;
+    });
   return new ReadableStream({
     async pull(controller) {
       try {
-        const { done, value } = await (tap.read?.(read) ?? read());
+        const { done, value } = await enter(() => tap.read?.(read) ?? read());
         if (over) return;
         if (!done) {
           return controller.enqueue(tap.chunk?.(checkChunk(value)) ?? value);
         }
         over = true;
-        await tap.end?.();
+        await enter(() => tap.end?.());
         controller.close();
       } catch (error) {
         stop(error, toError(error));
@@ -54,7 +64,7 @@ export function tapBody(
     },
     cancel(cause) {
       const message = "The body was cancelled before its end";
-      stop(cause, new InterruptedError("closed", message, { cause }));
+      return stop(cause, new InterruptedError("closed", message, { cause }));
     },
   }, { highWaterMark: 0 });
 }

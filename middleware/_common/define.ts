@@ -7,8 +7,13 @@
  *
  * @module
  */
+import { captureContext, runInContext } from "../../_internal/context.ts";
 import type { Handler, HandlerInfo } from "../../http/handler.ts";
-import { tryShortCut } from "../../http/internal.ts";
+import {
+  inRequestContext,
+  keepContext,
+  tryShortCut,
+} from "../../http/internal.ts";
 import { coverage } from "./paths.ts";
 import type { Middleware, PathOptions } from "../types.ts";
 
@@ -72,6 +77,8 @@ export function promising(
 export function checked(handler: Handler): Handler {
   if (directs.has(handler)) return promising(handler);
   const call: Handler = (request, info = {}) => {
+    // A layer further out may have entered an async context.
+    keepContext(info);
     const answer = handler(request, info);
     return answer instanceof Response
       ? answer
@@ -135,4 +142,24 @@ export function isServed(info: HandlerInfo): boolean {
 export function report(info: HandlerInfo, error: unknown): void {
   if (info.reportError) info.reportError(error);
   else console.error(error);
+}
+
+/**
+ * The result of a user's callback that nobody awaits. If that is a promise after
+ * all, its rejection is reported and does not end the process.
+ */
+export function unawaited<Result>(info: HandlerInfo, result: Result): Result {
+  if (result instanceof Promise) result.catch((error) => report(info, error));
+  return result;
+}
+
+/**
+ * Gives a function that runs another in the request's async context: the one
+ * that Tercel's `serve` holds for it by then, or else the present one.
+ */
+export function contextOf(
+  info: HandlerInfo,
+): <Result>(run: () => Result) => Result {
+  const context = captureContext();
+  return (run) => runInContext(context, () => inRequestContext(info, run));
 }

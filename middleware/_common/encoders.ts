@@ -4,8 +4,8 @@
  * @module
  */
 import type { Transform } from "node:stream";
-import { ignore } from "../../_internal/async.ts";
 import { concat, EMPTY } from "../../_internal/bytes.ts";
+import { cancelSoon } from "../../_internal/cancel.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";
 import { checkChunk } from "../../http/body.ts";
 
@@ -69,10 +69,10 @@ export function encodeStream(
     return promise;
   }
 
-  function stop(reason: unknown): void {
+  function stop(reason: unknown): Promise<void> {
     cancelled = true;
     encoder?.destroy();
-    reader.cancel(reason).catch(ignore);
+    return cancelSoon(reader, reason);
   }
 
   return new ReadableStream({

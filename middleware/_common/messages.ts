@@ -4,8 +4,9 @@
  *
  * @module
  */
-import { ignore } from "../../_internal/async.ts";
+import { cancelSoon } from "../../_internal/cancel.ts";
 import { splitTokens, toFields } from "../../http/fields.ts";
+import type { HandlerInfo } from "../../http/handler.ts";
 import {
   correctCoding,
   type Derivation,
@@ -13,6 +14,7 @@ import {
   getTrailerSource,
   type Hidden,
   hidden,
+  inRequestContext,
   isFetched,
   isFixed,
   messages,
@@ -125,9 +127,14 @@ export function plain(
 }
 
 /** Lets go of a response that will not be sent on. */
-export function discard(response: Response, reason?: unknown): void {
+export function discard(
+  response: Response,
+  info: HandlerInfo,
+  reason?: unknown,
+): void {
   const body = bodyOf(response);
-  if (body instanceof ReadableStream) body.cancel(reason).catch(ignore);
+  if (!(body instanceof ReadableStream)) return;
+  inRequestContext(info, () => cancelSoon(body, reason));
 }
 
 /**

@@ -14,8 +14,8 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { ignore, startTimer } from "../../_internal/async.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import type { Permit, Semaphore } from "../../task/semaphore.ts";
 
 /** The two kinds of token. */
@@ -27,10 +27,6 @@ export interface Pools {
 /** Who gets the next active token: work under way, a newcomer, then a listener. */
 export const PRIORITY = { resume: 1, admit: 0, accept: -1 } as const;
 
-// A semaphore's wait ends when the current `Task` is stopped. These waits belong
-// to the whole request, so they run outside whichever task began them.
-const outsideTasks = AsyncLocalStorage.snapshot();
-
 /** Waits for a token. Gives a function that withdraws the wait. */
 export function request(
   pool: Semaphore,
@@ -39,9 +35,13 @@ export function request(
 ): () => void {
   const controller = new AbortController();
   const { signal } = controller;
-  outsideTasks(() => pool.acquire({ signal, priority })).then(
-    (permit) => signal.aborted ? permit.release() : onToken(permit),
-    ignore,
+  // A semaphore's wait ends when the current `Task` is stopped. This one belongs
+  // to a whole request or connection, and not to the code that began it.
+  withoutContext(() =>
+    pool.acquire({ signal, priority }).then(
+      (permit) => signal.aborted ? permit.release() : onToken(permit),
+      ignore,
+    )
   );
   return () => controller.abort(null);
 }

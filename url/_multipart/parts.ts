@@ -109,9 +109,9 @@ export class Parts {
   }
 
   /** Cancels the source. A part that is still being read then fails. */
-  close(): void {
+  close(): Promise<void> {
     if (this.#current) this.#failure ??= { error: tooLate(this.#current) };
-    this.#chunks.cancel();
+    return this.#chunks.cancel();
   }
 
   #inTurn<T>(step: () => Promise<T>): Promise<T> {
@@ -120,7 +120,7 @@ export class Parts {
         if (this.#failure === undefined) return await step();
       } catch (error) {
         this.#failure ??= { error: blame(error, this.#source) };
-        this.#chunks.cancel(error);
+        await this.#chunks.cancel(error);
       }
       throw this.#failure!.error;
     });
@@ -197,7 +197,8 @@ class Part implements MultipartPart {
         const bytes = await this.#parts.read(this.#head);
         if (cancelled) return;
         if (bytes === undefined) controller.close();
-        else controller.enqueue(bytes);
+        // A copy: the source's chunk may be refilled, and holds later parts too.
+        else controller.enqueue(new Uint8Array(bytes));
       },
       cancel: () => void (this.#used = cancelled = true),
     }, { highWaterMark: 0 });
