@@ -19,7 +19,7 @@ export function isFixed(message: Message): boolean {
   // Deno makes a new stream for a rebuilt message only from a string or bytes.
   if (IS_DENO) return new Response(body).body !== body;
   return message instanceof Request && !trailerSources.has(body) &&
-    refusesStreams() && hasSource(message);
+    refusesStreams() && isByteStream(body) && hasSource(message);
 }
 
 /**
@@ -27,9 +27,16 @@ export function isFixed(message: Message): boolean {
  * then ends within the turn was made from a string or bytes.
  */
 export function mayBeFixed({ body }: Response): boolean {
-  if (IS_DENO || trailerSources.has(body!)) return false;
+  return !IS_DENO && !trailerSources.has(body!) && isByteStream(body!);
+}
+
+/**
+ * On Node, a body made from a string or bytes is a byte stream. Any other may
+ * refill its chunks, so it must not be cloned or piped, which reads ahead.
+ */
+export function isByteStream(body: ReadableStream<Uint8Array>): boolean {
   try {
-    body!.getReader({ mode: "byob" }).releaseLock();
+    body.getReader({ mode: "byob" }).releaseLock();
     return true;
   } catch {
     return false;
