@@ -3,8 +3,8 @@
  *
  * @module
  */
-import { IS_DENO } from "../../_runtime/host.ts";
-import { getTrailerSource } from "./bodies.ts";
+import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
+import { getTrailerSource, isByteStream } from "./bodies.ts";
 import { type Kept, noteCopy } from "./copies.ts";
 import { type Enter, NEEDS_RELAY, Relay } from "./relay.ts";
 import { takeOverOffers } from "./take_over_store.ts";
@@ -26,10 +26,8 @@ export function deriveRequest(
   { kept, signal, enter }: Derivation = {},
 ): Request {
   const trailers = getTrailerSource(request);
-  // On Deno, passing the body by name keeps a string or bytes from becoming a
-  // stream. Elsewhere it would do the opposite.
-  const body = IS_DENO ? request.body : undefined;
-  const options = { body, duplex: "half", ...init };
+  const { body = bodyToName(request) } = init;
+  const options = { duplex: "half", ...init, body };
   const inherits = init.signal === undefined;
   let relay: Relay | undefined;
   if (NEEDS_RELAY || signal || enter) {
@@ -64,4 +62,13 @@ export function newRequest(url: string | URL, init: RequestInit): Request {
   const request = new Request(url, { ...init, signal: relay.signal });
   relay.attach(request);
   return request;
+}
+
+/**
+ * The body, to be passed by name. Left to the constructor, a string or bytes
+ * become a stream on Deno, and Node and Bun read ahead of a stream, whose source
+ * may refill its chunks. But Node keeps a length only if the body is left to it.
+ */
+function bodyToName({ body }: Request): ReadableStream | null | undefined {
+  return IS_DENO || IS_BUN || body && !isByteStream(body) ? body : undefined;
 }
