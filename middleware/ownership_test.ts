@@ -73,6 +73,30 @@ testHosts(
   },
 );
 
+testHosts(
+  "a context that a user's layer enters reaches an abort listener",
+  async (start) => {
+    const seen = [];
+    const entering = (next) => async (request, info) => {
+      await null;
+      return tenants.run("ann", next, request, info);
+    };
+    const app = ({ signal }) => {
+      signal.addEventListener("abort", () => seen.push(tenants.getStore()));
+      const body = manualBody();
+      body.write("a");
+      return new Response(body.stream);
+    };
+    await using host = await start(
+      m.stack().use(entering).mount("/a", app).run(app),
+    );
+    for (const path of ["/", "/a"]) await (await host.raw(path)).body.cancel();
+    await until(() => seen.length === 2);
+    assertEquals(seen, ["ann", "ann"]);
+  },
+  ["serve", "serve h2"],
+);
+
 Deno.test("a request that waits does not read the body in its own context", async () => {
   const seen = new Set();
   const app = m.cache()(() =>
