@@ -1,6 +1,5 @@
 // @ts-nocheck: tests need no types
 import { AsyncLocalStorage } from "node:async_hooks";
-import { Buffer } from "node:buffer";
 import { Readable } from "node:stream";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { survivors } from "../_testing/collect.ts";
@@ -214,8 +213,13 @@ Deno.test("a body is cancelled when compress's filter throws", async () => {
 
 Deno.test("a stream from Readable.toWeb survives being dropped at once", async () => {
   const sources = [];
+  const buffered = () => {
+    const source = new Readable({ read() {} });
+    source.push(new Uint8Array(9));
+    return source;
+  };
   const page = () => {
-    sources.push(Readable.from([Buffer.alloc(9), Buffer.alloc(9)]));
+    sources.push(buffered());
     return new Response(Readable.toWeb(sources.at(-1)), {
       headers: { ...headers, etag: '"1"' },
     });

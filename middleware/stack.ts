@@ -1,6 +1,6 @@
 import { ignore } from "../_internal/async.ts";
 import { IS_DENO } from "../_runtime/host.ts";
-import { hidden, isFixed, keepContext, newRequest } from "../http/internal.ts";
+import { hidden, isFixed, newRequest } from "../http/internal.ts";
 import type { Handler, HandlerInfo } from "../http/handler.ts";
 import {
   checked,
@@ -243,7 +243,6 @@ function mountBuilder(
   return (next) => [(request, info) => {
     const rest = pathAfter(prefix, request.url);
     if (rest === undefined) return next(request, info);
-    keepContext(info);
     if (!strip) return handler(request, info);
     const url = new URL(request.url);
     url.pathname = rest;

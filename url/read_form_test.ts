@@ -116,9 +116,11 @@ Deno.test("long values, and many of medium length, are decoded over many turns",
   }
 });
 
-Deno.test("a stream from Readable.toWeb survives passing the limit", async () => {
-  const source = Readable.from(Array(4).fill(new Uint8Array(9)));
-  const reading = readForm(Readable.toWeb(source), { maxSize: 1 });
+Deno.test("a stream from Readable.toWeb survives a read that fails at once", async () => {
+  const source = new Readable({ read() {} });
+  source.push(new Uint8Array(9));
+  const signal = AbortSignal.abort(new RangeError("Stop"));
+  const reading = readForm(Readable.toWeb(source), { signal });
   await assertRejects(() => reading, RangeError);
   await until(() => source.closed);
 });
