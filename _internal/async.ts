@@ -74,7 +74,8 @@ export function notify<Args extends unknown[]>(
   callGuarded(callback, logFailure, ...args);
 }
 
-function logFailure(error: unknown): void {
+/** For the failure of a callback that can no longer fail its own call. */
+export function logFailure(error: unknown): void {
   console.error("A callback failed:", error);
 }
 

@@ -2,15 +2,13 @@
  * Checks the deadlines of many connections with one timer, because a timer for
  * each request would cost as much as parsing it.
  *
- * Our own code may have held the event loop up while peers kept sending. So each
- * sweep notes the time, lets the loop deliver what had arrived by then, and only
- * then judges by that time. Sweeps run in no async context.
+ * That timer is a {@linkcode Timeout}, so a sweep comes after what had arrived by
+ * the time that it judges by. Sweeps run in no async context.
  *
  * @module
  */
-import { setTimerRef } from "../_runtime/host.ts";
 import { withoutContext } from "./context.ts";
-import { socketsPolled } from "./poll.ts";
+import { Timeout } from "./timeout.ts";
 
 /** Something with deadlines. */
 export interface Swept {
@@ -23,7 +21,7 @@ export interface Swept {
 
 interface Group {
   readonly members: Set<Swept>;
-  readonly timer: ReturnType<typeof setInterval>;
+  timer?: Timeout;
 }
 
 const groups = new Map<number, Group>();
@@ -42,19 +40,14 @@ export function startSweeping(member: Swept, period: number): void {
 }
 
 function startGroup(period: number): Group {
-  const members = new Set<Swept>();
-  let polling = false;
-  const sweep = async () => {
-    if (polling) return;
-    const now = performance.now();
-    polling = true;
-    await socketsPolled();
-    polling = false;
-    for (const member of members) member.sweep(now);
+  const group: Group = { members: new Set() };
+  const wait = () => {
+    group.timer = new Timeout((now) => {
+      wait();
+      for (const member of group.members) member.sweep(now);
+    }, period).unref();
   };
-  const timer = withoutContext(() => setInterval(sweep, period));
-  setTimerRef(timer, false);
-  const group = { members, timer };
+  withoutContext(wait);
   groups.set(period, group);
   return group;
 }
@@ -63,7 +56,7 @@ function startGroup(period: number): Group {
 export function stopSweeping(member: Swept, period: number): void {
   const group = groups.get(period);
   if (group?.members.delete(member) && group.members.size === 0) {
-    clearInterval(group.timer);
+    group.timer!.clear();
     groups.delete(period);
   }
 }
