@@ -6,7 +6,7 @@ import { OutputBuffer } from "./output_buffer.ts";
 /** The most in one write, so that a slow peer's progress can be seen. */
 export const MAX_WRITE = 256 * 1024;
 /** `push` copies a chunk up to this size, and lets `tail` grow to the next. */
-const SMALL_CHUNK = 1024;
+export const SMALL_CHUNK = 1024;
 const MAX_TAIL = 16 * 1024;
 
 /**

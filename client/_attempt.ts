@@ -1,4 +1,5 @@
 import { ignore, startTimer, toError } from "../_internal/async.ts";
+import { atTurnEnd, type TurnJob } from "../_internal/turn.ts";
 import { sendBody } from "../http/body.ts";
 import { InterruptedError } from "../http/errors.ts";
 import type { ClientExchange } from "../http/exchange.ts";
@@ -23,7 +24,7 @@ const SMALL_BODY = 16 * 1024;
  * for 100 Continue. The attempt listens to the signal until the exchange closes,
  * so an abort also interrupts the response's body.
  */
-export class Attempt implements Borrower {
+export class Attempt implements Borrower, TurnJob {
   readonly request: Outgoing;
   /** This and `exchange` are set once it has left the queue. */
   pooled!: PooledSession;
@@ -38,6 +39,8 @@ export class Attempt implements Borrower {
   #heldBack = false;
   #continueTimer: ReturnType<typeof startTimer>;
   #responsesBefore = 0;
+  /** Whether the caller has begun to read the body, or it counts as unread. */
+  #body: "new" | "unread" | "read" = "new";
 
   constructor(request: Outgoing) {
     this.request = request;
@@ -108,6 +111,30 @@ export class Attempt implements Borrower {
     this.request.signal?.removeEventListener("abort", this);
   }
 
+  /** The caller has a streamed body, which is unread unless read in this turn. */
+  watchBody(): void {
+    atTurnEnd(this);
+  }
+
+  onTurnEnd(): void {
+    const { exchange } = this;
+    if (this.#body !== "new" || exchange.closed) return;
+    this.#body = "unread";
+    // An upload may have put its own listener there.
+    const { onClose } = exchange;
+    exchange.onClose = (error) => {
+      this.noteRead();
+      onClose?.(error);
+    };
+    this.pooled.countUnread(1);
+  }
+
+  noteRead(): void {
+    const counted = this.#body === "unread";
+    this.#body = "read";
+    if (counted) this.pooled.countUnread(-1);
+  }
+
   /**
    * Called when no more of the response will be read. If the server refused the
    * request, the rest of the upload is cancelled (RFC 9112 §9.5).
@@ -124,13 +151,11 @@ export class Attempt implements Borrower {
     if (silent) pooled.probe();
   }
 
-  #onInterim({ status, fields }: ResponseHead): void {
-    try {
-      this.request.onInterim?.(status, toHeaders(fields));
-      if (status === 100) this.#continue();
-    } catch (error) {
-      this.exchange.abort(toError(error));
-    }
+  /** Gives the callback's result, so that a rejection aborts the exchange. */
+  #onInterim({ status, fields }: ResponseHead): unknown {
+    const result = this.request.onInterim?.(status, toHeaders(fields));
+    if (status === 100) this.#continue();
+    return result;
   }
 
   #onResponse(head: ResponseHead): void {

@@ -11,12 +11,14 @@ import {
  */
 export class Deadline implements Swept {
   readonly #period: number;
-  readonly #end: number;
+  readonly #timeout: number;
+  /** Set by the first sweep, when what the wait depends on has been sent. */
+  #end = 0;
   #onExpiry: (() => void) | undefined;
 
   constructor(timeout: number, onExpiry: () => void) {
     this.#period = sweepPeriod(timeout);
-    this.#end = performance.now() + timeout;
+    this.#timeout = timeout;
     this.#onExpiry = onExpiry;
     startSweeping(this, this.#period);
   }
@@ -29,6 +31,7 @@ export class Deadline implements Swept {
   }
 
   sweep(now: number): void {
+    this.#end ||= performance.now() + this.#timeout;
     if (now < this.#end) return;
     const onExpiry = this.#onExpiry;
     this.clear();

@@ -10,26 +10,39 @@
  * connection. While a connection may turn out to be HTTP/2, only one dial runs,
  * since it may serve everyone. A pool with no sessions and no dials retires.
  *
+ * Whoever frees a session, the next request starts in its own async context.
+ * Dials run in none.
+ *
  * @module
  */
-import { startTimer } from "../_internal/async.ts";
+import {
+  captureContext,
+  type Context,
+  runInContext,
+  withoutContext,
+} from "../_internal/context.ts";
 import {
   startSweeping,
   stopSweeping,
   sweepPeriod,
   type Swept,
 } from "../_internal/sweeper.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import { InterruptedError } from "../http/errors.ts";
 import { type Link, Queue } from "../_internal/queue.ts";
-import { socketsPolled } from "../_internal/poll.ts";
+import { afterPoll, socketsPolled } from "../_internal/poll.ts";
 import { QueueFullError } from "../task/errors.ts";
+import { Capacity } from "./_capacity.ts";
+import { Deadline } from "./_deadline.ts";
 import type { PooledSession } from "./_pooled_session.ts";
 import type { Route } from "./_route.ts";
 import type { PoolSettings } from "./_settings.ts";
 
 /** The queued requests fail once this many connections in a row close unused. */
 const MAX_UNUSED = 5;
+/** A queue that has not moved for this many ms has stalled. */
+const STALL_TIME = 1000;
 
 /** A request that needs a session. Exactly one of its methods is called. */
 export interface Borrower {
@@ -42,7 +55,8 @@ export interface Borrower {
 
 interface Waiter {
   readonly borrower: Borrower;
-  readonly timer: ReturnType<typeof startTimer>;
+  readonly context: Context;
+  readonly timer: Timeout;
 }
 
 /** The connections to one origin, and the requests that wait for them. */
@@ -51,12 +65,11 @@ export class Pool implements Swept {
   readonly #settings: PoolSettings;
   readonly #onEmpty: () => void;
   readonly #period: number;
-  /** All open sessions, including those that take no more requests. */
-  readonly #sessions = new Set<PooledSession>();
+  readonly #capacity: Capacity;
+  readonly #sessions: Set<PooledSession>;
+  readonly #shared: Set<PooledSession>;
   /** Free HTTP/1 sessions. The last is used first, so that spare ones expire. */
   readonly #idle: PooledSession[] = [];
-  /** HTTP/2 sessions that take requests. */
-  readonly #shared = new Set<PooledSession>();
   readonly #dials = new Map<AbortController, Promise<void>>();
   /** Replays go first, so that new requests cannot starve them. */
   readonly #replays = new Queue<Waiter>();
@@ -64,12 +77,19 @@ export class Pool implements Swept {
   /** Whether the next connection may be HTTP/2, and so serve every request. */
   #expectsHttp2: boolean;
   #unused = 0;
+  /** Runs while requests wait. */
+  #stallCheck: Deadline | undefined;
+  /** Whether a request has been given a used session since the last check. */
+  #moved = false;
   #polling: Promise<void> | undefined;
 
   constructor(route: Route, settings: PoolSettings, onEmpty: () => void) {
     this.#route = route;
     this.#settings = settings;
     this.#onEmpty = onEmpty;
+    this.#capacity = new Capacity(settings);
+    this.#sessions = this.#capacity.sessions;
+    this.#shared = this.#capacity.shared;
     this.#expectsHttp2 = route.offersHttp2;
     this.#period = sweepPeriod(settings.idleTimeout);
     startSweeping(this, this.#period);
@@ -102,17 +122,19 @@ export class Pool implements Swept {
     // Requests with a dial under way do not count toward `maxQueued`.
     const queued = this.#waiting - this.#dials.size;
     if (!replay && queued >= maxQueued && !this.#canDial()) {
-      const message = `Cannot send to ${origin}: ${maxQueued} requests wait`;
+      const message =
+        `Cannot send to ${origin}: ${maxQueued} requests wait${this.#capacity.explainWait()}`;
       return void borrower.fail(new QueueFullError(message));
     }
     const queue = replay ? this.#replays : this.#arrivals;
-    const timer = startTimer(() => {
+    const timer = new Timeout(() => {
+      const why = this.#capacity.explainWait();
       this.#leave(queue, link);
       const message =
-        `Cannot send to ${origin}: no connection was free in ${timeout} ms`;
+        `Cannot send to ${origin}: no connection was free in ${timeout} ms${why}`;
       borrower.fail(new InterruptedError("timeout", message));
     }, timeout);
-    const link = queue.push({ borrower, timer });
+    const link = queue.push({ borrower, context: captureContext(), timer });
     this.#dispatch();
     return () => this.#leave(queue, link);
   }
@@ -173,39 +195,52 @@ export class Pool implements Swept {
     if (pooled.session.active === 0) this.#update(pooled);
   }
 
-  #nextWaiter(): Borrower {
-    const { borrower, timer } = this.#replays.shift() ??
-      this.#arrivals.shift()!;
-    clearTimeout(timer);
-    return borrower;
+  #nextWaiter(): Waiter {
+    const waiter = this.#replays.shift() ?? this.#arrivals.shift()!;
+    waiter.timer.clear();
+    return waiter;
   }
 
   #leave(queue: Queue<Waiter>, link: Link<Waiter>): void {
     if (!queue.remove(link)) return;
-    clearTimeout(link.value.timer);
+    link.value.timer.clear();
     if (this.#waiting === 0) this.#stopDialing();
   }
 
   #failWaiters(error: unknown, spared: number): void {
-    while (this.#waiting > spared) this.#nextWaiter().fail(error);
+    while (this.#waiting > spared) this.#nextWaiter().borrower.fail(error);
   }
 
   #dispatch(): void {
     for (let free; this.#waiting > 0 && (free = this.#findFree());) {
-      this.#lend(free, this.#nextWaiter());
+      const { borrower, context } = this.#nextWaiter();
+      this.#moved ||= free.responses > 0;
+      runInContext(context, this.#lend.bind(this, free, borrower));
     }
     while (this.#waiting > this.#dials.size && this.#canDial()) {
       const controller = new AbortController();
-      this.#dials.set(controller, this.#dial(controller));
+      this.#dials.set(controller, withoutContext(() => this.#dial(controller)));
     }
+    this.#watchQueue();
     if (this.#sessions.size === 0 && this.#dials.size === 0) this.#retire();
   }
 
+  #watchQueue(): void {
+    if (this.#waiting === 0) {
+      this.#stallCheck?.clear();
+      this.#stallCheck = undefined;
+    } else if (this.#stallCheck === undefined) {
+      this.#moved = false;
+      this.#stallCheck = new Deadline(STALL_TIME, () => {
+        this.#stallCheck = undefined;
+        if (!this.#moved) this.#capacity.noteStall();
+        this.#dispatch();
+      });
+    }
+  }
+
   #canDial(): boolean {
-    const { maxConnections, maxHttp2Connections } = this.#settings;
-    if (this.#sessions.size + this.#dials.size >= maxConnections) return false;
-    return !this.#expectsHttp2 ||
-      (this.#dials.size === 0 && this.#shared.size < maxHttp2Connections);
+    return this.#capacity.hasRoom(this.#dials.size, this.#expectsHttp2);
   }
 
   #dial(controller: AbortController): Promise<void> {
@@ -228,7 +263,9 @@ export class Pool implements Swept {
   #stopDialing(): void {
     const controllers = [...this.#dials.keys()];
     this.#dials.clear();
-    for (const controller of controllers) controller.abort();
+    for (const controller of controllers) {
+      withoutContext(controller.abort, controller);
+    }
     this.#dispatch();
   }
 
@@ -249,7 +286,7 @@ export class Pool implements Swept {
       next?.borrower.replayable === false && pooled.session.available > 0 &&
       pooled.awaitsFirstReuse
     ) {
-      socketsPolled().then(() => this.#offer(pooled));
+      afterPoll(() => this.#offer(pooled));
     } else {
       this.#offer(pooled);
     }
@@ -262,6 +299,7 @@ export class Pool implements Swept {
 
   #update(pooled: PooledSession): void {
     const { session } = pooled;
+    this.#capacity.update(pooled);
     if (!session.reusable) {
       this.#withdraw(pooled);
     } else if (session.active === 0 && pooled.expiry === undefined) {
@@ -288,7 +326,7 @@ export class Pool implements Swept {
 
   #onClosed(pooled: PooledSession): void {
     this.#withdraw(pooled);
-    this.#sessions.delete(pooled);
+    this.#capacity.remove(pooled);
     this.#dispatch();
   }
 

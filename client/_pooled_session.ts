@@ -1,5 +1,6 @@
 import { ignore } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { withoutContext } from "../_internal/context.ts";
 import { InterruptedError } from "../http/errors.ts";
 import type { ClientSession } from "../http/exchange.ts";
 import { type Fields, getField } from "../http/fields.ts";
@@ -19,6 +20,8 @@ export class PooledSession {
   requests = 0;
   /** How many responses have begun on it. */
   responses = 0;
+  /** How many of its unfinished responses the caller has not begun to read. */
+  unread = 0;
   /** While it is idle, the time at which it is to be closed. */
   expiry: number | undefined = undefined;
   /** When it was last known to be open. */
@@ -49,6 +52,12 @@ export class PooledSession {
 
   release(): void {
     if (--this.#holds === 0) this.#connection.unref();
+  }
+
+  /** Changes `unread`, and tells the pool. */
+  countUnread(change: 1 | -1): void {
+    this.unread += change;
+    this.session.onChange?.();
   }
 
   /**
@@ -115,9 +124,11 @@ export class PooledSession {
       const message = `The server answered no ping in ${timeout} ms`;
       session.close(new InterruptedError("lost", message));
     });
-    session.ping().catch(ignore).then(() => {
-      deadline.clear();
-      this.#probing = false;
-    });
+    withoutContext(() =>
+      session.ping().catch(ignore).then(() => {
+        deadline.clear();
+        this.#probing = false;
+      })
+    );
   }
 }

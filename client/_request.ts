@@ -34,6 +34,8 @@ export interface Outgoing {
   readonly fields: Fields;
   readonly body: Body;
   readonly signal: AbortSignal | undefined;
+  /** The caller's `Request`. On Node its signal aborts only while it is held. */
+  readonly source?: Request;
   readonly settings: RequestSettings;
   readonly redirect: RequestRedirect;
   readonly onInterim: FetchInit["onInterim"];
@@ -102,6 +104,7 @@ export function prepareRequest(
     fields: withLength(fields, method, body),
     body,
     signal: signal ?? undefined,
+    source: init instanceof Request ? init : request,
     settings,
     redirect,
     onInterim: init.onInterim,

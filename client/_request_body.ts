@@ -4,22 +4,22 @@
  * @module
  */
 import { ignore } from "../_internal/async.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import { gather } from "../_internal/gather.ts";
+import { nextTurn } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
 import { type Field, getField } from "../http/fields.ts";
 import {
   getTrailerSource,
   isFixed,
   messages,
+  streamLengths,
   tryShortCut,
 } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
 
 /** A stream is wrapped in a `Response`, which keeps its trailers with it. */
 export type Body = Uint8Array | Blob | Response | null;
-
-/** The sizes of this client's response bodies, for when one is sent on. */
-export const streamLengths: WeakMap<ReadableStream, number> = new WeakMap();
 
 /** RFC 9110 §8.6: these send `content-length` even when they have no body. */
 const EXPECTS_BODY = new Set(["POST", "PUT", "PATCH"]);
@@ -116,11 +116,17 @@ export function canSendAgain(body: Body): boolean {
   return !(body instanceof Response && (body.bodyUsed || body.body!.locked));
 }
 
-/** Cancels a stream that was never read, so that its source can stop. */
-export function cancelUnsent(body: Body, reason?: unknown): void {
-  if (body instanceof Response && canSendAgain(body)) {
-    body.body!.cancel(reason).catch(ignore);
-  }
+/**
+ * Cancels a stream that was never read, so that its source can stop. If there
+ * is one, it gives a promise of the moment when the source has been told.
+ */
+export function cancelUnsent(
+  body: Body,
+  reason?: unknown,
+): Promise<void> | undefined {
+  if (!(body instanceof Response && canSendAgain(body))) return;
+  cancelSoon(body.body, reason);
+  return nextTurn();
 }
 
 /** Sets `content-length`. The caller's own value is kept only for a stream. */

@@ -11,19 +11,23 @@ import {
   splitTokens,
 } from "../http/fields.ts";
 import { isBodiless, type ResponseHead } from "../http/head.ts";
-import { messages } from "../http/internal.ts";
+import { allowByob, messages, streamLengths } from "../http/internal.ts";
 import { carryTrailers } from "../http/trailers.ts";
 import type { Attempt } from "./_attempt.ts";
 import { contentCodings, Decoder, transferCodings } from "./_decoder.ts";
-import { streamLengths } from "./_request_body.ts";
 import { ResponseReader } from "./_response_reader.ts";
 
 /** What `Response` takes as a status text. */
 const REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
 
-/** Frees the connection when an unfinished body is garbage collected. */
-const abandoned = new FinalizationRegistry<BodyReader>((reader) => {
-  if (!reader.received) reader.discard();
+/**
+ * Frees the connection when an unfinished body is garbage collected. It holds
+ * the exchange weakly, since that may refer to the body: through its async
+ * context, or through the stack trace of its error.
+ */
+const abandoned = new FinalizationRegistry<WeakRef<BodyReader>>((held) => {
+  const exchange = held.deref();
+  if (exchange?.received === false) exchange.discard();
 });
 
 /**
@@ -74,6 +78,7 @@ class FetchedResponse extends Response {
     const { status, statusText, url, redirected } = this;
     const copy = new FetchedResponse(body, status, statusText, url, redirected);
     this.headers.forEach((value, name) => copy.headers.append(name, value));
+    if (Object.hasOwn(this, "body")) allowByob(copy);
     return carryTrailers(carryTrailers(this, this), copy);
   }
 }
@@ -122,7 +127,7 @@ export function createResponse(
   const response = new FetchedResponse(body, status, text, url, redirected);
   const { headers } = response;
   for (const [name, value] of fields) headers.append(name, value);
-  return response;
+  return body instanceof Uint8Array ? allowByob(response) : response;
 }
 
 /** Discards the body of a response that the caller will not get. */
@@ -147,7 +152,10 @@ function streamBody(
     reader = new Decoder(reader, coding, { signal, framed });
   }
   const body = receiveByteStream(reader);
-  if (!exchange.received) abandoned.register(body, reader);
+  if (!exchange.received) {
+    abandoned.register(body, new WeakRef(exchange));
+    attempt.watchBody();
+  }
   return body;
 }
 

@@ -35,6 +35,7 @@ export class ResponseReader implements BodyReader {
   }
 
   poll(): Uint8Array | null | undefined {
+    this.#attempt.noteRead();
     if (this.#signal?.aborted) return undefined;
     const chunk = this.#exchange.poll();
     if (chunk === null) this.#attempt.finish();
@@ -42,6 +43,7 @@ export class ResponseReader implements BodyReader {
   }
 
   async read(): Promise<Uint8Array | null> {
+    this.#attempt.noteRead();
     this.#signal?.throwIfAborted();
     const { pooled } = this.#attempt;
     const deadline = this.#timeout === Infinity

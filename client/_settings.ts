@@ -13,8 +13,9 @@ export type RequestSettings =
   & { readonly readTimeout: number | undefined };
 
 export interface PoolSettings {
-  readonly maxConnections: number;
-  readonly maxHttp2Connections: number;
+  /** These two are absent unless the caller set them. */
+  readonly maxConnections: number | undefined;
+  readonly maxHttp2Connections: number | undefined;
   readonly maxQueued: number;
   readonly connectTimeout: number;
   readonly idleTimeout: number;
@@ -136,9 +137,12 @@ export function requestSettings(
 
 export function poolSettings(options: ClientOptions): PoolSettings {
   return {
-    maxConnections: count("maxConnections", options.maxConnections, 1) ?? 128,
-    maxHttp2Connections:
-      count("maxHttp2Connections", options.maxHttp2Connections, 1) ?? 1,
+    maxConnections: count("maxConnections", options.maxConnections, 1),
+    maxHttp2Connections: count(
+      "maxHttp2Connections",
+      options.maxHttp2Connections,
+      1,
+    ),
     maxQueued: count("maxQueued", options.maxQueued, 0) ?? 65_536,
     connectTimeout: checkPositive(options.connectTimeout, "connectTimeout") ??
       30_000,

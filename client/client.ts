@@ -109,7 +109,8 @@ export class Client implements AsyncDisposable {
     } catch (error) {
       throw failure = error;
     } finally {
-      cancelUnsent(body, failure);
+      const cancelled = cancelUnsent(body, failure);
+      if (cancelled) await cancelled;
     }
   }
 

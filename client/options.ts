@@ -71,11 +71,16 @@ export interface ClientOptions extends RequestOptions {
   proxy?: "environment" | string | URL | ProxyOptions;
   /** TLS for `https:` URLs. By default the runtime's authorities are trusted. */
   tls?: Omit<TlsOptions, "alpn" | "clientAuth" | "certificates">;
-  /** Connections to one origin. Default 128. */
+  /**
+   * Connections to one origin, as a hard limit. By default there are 128, not
+   * counting those that hold an unread response, or that stayed busy while
+   * requests waited for a second.
+   */
   maxConnections?: number;
   /**
    * How many of those may be HTTP/2 and take new requests. Another is opened
-   * only when all are at their stream limit. Default 1.
+   * only when all are at their stream limit. By default there is 1, with the same
+   * exceptions.
    */
   maxHttp2Connections?: number;
   /** Requests that may wait for one origin. Default 65,536. */

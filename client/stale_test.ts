@@ -17,7 +17,8 @@ const SERVER = `
   const open = [];
   const closeAll = () => {
     for (const connection of open.splice(0)) connection.close();
-    Deno.writeTextFileSync(mark, "");
+    // Deno closes a socket that has a read under way only in a later turn.
+    setTimeout(() => Deno.writeTextFileSync(mark, ""), 5);
   };
   Deno.addSignalListener("SIGUSR2", closeAll);
   await serve({

@@ -1,4 +1,4 @@
-import { ignore, startTimer, toError } from "../_internal/async.ts";
+import { ignore, toError } from "../_internal/async.ts";
 import { EMPTY } from "../_internal/bytes.ts";
 import type { Connection } from "../_internal/connection.ts";
 import { withoutContext } from "../_internal/context.ts";
@@ -17,6 +17,7 @@ import {
   sweepPeriod,
   type Swept,
 } from "../_internal/sweeper.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { atTurnEnd, type TurnJob, turnTime } from "../_internal/turn.ts";
 import { errors } from "../_runtime/errors.ts";
 import { closedEarly, InterruptedError } from "./errors.ts";
@@ -91,7 +92,7 @@ export class Link implements TurnJob, Swept {
   /** When a sweep first saw the write under way. Writes need no clock then. */
   #blockedSince = 0;
   #linger = 0;
-  #lingerTimer: ReturnType<typeof setTimeout> | undefined;
+  #lingerTimer: Timeout | undefined;
   #patientUntil = 0;
   #cause: Error | undefined;
   #flushed: PromiseWithResolvers<void> | undefined;
@@ -200,11 +201,13 @@ export class Link implements TurnJob, Swept {
     if (this.#state === "closed") return;
     this.#state = "closed";
     stopSweeping(this, this.#period);
-    clearTimeout(this.#lingerTimer);
-    this.connection.close();
+    this.#lingerTimer?.clear();
     const cause = this.#cause ??= error;
-    this.#flushed?.reject(this.#whyClosed());
-    this.#owner.close(cause);
+    withoutContext(() => {
+      this.connection.close();
+      this.#flushed?.reject(this.#whyClosed());
+      this.#owner.close(cause);
+    });
     this.#closed.resolve(cause);
   }
 
@@ -305,8 +308,8 @@ export class Link implements TurnJob, Swept {
   }
 
   #startLinger(): void {
-    clearTimeout(this.#lingerTimer);
-    this.#lingerTimer = startTimer(() => this.close(), this.#linger);
+    this.#lingerTimer?.clear();
+    this.#lingerTimer = new Timeout(() => this.close(), this.#linger);
   }
 
   #discardInput(ended: boolean): void {

@@ -5,7 +5,9 @@
  */
 import { ignore, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import { nextTurn } from "../_internal/turn.ts";
+import { type ExchangeState, MAX_LENT } from "./_exchange/state.ts";
 import { getTrailerSource } from "./_message/bodies.ts";
 import {
   type TrailerSource,
@@ -134,6 +136,7 @@ class BodySource implements TrailerSource {
  * Writes a message's body and trailers to an exchange whose head is sent, as
  * fast as the peer takes them. If the exchange closes first, the body is
  * cancelled. If the body fails, the exchange is aborted and this rejects.
+ * The body's source may refill a chunk once it is asked for the next.
  */
 export async function sendBody(
   exchange: Exchange,
@@ -144,7 +147,7 @@ export async function sendBody(
   if (reader === undefined) return exchange.end();
   const { onClose } = exchange;
   const cancel = (error: Error | undefined) => {
-    reader.cancel(error).catch(ignore);
+    cancelSoon(reader, error);
     onClose?.(error);
   };
   exchange.onClose = cancel;
@@ -166,22 +169,42 @@ export async function pumpBody(
       if (done) {
         return exchange.end(trailers && toFields(await trailers.read()));
       }
-      if (!exchange.write(checkChunk(value)) || value.length === 0) {
-        // An endless run of empty chunks fills no buffer, yet must not starve
-        // the event loop.
-        await (value.length === 0 ? nextTurn() : exchange.drained())
-          .catch(ignore);
-      }
-      read = reader.read();
+      const writing = writeLent(exchange as ExchangeState, checkChunk(value));
+      if (writing !== undefined) await writing;
+      if (!exchange.closed) read = reader.read();
     }
     read.catch(ignore);
-    reader.cancel(exchange.error).catch(ignore);
+    cancelSoon(reader, exchange.error);
     exchange.abort();
   } catch (error) {
     const interrupted = exchange.closed;
-    reader.cancel(error).catch(ignore);
+    cancelSoon(reader, error);
     exchange.abort(toError(error));
     if (!interrupted) throw error;
+  }
+}
+
+/**
+ * Copies a chunk to the exchange. A large one goes in pieces, as the peer takes
+ * them. Gives what to wait for before asking the source for more.
+ */
+function writeLent(
+  exchange: ExchangeState,
+  chunk: Uint8Array,
+): Promise<void> | undefined {
+  // An endless run of empty chunks fills no buffer, yet must not starve the
+  // event loop.
+  if (chunk.length === 0) return nextTurn();
+  if (chunk.length > MAX_LENT) return writeInPieces(exchange, chunk);
+  if (!exchange.write(chunk, true)) return exchange.drained().catch(ignore);
+}
+
+async function writeInPieces(
+  exchange: ExchangeState,
+  chunk: Uint8Array,
+): Promise<void> {
+  for (let at = 0; at < chunk.length && !exchange.closed; at += MAX_LENT) {
+    await writeLent(exchange, chunk.subarray(at, at + MAX_LENT));
   }
 }
 

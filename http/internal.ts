@@ -12,7 +12,12 @@ export {
 } from "./_message/client_fault.ts";
 export { urlCredentials } from "./_credentials.ts";
 export { dateField, isOwnDate } from "./_date.ts";
-export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
+export {
+  type ExchangeState,
+  MAX_LENT,
+  NO_FIELDS,
+  type Wire,
+} from "./_exchange/state.ts";
 export {
   inflationPace,
   memoryAccount,
@@ -22,6 +27,8 @@ export {
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed, mayBeFixed } from "./_message/bodies.ts";
+export { streamLengths } from "./_message/stream_lengths.ts";
+export { allowByob, isByteStream } from "./_message/whole_body.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export {
   CONTEXT_HOLDER,

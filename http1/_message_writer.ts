@@ -1,10 +1,8 @@
 import { WriteQueue } from "../_internal/write_queue.ts";
 import { bodyTooLong, bodyTooShort, type Fields } from "../http/fields.ts";
+import { MAX_LENT } from "../http/internal.ts";
 import { formatLastChunk, HeadWriter } from "./_format_head.ts";
 import type { Framing } from "./_parse_head.ts";
-
-/** Up to this size, copying a chunk costs less than a write of its own. */
-const MAX_COPY = 128 * 1024;
 
 /** Frames messages into bytes. */
 export class MessageWriter {
@@ -40,7 +38,8 @@ export class MessageWriter {
     const output = this.#queue.tail;
     const chunked = framing === "chunked";
     if (chunked) output.writeLatin1(`${bytes.length.toString(16)}\r\n`);
-    if (bytes.length <= MAX_COPY) output.writeBytes(bytes);
+    // Copying a chunk this small also costs less than a write of its own.
+    if (bytes.length <= MAX_LENT) output.writeBytes(bytes);
     else this.#queue.pushByReference(bytes);
     if (chunked) output.writeLatin1("\r\n");
   }

@@ -11,7 +11,7 @@
  *
  * @module
  */
-import { toError } from "../_internal/async.ts";
+import { notify, toError } from "../_internal/async.ts";
 import type { ByteStream } from "../_internal/connection.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import { closedEarly, ProtocolError, StateError } from "../http/errors.ts";
@@ -217,7 +217,7 @@ export class Http1ClientSession implements ClientSession {
     this.#exchange = undefined;
     exchange.close();
     this.#link.read();
-    this.onChange?.();
+    notify(this.onChange);
   }
 
   #onClosed(error: Error | undefined): void {
@@ -225,6 +225,6 @@ export class Http1ClientSession implements ClientSession {
     this.#exchange = undefined;
     if (exchange?.received) exchange.close();
     else exchange?.close(exchange.tunnel ? error : error ?? closedEarly());
-    this.onChange?.();
+    notify(this.onChange);
   }
 }

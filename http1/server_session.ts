@@ -18,7 +18,8 @@
  */
 import { toError } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
-import { captureContext } from "../_internal/context.ts";
+import { captureContext, withoutContext } from "../_internal/context.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import {
   closedEarly,
@@ -72,7 +73,7 @@ export class Http1ServerSession implements Session {
   #advancing = false;
   #shuttingDown = false;
   #peerEnded = false;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timeout | undefined;
 
   /**
    * Starts reading requests. With `anyHost`, which is always so on a Unix
@@ -188,7 +189,7 @@ export class Http1ServerSession implements Session {
     try {
       while (this.#link.open) {
         const started = this.#readEvents();
-        if (started !== undefined) started.callBack(this.#onExchange, started);
+        if (started !== undefined) started.start(this.#onExchange);
         else if (!this.#retire()) break;
       }
       if (this.#link.open) this.#waitForPeer();
@@ -288,15 +289,16 @@ export class Http1ServerSession implements Session {
   }
 
   #startTimer(delay: number): void {
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
+    this.#timer?.clear();
+    const onExpiry = () => {
       if (this.#link.busy) return this.#startTimer(delay);
       if (this.#exchange === undefined) {
         if (this.#core.unread === 0) this.#link.end(0);
       } else if (this.#peerEnded) {
         this.#link.close(new InterruptedError("lost", "The client has left"));
       }
-    }, delay);
+    };
+    this.#timer = withoutContext(() => new Timeout(onExpiry, delay));
   }
 
   #respond(
@@ -339,7 +341,7 @@ export class Http1ServerSession implements Session {
   #takeOver(exchange: ServerExchangeState, fields: Fields): Connection {
     const status = exchange.request.method === "CONNECT" ? 200 : 101;
     this.#core.sendResponse({ status, fields });
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#link.flush();
     return this.#link.detach(this.#core.hijack());
   }
@@ -403,7 +405,7 @@ export class Http1ServerSession implements Session {
   }
 
   #onClosed(error: Error | undefined): void {
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     const exchange = this.#exchange;
     this.#exchange = undefined;
     exchange?.close(exchange.tunnel ? error : error ?? closedEarly());

@@ -1,4 +1,4 @@
-import { abortable, ignore } from "../_internal/async.ts";
+import { abortable, ignore, notify } from "../_internal/async.ts";
 import type { ByteStream } from "../_internal/connection.ts";
 import { closedEarly, InterruptedError, StateError } from "../http/errors.ts";
 import type { ClientExchange, ClientSession } from "../http/exchange.ts";
@@ -209,7 +209,7 @@ export class Http2ClientSession implements ClientSession {
 
   #settle(): boolean {
     if (!this.#core.reusable && this.active === 0) this.#driver.link.end(0);
-    this.onChange?.();
+    notify(this.onChange);
     return true;
   }
 
@@ -217,6 +217,6 @@ export class Http2ClientSession implements ClientSession {
     this.#ready.reject(error);
     for (const pong of this.#pings.values()) pong.reject(error);
     this.#pings.clear();
-    this.onChange?.();
+    notify(this.onChange);
   }
 }

@@ -1,5 +1,6 @@
 import type { ByteStream } from "../_internal/connection.ts";
-import { captureContext } from "../_internal/context.ts";
+import { captureContext, withoutContext } from "../_internal/context.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { InterruptedError } from "../http/errors.ts";
 import type { ServerExchange, Session } from "../http/exchange.ts";
 import { getField, splitTokens } from "../http/fields.ts";
@@ -51,7 +52,7 @@ export class Http2ServerSession implements Session {
   #shutdownReason = "";
   #idleSince = 0;
   #phase: "serving" | "warned" | "draining" = "serving";
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timeout | undefined;
 
   /**
    * Sends our settings, and starts reading at the client's preface.
@@ -84,7 +85,7 @@ export class Http2ServerSession implements Session {
       settled: (deadline) => this.#settle(deadline),
       reset: (exchange) => this.#admission.abandon(exchange),
       sweep: (now) => this.#sweep(now),
-      closed: () => clearTimeout(this.#timer),
+      closed: () => this.#timer?.clear(),
     });
     this.#wire = this.#createWire();
     const first = initialBytes?.slice();
@@ -189,7 +190,7 @@ export class Http2ServerSession implements Session {
       // No handler starts for a stream that was reset in the same read.
       if (exchange.closed) continue;
       if (this.#admission.admit(exchange, this.#driver.exchanges)) {
-        exchange.callBack(this.#onExchange, exchange);
+        exchange.start(this.#onExchange);
       } else this.#driver.reset(exchange, ErrorCode.REFUSED_STREAM);
     }
     if (this.#phase === "draining" && this.active === 0) {
@@ -240,12 +241,14 @@ export class Http2ServerSession implements Session {
     this.#shutdownReason = reason;
     this.#core.sendGoAway({ warning: true, reason });
     this.#shutdownPing = this.#core.sendPing();
-    this.#timer = setTimeout(() => this.#stopAccepting(), WARNING_TIMEOUT);
+    this.#timer = withoutContext(() =>
+      new Timeout(() => this.#stopAccepting(), WARNING_TIMEOUT)
+    );
     this.#driver.link.flush();
   }
 
   #stopAccepting(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     if (this.#phase === "draining") return;
     this.#phase = "draining";
     this.#core.sendGoAway({ reason: this.#shutdownReason });

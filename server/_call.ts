@@ -1,7 +1,8 @@
-import { ignore, toError } from "../_internal/async.ts";
+import { toError } from "../_internal/async.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { captureContext, runInContext } from "../_internal/context.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
-import type { ServerExchange } from "../http/exchange.ts";
 import {
   getField,
   parseContentLength,
@@ -15,6 +16,7 @@ import {
   messages,
   opensTunnel,
   refusal,
+  type ServerExchangeState,
   type TakeOverOffer,
   takeOverOffers,
 } from "../http/internal.ts";
@@ -36,7 +38,7 @@ import {
  */
 export class Call implements FailureListener {
   readonly #application: Application;
-  readonly #exchange: ServerExchange;
+  readonly #exchange: ServerExchangeState;
   readonly #peer: Peer;
   readonly #info: ServeInfo;
   /** Held because a signal refers to those that follow it only weakly. */
@@ -49,7 +51,11 @@ export class Call implements FailureListener {
   #tunnel: Connection | undefined = undefined;
   #failures = 0;
 
-  constructor(application: Application, exchange: ServerExchange, peer: Peer) {
+  constructor(
+    application: Application,
+    exchange: ServerExchangeState,
+    peer: Peer,
+  ) {
     this.#application = application;
     this.#exchange = exchange;
     this.#peer = peer;
@@ -61,10 +67,15 @@ export class Call implements FailureListener {
     const { handler } = this.#application;
     try {
       if (exchange.hasBody && this.#refuseLargeBody()) return;
-      if (handler.serveExchange?.(exchange, this.#info)) return;
+      const taken: unknown = handler.serveExchange?.(exchange, this.#info);
+      if (taken instanceof Promise) taken.catch(this.fail.bind(this));
+      if (taken) return;
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
+      const { context } = exchange;
       const result = handler(this.#request!, this.#info);
+      // The handler may have called `enterWith`, or else `keepContext`.
+      if (exchange.context === context) exchange.context = captureContext();
       if (!(result instanceof Promise) && messages.isResponse(result)) {
         return this.#send(result);
       }
@@ -84,6 +95,10 @@ export class Call implements FailureListener {
 
   /** The handler or its response failed. */
   fail(error: unknown): void {
+    runInContext(this.#exchange.context, this.#fail, this, error);
+  }
+
+  #fail(error: unknown): void {
     const exchange = this.#exchange;
     const application = this.#application;
     this.#listen();
@@ -165,6 +180,10 @@ export class Call implements FailureListener {
   }
 
   #send(response: unknown): void {
+    runInContext(this.#exchange.context, this.#respond, this, response);
+  }
+
+  #respond(response: unknown): void {
     const exchange = this.#exchange;
     try {
       checkResponse(response);
@@ -175,14 +194,14 @@ export class Call implements FailureListener {
         );
       }
       if (exchange.closed) {
-        response.body?.cancel(exchange.error).catch(ignore);
+        cancelSoon(response.body, exchange.error);
         return exchange.abort();
       }
       const { status } = response;
       if (status === 101) return this.#switchProtocols(response);
       if (this.#offer !== undefined && opensTunnel(exchange, status)) {
         // On HTTP/1 an ordinary page declines an upgrade, but not on HTTP/2.
-        response.body?.cancel().catch(ignore);
+        cancelSoon(response.body);
         return this.#refuse(400, "The upgrade was not accepted");
       }
       this.#expireOffer(status);

@@ -1,6 +1,6 @@
-import { startTimer } from "../_internal/async.ts";
 import { concat, decodeLatin1, EMPTY } from "../_internal/bytes.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import type { Site } from "./_site.ts";
 
 /** The start of HTTP/2's preface. RFC 9113 §11.1 keeps the method for it. */
@@ -24,14 +24,14 @@ export async function detectProtocol(
   if (protocol !== undefined) return { protocol };
   if (alpn) return { protocol: alpn === "h2" ? "http2" : "http1" };
   const close = () => connection.close();
-  let timer = startTimer(close, limits.idleTimeout);
+  let timer = new Timeout(close, limits.idleTimeout);
   try {
     for (let seen: Uint8Array = EMPTY;;) {
       const bytes = await connection.read();
       if (bytes === null) return undefined;
       if (seen.length === 0) {
-        clearTimeout(timer);
-        timer = startTimer(close, limits.headTimeout);
+        timer.clear();
+        timer = new Timeout(close, limits.headTimeout);
       }
       seen = concat([seen, bytes]);
       const start = decodeLatin1(seen, 0, Math.min(seen.length, MARK.length));
@@ -45,6 +45,6 @@ export async function detectProtocol(
     // health checks do this.
     return undefined;
   } finally {
-    clearTimeout(timer);
+    timer.clear();
   }
 }

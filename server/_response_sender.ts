@@ -1,5 +1,7 @@
 import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
+import type { MemoryAccount } from "../_internal/memory_budget.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
@@ -10,8 +12,10 @@ import {
   correctCoding,
   doubtfulCoding,
   getTrailerSource,
+  isByteStream,
   isFixed,
   mayBeFixed,
+  memoryAccount,
   messages,
   responseFields,
   type TrailerSource,
@@ -25,6 +29,8 @@ import {
  */
 const GATHER_SIZE = 64 * 1024;
 const GATHER_READS = 256;
+/** A larger chunk is copied piece by piece, as the client takes it. */
+const MAX_COPIED = 32 * 1024 * 1024;
 /**
  * How many ms the head waits for the first bytes, which show whether a body is
  * still gzip.
@@ -70,10 +76,15 @@ export class ResponseSender implements TurnJob {
   readonly #exchange: ServerExchange;
   readonly #response: Response;
   readonly #listener: FailureListener;
+  readonly #body: ReadableStream<Uint8Array>;
   #fields: Fields;
   #trailers: TrailerSource | undefined;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #chunks: Uint8Array[] = [];
+  /** The first bytes, which show whether the body is still coded. */
+  #firstBytes: Uint8Array | undefined;
+  /** Counts the copy of a large chunk until it is queued. */
+  #account: MemoryAccount | undefined;
   #phase: "gathering" | "streaming" | "over" = "gathering";
   #place = 0;
   #awaitsBytes = false;
@@ -89,6 +100,7 @@ export class ResponseSender implements TurnJob {
     this.#exchange = exchange;
     this.#response = response;
     this.#listener = listener;
+    this.#body = response.body!;
     this.#fields = responseFields(response);
   }
 
@@ -111,14 +123,14 @@ export class ResponseSender implements TurnJob {
     }
     this.#mayBeWhole = trailers === undefined &&
       (gathersStreams || isFixed(response));
-    this.#reader = response.body!.getReader();
-    this.#send(this.#reader);
+    this.#reader = this.#body.getReader();
+    this.#send();
     this.#place = atTurnEnd(this);
   }
 
   /** The exchange has closed, so nothing more of the body is wanted. */
   cancel(reason: unknown): void {
-    this.#reader?.cancel(reason).catch(ignore);
+    cancelSoon(this.#reader, reason);
     if (this.#phase !== "gathering") return;
     this.#enter("over");
     this.#exchange.abort();
@@ -127,7 +139,7 @@ export class ResponseSender implements TurnJob {
   onTurnEnd(): void {
     if (this.#phase !== "gathering") return;
     const fields = this.#fields;
-    this.#awaitsBytes = this.#chunks.length === 0 &&
+    this.#awaitsBytes = this.#firstBytes === undefined &&
       doubtfulCoding(this.#response, fields) === "gzip";
     if (!this.#awaitsBytes) return this.#stream();
     // A body without a length may be an event stream that stays quiet, so its
@@ -137,12 +149,9 @@ export class ResponseSender implements TurnJob {
     }
   }
 
-  /**
-   * All reads are in this one function, so that they run in the async context
-   * of the handler.
-   */
-  async #send(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
-    let read = reader.read();
+  /** All reads are in this one function, so that they share its async context. */
+  async #send(): Promise<void> {
+    let read = this.#reader!.read();
     try {
       for (let size = 0, reads = 1; this.#phase === "gathering"; reads++) {
         const { done, value } = await read;
@@ -150,8 +159,11 @@ export class ResponseSender implements TurnJob {
         if (done && this.#mayBeWhole) return this.#sendWhole();
         if (!done) {
           size += checkChunk(value).length;
-          if (value.length > 0) this.#chunks.push(value);
-          read = reader.read();
+          if (value.length > 0 && !this.#keep(value)) {
+            this.#stream();
+            break;
+          }
+          read = this.#reader!.read();
         }
         // Always read twice: a large string or byte array is one chunk, and the
         // second read finds its end.
@@ -170,8 +182,35 @@ export class ResponseSender implements TurnJob {
     }
     read.catch(ignore);
     if (this.#phase !== "streaming") return;
-    await pumpBody(this.#exchange, reader, read, this.#trailers)
+    await pumpBody(this.#exchange, this.#reader!, read, this.#trailers)
       .catch((error) => this.#listener.fail(error));
+  }
+
+  /**
+   * Keeps a chunk, which its source may refill once it is asked for the next.
+   * Gives `false` if that would take too much memory.
+   */
+  #keep(chunk: Uint8Array): boolean {
+    const { length } = chunk;
+    const lent = length <= GATHER_SIZE || !this.#readsByteStream();
+    if (lent && length > GATHER_SIZE) {
+      const account = this.#account ??= memoryAccount(this.#exchange);
+      if (length > MAX_COPIED || !account.reserveAhead(account.size + length)) {
+        this.#firstBytes ??= chunk;
+        return false;
+      }
+    }
+    this.#chunks.push(lent ? new Uint8Array(chunk) : chunk);
+    this.#firstBytes ??= this.#chunks[0];
+    return true;
+  }
+
+  /** A byte stream takes each buffer away from its source. */
+  #readsByteStream(): boolean {
+    this.#reader!.releaseLock();
+    const result = isByteStream(this.#body);
+    this.#reader = this.#body.getReader();
+    return result;
   }
 
   #sendWhole(): void {
@@ -216,13 +255,15 @@ export class ResponseSender implements TurnJob {
 
   #enter(phase: "streaming" | "over"): void {
     this.#phase = phase;
+    this.#account?.close();
     cancelJob(this, this.#place);
     if (this.#timer !== undefined) clearTimeout(this.#timer);
   }
 
   #head(): ResponseHead {
     const response = this.#response;
-    const fields = correctCoding(response, this.#fields, this.#chunks.at(0));
+    const fields = correctCoding(response, this.#fields, this.#firstBytes);
+    this.#firstBytes = undefined;
     return { status: response.status, reason: response.statusText, fields };
   }
 }

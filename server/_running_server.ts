@@ -9,7 +9,8 @@
  *
  * @module
  */
-import { startTimer } from "../_internal/async.ts";
+import { withoutContext } from "../_internal/context.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import type { Address } from "../_internal/connection.ts";
 import {
   addressesReleased,
@@ -18,7 +19,7 @@ import {
 } from "../endpoint/internal.ts";
 import { Named } from "../endpoint/named.ts";
 import type { ServerExchange } from "../http/exchange.ts";
-import { lastReadAt } from "../http/internal.ts";
+import { lastReadAt, type ServerExchangeState } from "../http/internal.ts";
 import { Http1ServerSession } from "../http1/server_session.ts";
 import { Http2ServerSession } from "../http2/server_session.ts";
 import { Application } from "./_application.ts";
@@ -48,7 +49,7 @@ export class RunningServer implements ListeningServer {
   readonly #shutdown = new AbortController();
   readonly #peers = new Set<Peer>();
   readonly #counts = { http1: 0, http2: 0 };
-  readonly #timers: ReturnType<typeof startTimer>[] = [];
+  readonly #timers: Timeout[] = [];
   readonly #drained = Promise.withResolvers<void>();
   /** Accept loops that run, and connections that are open. */
   #busy: number;
@@ -122,7 +123,7 @@ export class RunningServer implements ListeningServer {
     await this.#drained.promise;
     signal?.removeEventListener("abort", onAbort);
     this.#stopAccepting();
-    for (const timer of this.#timers) clearTimeout(timer);
+    for (const timer of this.#timers) timer.clear();
     await addressesReleased();
     try {
       await handler.close?.();
@@ -196,7 +197,7 @@ export class RunningServer implements ListeningServer {
 
   #serve(peer: Peer, exchange: ServerExchange): void {
     if (lastReadAt > peer.lastUsed) peer.lastUsed = lastReadAt;
-    new Call(this.#application, exchange, peer).start();
+    new Call(this.#application, exchange as ServerExchangeState, peer).start();
   }
 
   #onListenerError(error: Error, remoteAddr?: Address): void {
@@ -220,15 +221,17 @@ export class RunningServer implements ListeningServer {
 
   #stopAccepting(): void {
     for (const { listener } of this.#sites.keys()) listener.close();
-    this.#shutdown.abort(
-      new DOMException("The server is stopping", "AbortError"),
-    );
+    const reason = new DOMException("The server is stopping", "AbortError");
+    // All requests share the signal, and one of them may be the caller.
+    withoutContext(() => this.#shutdown.abort(reason));
   }
 
   #closeAfter(delay: number, chosen: (peer: Peer) => boolean): void {
     if (this.#busy === 0) return;
-    this.#timers.push(startTimer(() => {
-      for (const peer of this.#peers) if (chosen(peer)) peer.close();
-    }, delay));
+    this.#timers.push(
+      new Timeout(() => {
+        for (const peer of this.#peers) if (chosen(peer)) peer.close();
+      }, delay),
+    );
   }
 }

@@ -3,6 +3,7 @@
  *
  * @module
  */
+import { logFailure } from "../_internal/async.ts";
 import type { Address } from "../_internal/connection.ts";
 import { bindNow } from "../endpoint/internal.ts";
 import { tryShortCut } from "../http/internal.ts";
@@ -83,8 +84,10 @@ export function startNow(
 function announce(sites: Site[], options: AnyOptions): void {
   for (const { listener } of sites) {
     for (const addr of listener.addrs) {
-      if (options.onListen) options.onListen(addr);
-      else console.error(`Listening on ${describe(addr, listener.secure)}`);
+      if (options.onListen) {
+        // A throw fails the start. A rejection comes too late for that.
+        Promise.resolve(options.onListen(addr)).catch(logFailure);
+      } else console.error(`Listening on ${describe(addr, listener.secure)}`);
     }
   }
 }

@@ -143,8 +143,7 @@ onBoth("a request's body takes a BYOB reader", async (start) => {
       size += value.length;
     }
   });
-  // The public way leaves a small body to the runtime, as Deno.serve does.
-  for (const body of publicWay ? BODIES.slice(1) : ["", ...BODIES]) {
+  for (const body of ["", ...BODIES]) {
     const response = await site.ask({ method: "POST", body });
     assertEquals(await response.text(), String(body.length));
   }

@@ -1,5 +1,6 @@
+import { logFailure, toError } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
-import type { Context } from "../../_internal/context.ts";
+import { type Context, runInContext } from "../../_internal/context.ts";
 import { atTurnEnd } from "../../_internal/turn.ts";
 import { dateField } from "../_date.ts";
 import type { Limits } from "../limits.ts";
@@ -87,6 +88,16 @@ export class ServerExchangeState extends ExchangeState
       getField(request.fields, "expect")?.toLowerCase() === "100-continue";
   }
 
+  /** Gives it to the application. What that throws is the session's to handle. */
+  start(onExchange: (exchange: ServerExchange) => unknown): void {
+    const result = runInContext(this.context, onExchange, undefined, this);
+    if (!(result instanceof Promise)) return;
+    result.catch((error) => {
+      logFailure(error);
+      if (!this.ended) this.abort(toError(error));
+    });
+  }
+
   override poll(): Uint8Array | null | undefined {
     this.reads++;
     if (this.owesContinue && !this.received && !this.discarding) {
@@ -142,16 +153,18 @@ export class ServerExchangeState extends ExchangeState
     return connection;
   }
 
-  override write(chunk: Uint8Array): boolean {
+  override write(chunk: Uint8Array, lent = false): boolean {
     if (!this.responded) throw new StateError("Cannot write: no head was sent");
-    if (this.closed || this.ended) return super.write(chunk);
+    if (this.closed || this.ended) return super.write(chunk, lent);
     if (chunk.length > this.#unwritten) throw bodyTooLong();
     this.#unwritten -= chunk.length;
-    if (this.#unwritten > 0 || chunk.length === 0) return super.write(chunk);
+    if (this.#unwritten > 0 || chunk.length === 0) {
+      return super.write(chunk, lent);
+    }
     // Hold the last byte until `end`: a body with its full length would look
     // complete to the peer even if its source then failed.
-    this.#lastByte = chunk.subarray(-1);
-    super.write(chunk.subarray(0, -1));
+    this.#lastByte = Uint8Array.of(chunk[chunk.length - 1]);
+    super.write(chunk.subarray(0, -1), lent);
     return true;
   }
 

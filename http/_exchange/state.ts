@@ -1,4 +1,9 @@
-import { ignore } from "../../_internal/async.ts";
+import {
+  callGuarded,
+  ignore,
+  logFailure,
+  toError,
+} from "../../_internal/async.ts";
 import { type Context, runInContext } from "../../_internal/context.ts";
 import type { InflationPace } from "../../_internal/inflation_pace.ts";
 import type { MemoryBudget } from "../../_internal/memory_budget.ts";
@@ -9,6 +14,9 @@ import type { Fields } from "../fields.ts";
 import type { HttpVersion } from "../head.ts";
 
 export const NO_FIELDS: Fields = Object.freeze([]);
+
+/** The most of a lent chunk that is copied at a time. */
+export const MAX_LENT = 128 * 1024;
 
 /** What the streams of one HTTP/2 connection have in common. */
 export interface SharedConnection {
@@ -21,8 +29,8 @@ export interface SharedConnection {
 /** What a session does for its exchanges, whichever role it has. */
 export interface Wire {
   readonly shared?: SharedConnection;
-  /** Returns whether there is room for more. */
-  write(exchange: ExchangeState, chunk: Uint8Array): boolean;
+  /** Returns whether there is room for more. It keeps no `lent` bytes. */
+  write(exchange: ExchangeState, chunk: Uint8Array, lent: boolean): boolean;
   end(exchange: ExchangeState, trailers: Fields): void;
   /** The application took or dropped this much of the peer's body. */
   consumed(exchange: ExchangeState, size: number): void;
@@ -44,7 +52,7 @@ export interface Wire {
  * ends the exchange, and with an error it fails whatever is incomplete.
  *
  * This is where a connection's work crosses into a request's: every callback of
- * an exchange goes through `callBack`.
+ * an exchange runs in its `context`.
  */
 export abstract class ExchangeState implements Exchange {
   readonly version: HttpVersion;
@@ -131,10 +139,11 @@ export abstract class ExchangeState implements Exchange {
     this.#wire.discard(this);
   }
 
-  write(chunk: Uint8Array): boolean {
+  /** A `lent` chunk is copied, and must not be longer than `MAX_LENT`. */
+  write(chunk: Uint8Array, lent = false): boolean {
     if (this.closed) return false;
     if (this.ended) throw new StateError("Cannot write: the body has ended");
-    if (chunk.length > 0) this.#full = !this.#wire.write(this, chunk);
+    if (chunk.length > 0) this.#full = !this.#wire.write(this, chunk, lent);
     return !this.#full;
   }
 
@@ -238,12 +247,19 @@ export abstract class ExchangeState implements Exchange {
     this.callBack(this.onClose, error);
   }
 
-  /** Calls one of the application's callbacks, in the request's context. */
+  /**
+   * Calls one of the application's callbacks, in the request's context. If that
+   * throws or rejects, the exchange is aborted, or the failure logged if it is over.
+   */
   callBack<Argument>(
-    callback: ((argument: Argument) => void) | undefined,
+    callback: ((argument: Argument) => unknown) | undefined,
     argument: Argument,
   ): void {
-    if (callback) runInContext(this.context, callback, this, argument);
+    if (callback === undefined) return;
+    callGuarded(
+      () => runInContext(this.context, callback, this, argument),
+      (error) => this.closed ? logFailure(error) : this.abort(toError(error)),
+    );
   }
 
   #complete(): void {

@@ -8,6 +8,7 @@ import { IS_DENO } from "../../_runtime/host.ts";
 import type { Message } from "./access.ts";
 import { messages } from "./chosen_access.ts";
 import { type TrailerSource, trailerSources } from "./trailer_store.ts";
+import { isByteStream } from "./whole_body.ts";
 
 /**
  * Whether an unread body is nothing, a string or bytes rather than a stream.
@@ -27,13 +28,7 @@ export function isFixed(message: Message): boolean {
  * then ends within the turn was made from a string or bytes.
  */
 export function mayBeFixed({ body }: Response): boolean {
-  if (IS_DENO || trailerSources.has(body!)) return false;
-  try {
-    body!.getReader({ mode: "byob" }).releaseLock();
-    return true;
-  } catch {
-    return false;
-  }
+  return !IS_DENO && !trailerSources.has(body!) && isByteStream(body!);
 }
 
 /** The Fetch standard refuses a body made from a stream in `no-cors` mode. */

@@ -7,13 +7,15 @@
 import { encodeUtf8 } from "../../_internal/utf8.ts";
 import { type Fields, toFields } from "../fields.ts";
 import type { MessageAccess } from "./access.ts";
+import { streamLengths } from "./stream_lengths.ts";
+import { completeRequest } from "./whole_body.ts";
 
 export const publicAccess: MessageAccess = {
   makeRequest(source) {
     const { method } = source;
     const controller = new AbortController();
     const { signal } = controller;
-    const body = source.body()?.content;
+    const { content: body, length } = source.body() ?? {};
     // Each member of the options costs a conversion, so give only those needed.
     const request = new Request(
       source.url(),
@@ -25,6 +27,8 @@ export const publicAccess: MessageAccess = {
     );
     appendAll(request.headers, source.fields());
     source.watch(controller.abort.bind(controller));
+    if (body instanceof Uint8Array) completeRequest(request, body);
+    else if (body && length !== undefined) streamLengths.set(body, length);
     return request;
   },
 

@@ -1,6 +1,7 @@
 import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
 import { quote } from "../../_internal/quote.ts";
+import { SMALL_CHUNK } from "../../_internal/write_queue.ts";
 import { reportLargeBuffers } from "../../_runtime/garbage.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";
@@ -106,8 +107,12 @@ export class Driver<Exchange extends ExchangeState> {
     const core = this.#core;
     return {
       shared: this.#shared,
-      write: (exchange, chunk) =>
-        !this.prepare(exchange) || core.sendData(exchange.id, chunk),
+      write: (exchange, chunk, lent) => {
+        if (!this.prepare(exchange)) return true;
+        // The stream's queue copies only small chunks.
+        if (lent && chunk.length > SMALL_CHUNK) chunk = new Uint8Array(chunk);
+        return core.sendData(exchange.id, chunk);
+      },
       end: (exchange, trailers) => {
         if (this.prepare(exchange)) core.sendEnd(exchange.id, trailers);
       },

@@ -1,0 +1,75 @@
+/**
+ * Makes a body that arrived whole behave like one that is streamed, without the
+ * short cut. Such a body is given to the runtime as bytes, because that is
+ * faster and lets `fetch` send it on with its length. But on Deno and Bun its
+ * stream takes no BYOB reader, and on Deno a clone shares the bytes.
+ *
+ * @module
+ */
+import type { Message } from "./access.ts";
+
+type Stream = ReadableStream<Uint8Array>;
+
+let makesByteStreams: boolean | undefined;
+
+/** Whether a stream that is not locked takes a BYOB reader. */
+export function isByteStream(stream: ReadableStream): boolean {
+  try {
+    stream.getReader({ mode: "byob" }).releaseLock();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Gives a request that was made from `bytes` clones with bytes of their own. */
+export function completeRequest(request: Request, bytes: BodyInit): Request {
+  if (!needsCompleting()) return request;
+  const clone = () => {
+    const copy = Request.prototype.clone.call(request);
+    return completeRequest(new Request(copy, { body: bytes }), bytes);
+  };
+  return Object.defineProperty(allowByob(request), "clone", method(clone));
+}
+
+/** Lets the body of a message that was made from bytes take a BYOB reader. */
+export function allowByob<Made extends Message>(message: Made): Made {
+  if (!needsCompleting()) return message;
+  return Object.defineProperty(message, "body", BODY);
+}
+
+function needsCompleting(): boolean {
+  return !(makesByteStreams ??= isByteStream(new Response("a").body!));
+}
+
+/** The stream is made on first use, since most bodies are read without one. */
+const BODY: PropertyDescriptor = {
+  configurable: true,
+  get(this: Message): Stream {
+    const body: Stream = Reflect.get(Object.getPrototypeOf(this), "body", this);
+    if (Object.hasOwn(body, "getReader")) return body;
+    let bytes: Stream | undefined;
+    const getReader = (options?: ReadableStreamGetReaderOptions) => {
+      if (options?.mode === "byob") bytes ??= toByteStream(body.getReader());
+      return ReadableStream.prototype.getReader.call(bytes ?? body, options);
+    };
+    return Object.defineProperty(body, "getReader", method(getReader));
+  },
+};
+
+function toByteStream(reader: ReadableStreamDefaultReader<Uint8Array>): Stream {
+  return new ReadableStream({
+    type: "bytes",
+    async pull(controller) {
+      const { value } = await reader.read();
+      if (value?.length) return controller.enqueue(value.slice());
+      controller.close();
+      controller.byobRequest?.respond(0);
+    },
+    cancel: (reason) => reader.cancel(reason),
+  });
+}
+
+function method(value: unknown): PropertyDescriptor {
+  return { value, configurable: true, writable: true };
+}
