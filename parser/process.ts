@@ -1,5 +1,7 @@
 import { abortable, ignore, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
+import { cancelSoon } from "../_internal/cancel.ts";
+import { nextTurn } from "../_internal/turn.ts";
 import { pushRepeated } from "./_machine.ts";
 import type { Parser } from "./parser.ts";
 import type { Parsed, ParserOptions } from "./run.ts";
@@ -94,6 +96,8 @@ export async function processChunks<T>(
   } finally {
     // Not awaited: after an abort, a generator may still be stuck in a read.
     chunks.close().catch(ignore);
+    // A stream is cancelled at the end of the turn.
+    if (source instanceof ReadableStream) await nextTurn();
   }
 }
 
@@ -118,7 +122,7 @@ function open(
   if (source instanceof ReadableStream) {
     // A stream's iterator would cancel only after the pending read.
     const reader = source.getReader();
-    return { next: () => reader.read(), close: () => reader.cancel() };
+    return { next: () => reader.read(), close: () => cancelSoon(reader) };
   }
   const iterator = Symbol.asyncIterator in source
     ? source[Symbol.asyncIterator]()

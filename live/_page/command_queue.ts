@@ -7,6 +7,7 @@
  * @module
  */
 import { ignore } from "../../_internal/async.ts";
+import { captureContext, runInContext } from "../../_internal/context.ts";
 import { nextTurn } from "../../_internal/turn.ts";
 import { CloseCode } from "../../websocket/close.ts";
 import type { WebSocketConnection } from "../../websocket/socket.ts";
@@ -31,6 +32,8 @@ export class CommandQueue {
   readonly #usage: Usage;
   readonly #onOverflow: () => void;
   readonly #queue: Producer[] = [];
+  /** The page's own. Another user's request may be what asks for a render. */
+  readonly #context = captureContext();
   #size = 0;
   #unacknowledged = 0;
   #pumping: Promise<void> | undefined;
@@ -60,7 +63,7 @@ export class CommandQueue {
       this.close();
       // Commands cannot be skipped. A new socket starts from a full render.
       this.#socket.close(CloseCode.TRY_AGAIN_LATER, "Too far behind");
-      return this.#onOverflow();
+      return runInContext(this.#context, this.#onOverflow);
     }
     this.#size += size + OVERHEAD;
     this.#usage.commands += size + OVERHEAD;
@@ -91,7 +94,9 @@ export class CommandQueue {
   }
 
   #wake(): void {
-    if (this.#ready) this.#pumping ??= this.#pump();
+    if (this.#ready) {
+      this.#pumping ??= runInContext(this.#context, this.#pump, this);
+    }
   }
 
   async #pump(): Promise<void> {

@@ -9,10 +9,9 @@
  *
  * @module
  */
-import { startTimer } from "../../_internal/async.ts";
 import { quote } from "../../_internal/quote.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { reportOldMemory } from "../../_runtime/garbage.ts";
-import type { Timer } from "../../_runtime/host.ts";
 import { Condition } from "../../task/condition.ts";
 import { CHUNK_HEAD, type FileHead, type Refusal } from "../_protocol.ts";
 import type { CommandQueue } from "./command_queue.ts";
@@ -43,7 +42,7 @@ export class Upload {
   #filled = 0;
   #received = 0;
   #progressQueued = false;
-  #timer: Timer | undefined;
+  #timer: Timeout | undefined;
 
   constructor(serial: number, heads: readonly FileHead[], host: UploadHost) {
     this.#host = host;
@@ -97,7 +96,7 @@ export class Upload {
 
   /** Gives its reservation back. */
   release(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     const { usage } = this.#host;
     if (this.#state === "receiving") {
       usage.uploads -= this.#size;
@@ -122,10 +121,10 @@ export class Upload {
       );
       this.#filled = 0;
     }
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     if (!this.#isArriving) this.#changed.notify();
     else {
-      this.#timer = startTimer(
+      this.#timer = new Timeout(
         () => this.#refuse("timeout", "The upload stalled. Try again."),
         this.#host.limits.uploadTimeout,
       );

@@ -9,8 +9,8 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
+import { withoutContext } from "../../_internal/context.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { Queue } from "../../_internal/queue.ts";
 import { type Delivery, LARGEST_MESSAGE } from "./payload.ts";
@@ -47,14 +47,13 @@ function spend(work: number): void {
   budget -= work;
   if (scheduled) return;
   scheduled = true;
-  setImmediate(endTurn);
+  withoutContext(() => setImmediate(endTurn));
 }
 
-// Otherwise every delivery would inherit the context of one publisher.
-const endTurn = AsyncLocalStorage.bind(() => {
+function endTurn(): void {
   if (budget > 0) startTurn();
   else socketsPolled().then(startTurn);
-});
+}
 
 function startTurn(): void {
   scheduled = false;
@@ -101,7 +100,8 @@ export class FanOut {
     if (entry === null && log.at(-1) === null && this.#isUnseen()) return;
     this.#bytes += entry?.cost ?? 0;
     loggedBytes += entry?.cost ?? 0;
-    if (log.push(entry) === 1) this.resume();
+    // No listener may find itself in the async context of a publisher.
+    if (log.push(entry) === 1) withoutContext(this.resume, this);
   }
 
   /** While the log is long, a promise of the moment when it no longer is. */

@@ -1,4 +1,5 @@
 import { ignore, toError } from "../../_internal/async.ts";
+import { bindContext } from "../../_internal/context.ts";
 import { wrappedSockets } from "../../websocket/internal.ts";
 import type { WebSocketConnection } from "../../websocket/socket.ts";
 import type { Listener } from "./fan_out.ts";
@@ -79,7 +80,7 @@ export class Member implements Listener {
 
   constructor(outlet: Outlet, onGap: (() => unknown) | undefined) {
     this.#outlet = outlet;
-    this.#onGap = onGap;
+    this.#onGap = onGap && bindContext(onGap);
   }
 
   deliver(delivery: Delivery): void {

@@ -1,5 +1,7 @@
-import { ignore, startTimer, toError } from "../../_internal/async.ts";
+import { ignore, toError } from "../../_internal/async.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import { quote } from "../../_internal/quote.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import type { Broker, BrokerConnection } from "../broker.ts";
 import { HubError } from "../errors.ts";
 import { FanOut, type Listener } from "./fan_out.ts";
@@ -20,7 +22,8 @@ const upstreams = new WeakMap<Broker, Upstream>();
 
 /**
  * This process's connection to one broker, shared by the hubs that use it. It
- * is subscribed to a topic for as long as the topic has a listener.
+ * is subscribed to a topic for as long as the topic has a listener. The
+ * connection belongs to no request, so it is called in no async context.
  */
 export class Upstream {
   readonly #broker: Broker;
@@ -31,7 +34,8 @@ export class Upstream {
 
   /** Each call needs a `release`. */
   static acquire(broker: Broker): Upstream {
-    const upstream = upstreams.get(broker) ?? new Upstream(broker);
+    const upstream = upstreams.get(broker) ??
+      withoutContext(() => new Upstream(broker));
     upstreams.set(broker, upstream);
     upstream.#users++;
     return upstream;
@@ -56,7 +60,7 @@ export class Upstream {
   async release(): Promise<void> {
     if (--this.#users > 0) return;
     upstreams.delete(this.#broker);
-    await this.#connection.close();
+    await withoutContext(() => this.#connection.close());
   }
 
   async publish(
@@ -69,7 +73,9 @@ export class Upstream {
       throw new HubError("overflow", cannot("publish", name, why));
     }
     try {
-      const taken = this.#connection.publish(name, payload);
+      const taken = withoutContext(() =>
+        this.#connection.publish(name, payload)
+      );
       if (taken !== undefined) {
         // It counts past the timeout, since the broker's client still holds it.
         const cost = payload.length + PUBLISH_OVERHEAD;
@@ -120,21 +126,21 @@ export class Upstream {
   }
 
   async #subscribe(name: string): Promise<void> {
-    await this.#connection.subscribe(name);
+    await withoutContext(() => this.#connection.subscribe(name));
   }
 
   async #unsubscribe(name: string): Promise<void> {
-    await this.#connection.unsubscribe(name);
+    await withoutContext(() => this.#connection.unsubscribe(name));
   }
 }
 
 function within(timeout: number, answer: void | Promise<void>): Promise<void> {
   return new Promise((resolve, reject) => {
-    const timer = startTimer(
+    const timer = new Timeout(
       () => reject(new Error(`the broker did not answer in ${timeout} ms`)),
       timeout,
     );
-    Promise.resolve(answer).finally(() => clearTimeout(timer))
+    Promise.resolve(answer).finally(() => timer.clear())
       .then(resolve, reject);
   });
 }
