@@ -20,7 +20,12 @@ export { type Hidden, hidden } from "./_message/hidden.ts";
 export { Relay } from "./_message/relay.ts";
 export { urlCredentials } from "./_credentials.ts";
 export { dateField, isOwnDate } from "./_date.ts";
-export { type ExchangeState, NO_FIELDS, type Wire } from "./_exchange/state.ts";
+export {
+  type ExchangeState,
+  MAX_LENT,
+  NO_FIELDS,
+  type Wire,
+} from "./_exchange/state.ts";
 export {
   inflationPace,
   memoryAccount,
@@ -30,6 +35,8 @@ export {
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed, mayBeFixed } from "./_message/bodies.ts";
+export { streamLengths } from "./_message/stream_lengths.ts";
+export { allowByob, isByteStream } from "./_message/whole_body.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export {
   CONTEXT_HOLDER,

@@ -8,6 +8,7 @@ import { IS_DENO } from "../../_runtime/host.ts";
 import type { Message } from "./access.ts";
 import { messages } from "./chosen_access.ts";
 import { type TrailerSource, trailerSources } from "./trailer_store.ts";
+import { isByteStream } from "./whole_body.ts";
 
 /**
  * Whether an unread body is nothing, a string or bytes rather than a stream.
@@ -28,19 +29,6 @@ export function isFixed(message: Message): boolean {
  */
 export function mayBeFixed({ body }: Response): boolean {
   return !IS_DENO && !trailerSources.has(body!) && isByteStream(body!);
-}
-
-/**
- * On Node, a body made from a string or bytes is a byte stream. Any other may
- * refill its chunks, so it must not be cloned or piped, which reads ahead.
- */
-export function isByteStream(body: ReadableStream<Uint8Array>): boolean {
-  try {
-    body.getReader({ mode: "byob" }).releaseLock();
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** The Fetch standard refuses a body made from a stream in `no-cors` mode. */

@@ -4,11 +4,12 @@
  * @module
  */
 import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
-import { getTrailerSource, isByteStream } from "./bodies.ts";
+import { getTrailerSource } from "./bodies.ts";
 import { type Kept, noteCopy } from "./copies.ts";
 import { type Enter, NEEDS_RELAY, Relay } from "./relay.ts";
 import { takeOverOffers } from "./take_over_store.ts";
 import { trailerSources } from "./trailer_store.ts";
+import { isByteStream } from "./whole_body.ts";
 
 /** What Tercel's own code may ask of a copy, beyond a `RequestInit`. */
 export interface Derivation {
