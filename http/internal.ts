@@ -18,6 +18,7 @@ export {
   memoryAccount,
   peerHeaderLimit,
   shareConnection,
+  sharedConnection,
 } from "./_exchange/shared_connection.ts";
 export { HeaderLimitError } from "./_exchange/header_limit_error.ts";
 export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";

@@ -22,12 +22,12 @@ export function shareConnection(key: object, shared: SharedConnection): void {
  * Without HTTP/2 the account grants every reservation.
  */
 export function memoryAccount(source: object | undefined): MemoryAccount {
-  return new MemoryAccount(find(source)?.memory ?? unlimited);
+  return new MemoryAccount(sharedConnection(source)?.memory ?? unlimited);
 }
 
 /** The pace of the connection behind `source`, or without HTTP/2 a new one. */
 export function inflationPace(source: object | undefined): InflationPace {
-  return find(source)?.inflation ?? new InflationPace();
+  return sharedConnection(source)?.inflation ?? new InflationPace();
 }
 
 /**
@@ -35,10 +35,13 @@ export function inflationPace(source: object | undefined): InflationPace {
  * `source`, or `Infinity`.
  */
 export function peerHeaderLimit(source: object | undefined): number {
-  return find(source)?.peerHeaderLimit ?? Infinity;
+  return sharedConnection(source)?.peerHeaderLimit ?? Infinity;
 }
 
-function find(source: object | undefined): SharedConnection | undefined {
+/** What the streams of the connection behind `source` share, on HTTP/2. */
+export function sharedConnection(
+  source: object | undefined,
+): SharedConnection | undefined {
   if (source instanceof ExchangeState) return source.shared;
   return source && connections.get(source);
 }
