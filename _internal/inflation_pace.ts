@@ -1,7 +1,7 @@
 import { reportLargeBuffers } from "../_runtime/garbage.ts";
 
 /** Output of up to this many times the input is not counted. */
-const FREE_RATIO = 32;
+export const FREE_RATIO = 32;
 /** Counted bytes for each millisecond: about 256 MiB a second. */
 const RATE = 256 * 1024;
 /** Milliseconds of unused allowance that can be saved up. */

@@ -1,9 +1,10 @@
+import type { InflationLimits } from "../_internal/inflation_account.ts";
 import type { CloseInfo } from "./close.ts";
 import type { Frame, FrameInit } from "./frame.ts";
 import type { Message, MessageData, OutgoingMessage } from "./message.ts";
 
 /** Options of a WebSocket in either role. `Infinity` turns a limit off. */
-export interface WebSocketOptions {
+export interface WebSocketOptions extends InflationLimits {
   /** The most bytes in a message that is read, once inflated. Default 32 MiB. */
   maxMessageSize?: number;
   /**

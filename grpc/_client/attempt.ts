@@ -1,6 +1,9 @@
+import { InflationAccount } from "../../_internal/inflation_account.ts";
 import type { ClientExchange } from "../../http/exchange.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { RequestHead, ResponseHead } from "../../http/head.ts";
+import { sharedConnection } from "../../http/internal.ts";
+import type { Compression } from "../_wire/compression.ts";
 import type { MessageReader } from "../_wire/message_reader.ts";
 import type { CallPolicy } from "./call_policy.ts";
 import type { CallState } from "./call_state.ts";
@@ -58,6 +61,16 @@ export interface Protocol {
     exchange: ClientExchange,
     head: ResponseHead,
   ): Reply | Promise<Reply>;
+}
+
+/** The account for a response's messages, if they can be compressed. */
+export function inflationAccount(
+  { settings }: Attempt,
+  exchange: ClientExchange,
+  compression: Compression,
+): InflationAccount | undefined {
+  if (compression === "identity") return undefined;
+  return new InflationAccount(sharedConnection(exchange), settings);
 }
 
 /** The name of the messages' format, or `""` if nothing names one. */

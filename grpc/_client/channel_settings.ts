@@ -9,6 +9,10 @@ import {
   checkGuardedOptions,
   type GuardedOptions,
 } from "../../_internal/guard_options.ts";
+import {
+  type InflationLimits,
+  resolveInflationLimits,
+} from "../../_internal/inflation_account.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
 import { type Limits, resolveLimits } from "../../http/limits.ts";
 import type { GrpcProtocol } from "../call_head.ts";
@@ -41,7 +45,7 @@ export interface AdapterOptions extends ConfigLeeway {
   readonly secure?: ((plain: Endpoint) => Endpoint) | undefined;
 }
 
-export interface ChannelSettings {
+export interface ChannelSettings extends Required<InflationLimits> {
   readonly destinations: readonly Destination[];
   readonly lookup: Lookup | undefined;
   readonly lookupInterval: number;
@@ -83,6 +87,8 @@ const GUARDS: GuardedOptions = {
     "serviceConfig",
     "maxReceiveMessageSize",
     "maxSendMessageSize",
+    "maxInflationPerConnection",
+    "maxInflationPerProcess",
     "maxConnections",
     "maxQueued",
     "limits",
@@ -140,6 +146,7 @@ export function resolveSettings(
       maxQueued: 10_000,
       retryBufferSize: 1024 * 1024,
     }),
+    ...resolveInflationLimits(options),
     destinations,
     lookup: options.lookup,
     roundRobin,

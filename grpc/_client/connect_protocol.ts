@@ -25,6 +25,7 @@ import { encodeStatus } from "../status_fields.ts";
 import {
   type Attempt,
   formatOf,
+  inflationAccount,
   type Protocol,
   type Reply,
 } from "./attempt.ts";
@@ -75,12 +76,14 @@ export const connectProtocol: Protocol = {
       return readError(attempt, exchange, head);
     }
     checkType(attempt, head, streaming);
+    const compression = parseConnectEncoding(
+      head.fields,
+      streaming,
+      Status.INTERNAL,
+    );
     const reader = new MessageReader(exchange, {
-      compression: parseConnectEncoding(
-        head.fields,
-        streaming,
-        Status.INTERNAL,
-      ),
+      compression,
+      inflation: inflationAccount(attempt, exchange, compression),
       limit: attempt.policy.maxReceive,
       text: false,
       trailers: streaming && "connect",

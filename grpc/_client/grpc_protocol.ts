@@ -19,6 +19,7 @@ import { decodeStatus } from "../status_fields.ts";
 import {
   type Attempt,
   formatOf,
+  inflationAccount,
   type Protocol,
   type Reply,
 } from "./attempt.ts";
@@ -60,11 +61,12 @@ export const grpcProtocol: Protocol = {
 };
 
 function openReader(
-  { state, policy }: Attempt,
+  attempt: Attempt,
   exchange: ClientExchange,
   head: ResponseHead,
   web: boolean,
 ): MessageReader {
+  const { state, policy } = attempt;
   const { status, fields } = head;
   const type = parseContentType(getField(fields, "content-type"));
   if (status !== 200 || !type || (type.protocol !== "grpc") !== web) {
@@ -76,8 +78,10 @@ function openReader(
   if (type.format && type.format !== "proto" && format) {
     if (type.format !== format) throw wrongFormat(type.format, format);
   }
+  const compression = parseEncoding(head, Status.INTERNAL);
   return new MessageReader(exchange, {
-    compression: parseEncoding(head, Status.INTERNAL),
+    compression,
+    inflation: inflationAccount(attempt, exchange, compression),
     limit: policy.maxReceive,
     text: type.protocol === "grpc-web-text",
     trailers: web,

@@ -305,8 +305,12 @@ export class OutgoingCall implements Attempt, Inbox {
 
   /** Resolves once the application has read the stream of responses. */
   #letRead(exchange: ClientExchange): Promise<void> {
-    // Once the whole response has arrived, a slow reader cannot be too late.
-    const onClose = () => exchange.received && this.state.stopClock();
+    const onClose = () => {
+      // Stop the deadline once the response has arrived.
+      if (exchange.received) this.state.stopClock();
+      // The application may drop its iterator without reading to the end.
+      this.#reader!.stopCounting();
+    };
     if (exchange.closed) onClose();
     else exchange.onClose = onClose;
     return this.state.wait((resolve, reject) => {

@@ -6,6 +6,7 @@
 import { getField, splitTokens } from "../../http/fields.ts";
 import type { HandlerInfo } from "../../http/handler.ts";
 import type { RequestHead } from "../../http/head.ts";
+import { sharedConnection } from "../../http/internal.ts";
 import { quote } from "../../_internal/quote.ts";
 import { type Compression, parseCompression } from "../_wire/compression.ts";
 import {
@@ -34,6 +35,18 @@ export interface CallShape extends ContentType {
   readonly bare?: boolean;
   /** The parameters of a Connect GET. */
   readonly query?: ConnectQuery | undefined;
+}
+
+/**
+ * A value that is the same for all calls of one connection, where it can carry
+ * several. `Deno.serve` tells connections apart only by the caller's address.
+ */
+export function connectionOf(info: HandlerInfo): unknown {
+  if (info.connection) return sharedConnection(info.connection);
+  const address = info.remoteAddr;
+  return address?.transport === "tcp"
+    ? `${address.hostname} ${address.port}`
+    : undefined;
 }
 
 /**

@@ -230,6 +230,8 @@ function checkArguments(
       "maxReceiveMessageSize",
       "maxSendMessageSize",
       "maxSendMetadataSize",
+      "maxInflationPerConnection",
+      "maxInflationPerProcess",
       "connect",
     ],
     aliases: {

@@ -1,11 +1,12 @@
 import { ignore, startTimer, toError } from "../../_internal/async.ts";
+import { InflationAccount } from "../../_internal/inflation_account.ts";
 import { StateError } from "../../http/errors.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import type { Compression } from "../_wire/compression.ts";
 import { compressResponse } from "./compress_response.ts";
 import { queryMessage } from "../_wire/connect_head.ts";
 import { codecFor } from "../_wire/formats.ts";
-import type { Arrival, CallShape } from "./arrival.ts";
+import { type Arrival, type CallShape, connectionOf } from "./arrival.ts";
 import { CallContext } from "./call_context.ts";
 import { cancelled, deadlineExceeded } from "../_wire/failures.ts";
 import { checkOutgoing, type MessageLimits } from "../_wire/framing.ts";
@@ -121,6 +122,9 @@ export class ServedCall implements Inbox {
       limit: settings.maxReceiveMessageSize,
       text: protocol === "grpc-web-text",
       trailers: false,
+      inflation: compression === "identity"
+        ? undefined
+        : new InflationAccount(connectionOf(arrival.info), settings),
     }, arrival.info.connection);
   }
 

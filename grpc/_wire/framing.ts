@@ -3,6 +3,10 @@
  *
  * @module
  */
+import {
+  type InflationLimits,
+  resolveInflationLimits,
+} from "../../_internal/inflation_account.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import { compress, type Compression } from "./compression.ts";
 import { GrpcError } from "../errors.ts";
@@ -22,8 +26,8 @@ export const PREFIX = 5;
 const WORTH_COMPRESSING = 64;
 const SLAB_SIZE = 8 * 1024;
 
-/** Limits on the size of one message, in bytes before compression. */
-export interface MessageLimits {
+/** Limits on messages. The size of one is in bytes before compression. */
+export interface MessageLimits extends InflationLimits {
   /** A larger message fails its call with RESOURCE_EXHAUSTED. Default 4 MiB. */
   maxReceiveMessageSize?: number;
   /** The same for sending. Default 4 GiB, the most that a frame can hold. */
@@ -43,6 +47,7 @@ export function resolveMessageLimits(
   given: MessageLimits,
 ): Required<MessageLimits> {
   return {
+    ...resolveInflationLimits(given),
     maxReceiveMessageSize: sizeLimit(
       given.maxReceiveMessageSize,
       DEFAULT_MAX_RECEIVE,

@@ -1,5 +1,9 @@
 import { ignore, toError } from "../../_internal/async.ts";
 import {
+  gainOf,
+  type InflationAccount,
+} from "../../_internal/inflation_account.ts";
+import {
   type MemoryAccount,
   SMALL_MESSAGE,
 } from "../../_internal/memory_budget.ts";
@@ -46,6 +50,8 @@ export interface BodyFormat {
   readonly trailers: boolean | "connect";
   /** Whether all of it is one message without a frame: unary Connect. */
   readonly bare?: boolean | undefined;
+  /** Where to count what messages gain by inflating. The reader closes it. */
+  readonly inflation?: InflationAccount | undefined;
 }
 
 /**
@@ -59,6 +65,8 @@ export interface BodyFormat {
  *
  * A large message is charged to the budget from its first byte until it is
  * handed over. The charge is also dropped when reading fails or is abandoned.
+ * What a message gained by inflating is counted for longer: until the next one,
+ * the end of a stream of them, or `abandoned`.
  */
 export class MessageReader {
   /** The status and trailers of the last frame, as gRPC's fields. */
@@ -77,6 +85,8 @@ export class MessageReader {
   #compressed: Uint8Array | undefined = undefined;
   /** The result of inflating in steps, for the next `poll`. */
   #inflated: Uint8Array | undefined = undefined;
+  /** The size of the last payload before inflating. */
+  #wireSize = 0;
   #account: MemoryAccount | undefined = undefined;
   #failWait: ((error: unknown) => void) | undefined = undefined;
   /** Whether `only` is reading, and the message that it holds. */
@@ -101,6 +111,12 @@ export class MessageReader {
     this.#abandoned = abandoned;
     this.#only = undefined;
     this.#account?.close();
+    this.stopCounting();
+  }
+
+  /** The stream has ended, so what its messages gained counts no more. */
+  stopCounting(): void {
+    this.#format.inflation?.close();
   }
 
   /** The next message, `null` at the end, or `undefined` if that takes a wait. */
@@ -111,6 +127,9 @@ export class MessageReader {
       if (message === null || (message && !this.#single)) {
         this.#account?.settle();
       }
+      const { inflation } = this.#format;
+      if (inflation && message) this.#countGain(inflation, message);
+      else if (message === null && !this.#single) this.stopCounting();
       return message;
     } catch (error) {
       this.abandoned = true;
@@ -163,6 +182,16 @@ export class MessageReader {
     throw wrongCount("several");
   }
 
+  #countGain(inflation: InflationAccount, message: Uint8Array): void {
+    const gain = gainOf(this.#wireSize, message.length);
+    const why = gain > 0 ? inflation.refusal : undefined;
+    if (why === undefined) return inflation.hold(gain);
+    throw new GrpcError(
+      Status.RESOURCE_EXHAUSTED,
+      `Cannot receive message: ${why}`,
+    );
+  }
+
   /** The bytes must not stay alive for as long as a slow handler runs. */
   #takeOnly(): Uint8Array | undefined {
     const message = this.#only;
@@ -210,6 +239,7 @@ export class MessageReader {
   /** Whether a payload is a message as it is. Any other is kept. */
   #isReady(payload: Uint8Array): boolean {
     if (this.trailers !== undefined) throw malformed("it follows the trailers");
+    this.#wireSize = payload.length;
     if (!(this.#frames.flags & COMPRESSED)) return !this.#endsBody(payload);
     if (this.#format.compression === "identity") {
       throw malformed("it is compressed, but no header says how");

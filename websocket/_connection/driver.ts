@@ -257,8 +257,12 @@ export class Driver
     this.#endReading(closedByError(new WebSocketError("lost", message)));
   }
 
-  onData(item: Message | Frame, size: number): void {
-    if (!this.#draining) this.inbox.push(item, size);
+  onData(item: Message | Frame, size: number, gain = 0): void {
+    if (!this.#draining) {
+      if (gain > 0) this.#allowance.admitGain(this.settings);
+      this.inbox.push(item, size, gain);
+      this.#allowance.holdGain(this.inbox.gain);
+    }
     this.#allowance.settle(this.inbox.size);
   }
 
@@ -272,6 +276,7 @@ export class Driver
 
   onDemand(): void {
     const { size } = this.inbox;
+    this.#allowance.holdGain(this.inbox.gain);
     if (!this.#receiver.isGathering) this.#allowance.settle(size);
     if (this.#outcome !== undefined) {
       if (this.#timer !== undefined && !this.inbox.busy) this.#conclude();
@@ -398,6 +403,7 @@ export class Driver
     this.sender.end(error ?? this.#outcome!);
     this.heartbeat.end();
     this.inbox.end(error);
+    this.#allowance.endGain();
     this.#closeWithin(this.settings.closeTimeout);
     this.#hangUp();
   }

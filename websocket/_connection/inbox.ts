@@ -4,6 +4,7 @@ const OVERHEAD = 128;
 interface Entry<T> {
   readonly item: T;
   readonly cost: number;
+  readonly gain: number;
   next: Entry<T> | undefined;
 }
 
@@ -26,6 +27,8 @@ export class Inbox<T> {
   #first: Entry<T> | undefined;
   #last: Entry<T> | undefined;
   readonly #readers: Reader<T>[] = [];
+  #unreadGain = 0;
+  #lastGain = 0;
   #loops = 0;
   #ended = false;
   #error: Error | undefined;
@@ -44,15 +47,24 @@ export class Inbox<T> {
     return this.#readers.length > 0;
   }
 
-  push(item: T, size: number): void {
+  /** What its items, and the one that was taken last, gained by inflating. */
+  get gain(): number {
+    return this.#unreadGain + this.#lastGain;
+  }
+
+  push(item: T, size: number, gain = 0): void {
     if (this.#ended) return;
     const reader = this.#readers.shift();
-    if (reader) return reader.resolve({ done: false, value: item });
-    const entry = { item, cost: size + OVERHEAD, next: undefined };
+    if (reader) {
+      this.#lastGain = gain;
+      return reader.resolve({ done: false, value: item });
+    }
+    const entry = { item, cost: size + OVERHEAD, gain, next: undefined };
     if (this.#last === undefined) this.#first = entry;
     else this.#last.next = entry;
     this.#last = entry;
     this.size += entry.cost;
+    this.#unreadGain += gain;
   }
 
   /** After what it holds, reads end, or throw this error. */
@@ -65,7 +77,7 @@ export class Inbox<T> {
 
   clear(): void {
     this.#first = this.#last = undefined;
-    this.size = 0;
+    this.size = this.#unreadGain = 0;
   }
 
   async read(signal?: AbortSignal): Promise<T | null> {
@@ -105,6 +117,7 @@ export class Inbox<T> {
       this.#first = entry.next;
       if (entry.next === undefined) this.#last = undefined;
       this.size -= entry.cost;
+      this.#unreadGain -= this.#lastGain = entry.gain;
       result = Promise.resolve({ done: false, value: entry.item });
     }
     this.#owner.onDemand();

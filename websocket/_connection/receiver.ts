@@ -8,6 +8,7 @@
  *
  * @module
  */
+import { gainOf } from "../../_internal/inflation_account.ts";
 import { InputBuffer } from "../../_internal/input_buffer.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
 import { DeflateExtension } from "../_deflate/codec.ts";
@@ -38,7 +39,8 @@ export interface ReceiverSink {
   mayWork(): boolean;
   /** A step has inflated `input` bytes to `output`. */
   onInflated(input: number, output: number): void;
-  onData(item: Message | Frame, size: number): void;
+  /** `gain` is what counts of its growth by inflating. It may throw to refuse that. */
+  onData(item: Message | Frame, size: number, gain?: number): void;
   onControl(frame: Frame): void;
 }
 
@@ -318,8 +320,9 @@ export class Receiver {
       if (size > ONE_STEP && !this.#sink.mayWork()) return false;
     }
     this.#reset();
-    if (this.#reader === undefined) this.#sink.onData(data, size);
-    else {
+    if (this.#reader === undefined) {
+      this.#sink.onData(data, size, gainOf(this.#declared, size));
+    } else {
       const rsv = this.#inflater ? this.#rsv & ~Rsv.RSV1 : this.#rsv;
       this.#reader({ isText, rsv, payload: data as Uint8Array });
     }
@@ -338,6 +341,7 @@ export class Receiver {
     this.#sink.onData(
       isText ? decodeUtf8(payload) : payload as Uint8Array<ArrayBuffer>,
       payload.length,
+      gainOf(this.#declared, payload.length),
     );
   }
 }

@@ -1,10 +1,12 @@
 import { checkChoice, checkPositive } from "../../_internal/checks.ts";
+import { DEFAULT_INFLATION_LIMITS } from "../../_internal/inflation_account.ts";
 import type { Role } from "../frame.ts";
 import type { WebSocketOptions } from "../socket.ts";
 
 export type Settings = Readonly<Required<WebSocketOptions>>;
 
 const DEFAULTS: Settings = {
+  ...DEFAULT_INFLATION_LIMITS,
   maxMessageSize: 32 * 1024 * 1024,
   maxBufferedAmount: 64 * 1024 * 1024,
   pingInterval: 30_000,
@@ -17,6 +19,8 @@ const DEFAULTS: Settings = {
 const NUMBERS = [
   "maxMessageSize",
   "maxBufferedAmount",
+  "maxInflationPerConnection",
+  "maxInflationPerProcess",
   "pingInterval",
   "pingTimeout",
   "stallTimeout",

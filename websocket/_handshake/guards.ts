@@ -7,6 +7,8 @@ import {
 const LIMITS = [
   "maxMessageSize",
   "maxBufferedAmount",
+  "maxInflationPerConnection",
+  "maxInflationPerProcess",
   "pingInterval",
   "pingTimeout",
   "stallTimeout",
