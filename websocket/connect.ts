@@ -1,8 +1,11 @@
 import { Buffer } from "node:buffer";
-import { abortable, startTimer, toError } from "../_internal/async.ts";
+import { abortable, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { checkChoice } from "../_internal/checks.ts";
+import { bindContext } from "../_internal/context.ts";
 import { quote } from "../_internal/quote.ts";
+import { watchSignal } from "../_internal/signals.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { dial, proxyEndpoint } from "../client/internal.ts";
 import type { ProxyOptions } from "../client/mod.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
@@ -95,21 +98,22 @@ export async function connectWebSocket(
   const headers = requestHeaders(target, options, extensions, http2);
   const endpoint = options.endpoint ?? endpointFor(target, options);
 
-  const timeout = new AbortController();
-  const signal = options.signal
-    ? AbortSignal.any([options.signal, timeout.signal])
-    : timeout.signal;
-  const timer = startTimer(() => {
+  options.signal?.throwIfAborted();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const giveUp = bindContext((reason: unknown) => controller.abort(reason));
+  const unwatch = options.signal && watchSignal(options.signal, giveUp);
+  const timeout = new Timeout(() => {
     const message =
       `Cannot open the WebSocket: it took over ${connectTimeout} ms`;
-    timeout.abort(new WebSocketError("timeout", message));
+    giveUp(new WebSocketError("timeout", message));
   }, connectTimeout);
   let session: ClientSession | undefined;
   try {
     ({ session } = await dial(endpoint, {
       protocol: httpVersion,
       signal,
-      connectTimeout,
+      connectTimeout: Infinity,
       notHttp2: (cause) => failed(cause, "the server does not speak HTTP/2: "),
     }));
     const exchange = request(session, target, headers);
@@ -127,7 +131,8 @@ export async function connectWebSocket(
     if (session === undefined || cause instanceof WebSocketError) throw cause;
     throw failed(cause);
   } finally {
-    clearTimeout(timer);
+    timeout.clear();
+    unwatch?.();
   }
 }
 
@@ -240,7 +245,7 @@ async function refusal(
   signal: AbortSignal,
 ): Promise<WebSocketError> {
   const chunks: Uint8Array[] = [];
-  const timer = setTimeout(() => exchange.abort(), REFUSAL_TIME);
+  const timeout = new Timeout(() => exchange.abort(), REFUSAL_TIME);
   try {
     for (let room = REFUSAL_SIZE; room > 0;) {
       const chunk = await abortable(exchange.read(), signal);
@@ -251,7 +256,7 @@ async function refusal(
   } catch {
     // The status matters most, so a body that fails is kept as far as it came.
   }
-  clearTimeout(timer);
+  timeout.clear();
   const empty = isBodiless("GET", status) || status === 205;
   const init = { status, headers: toHeaders(fields) };
   // `Response` takes no status past 599.
@@ -264,8 +269,8 @@ async function refusal(
 
 /** Closes the session under a socket, once its last bytes have gone. */
 async function retire(session: ClientSession, timeout: number): Promise<void> {
-  const timer = startTimer(() => session.close(), Math.min(timeout, 1000));
+  const timer = new Timeout(() => session.close(), Math.min(timeout, 1000));
   if (session.version === "h2") session.shutdown();
   await session.closed;
-  clearTimeout(timer);
+  timer.clear();
 }

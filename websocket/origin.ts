@@ -1,3 +1,5 @@
+import { notify } from "../_internal/async.ts";
+
 /**
  * Which web pages may open a socket: those on the request's own host, those of
  * the listed origins, or those for which a function returns `true`. A request
@@ -10,8 +12,12 @@ export type OriginPolicy =
 
 export function allowsOrigin(policy: OriginPolicy, request: Request): boolean {
   const origin = request.headers.get("origin");
-  // Strictly, or the promise of an async function would let everyone in.
-  if (typeof policy === "function") return policy(origin, request) === true;
+  if (typeof policy === "function") {
+    // An async function lets nobody in, and its rejection is logged.
+    const verdict = policy(origin, request);
+    notify(() => verdict);
+    return verdict === true;
+  }
   if (policy !== "same-origin" && !Array.isArray(policy)) {
     throw new TypeError(
       'Cannot use origin: it must be "same-origin", an array or a function',

@@ -18,7 +18,10 @@ export interface WebSocketOptions extends InflationLimits {
   pingTimeout?: number;
   /** Milliseconds that a write may make no progress. Default 60,000. */
   stallTimeout?: number;
-  /** Milliseconds that closing may take. Default 5,000. */
+  /**
+   * Milliseconds that closing may take. They start again while the peer is still
+   * reading earlier messages. Default 5,000.
+   */
   closeTimeout?: number;
   /** `false` delivers frames, through `readFrame`, in place of messages. Default `true`. */
   reassemble?: boolean;
@@ -38,7 +41,7 @@ export interface ShutdownOptions {
   code?: number;
   /** The close reason, cut to 123 bytes. Default none. */
   reason?: string;
-  /** Milliseconds to wait for the reply. Default `closeTimeout`. */
+  /** Milliseconds to wait for the reply. By default `closeTimeout` applies. */
   timeout?: number;
   /** Drops the connection, as the timeout does. */
   signal?: AbortSignal;

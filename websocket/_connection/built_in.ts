@@ -1,8 +1,8 @@
 /** The same interface on the socket of `Deno.upgradeWebSocket`. */
-import { abortable, startTimer, toError } from "../../_internal/async.ts";
+import { abortable, toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { errors } from "../../_runtime/errors.ts";
-import { setTimerRef } from "../../_runtime/host.ts";
 import { builtInUpgrade } from "../../_runtime/websocket.ts";
 import { type Fragments, pumpFragments } from "../_frames/fragments.ts";
 import { Inbox, type InboxOwner } from "./inbox.ts";
@@ -77,7 +77,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
   #draining = false;
   #room: PromiseWithResolvers<void> | undefined;
   #pollTimer: ReturnType<typeof setInterval> | undefined;
-  readonly #openTimer: ReturnType<typeof startTimer>;
+  readonly #openTimer: Timeout;
   #readable: ReadableStream<Message> | undefined;
   #writable: WritableStream<OutgoingMessage> | undefined;
 
@@ -86,11 +86,10 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     this.#socket = socket;
     this.#settings = settings;
     // Deno fires no event if the response is never sent.
-    this.#openTimer = startTimer(
+    this.#openTimer = new Timeout(
       () => this.#abandon("its response was not sent"),
       settings.stallTimeout,
-    );
-    if (this.#openTimer !== undefined) setTimerRef(this.#openTimer, false);
+    ).unref();
     let failure = "The connection ended without a close frame";
     socket.binaryType = "arraybuffer";
     socket.onopen = () => this.#open();
@@ -218,7 +217,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     const { timeout = this.#settings.closeTimeout } = options;
     this.#sendClose(code, reason);
     this.#draining = true;
-    const timer = startTimer(() => {
+    const timer = new Timeout(() => {
       const message = `The peer did not close the WebSocket in ${timeout} ms`;
       this.#release(closedByError(new WebSocketError("timeout", message)));
     }, timeout);
@@ -228,7 +227,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
         closedByError(new WebSocketError("lost", message, { cause })),
       );
     });
-    clearTimeout(timer);
+    timer.clear();
     return this.closed;
   }
 
@@ -240,7 +239,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     const early = this.#early!;
     this.#early = undefined;
     this.#earlyBytes = 0;
-    clearTimeout(this.#openTimer);
+    this.#openTimer.clear();
     for (const step of early) step();
     if (this.#released) this.#socket.close();
     else this.#lifetime.open();
@@ -309,7 +308,7 @@ class BuiltInSocket implements WebSocketConnection, InboxOwner {
     if (this.#released) return;
     this.#released = true;
     this.#outcome = info;
-    clearTimeout(this.#openTimer);
+    this.#openTimer.clear();
     clearInterval(this.#pollTimer);
     this.#room?.reject(this.#refusal());
     this.#inbox.end(info.error);

@@ -1,7 +1,10 @@
-import { startTimer, toError } from "../../_internal/async.ts";
+import { toError } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { atTurnEnd } from "../../_internal/turn.ts";
+import type { Timer } from "../../_runtime/host.ts";
 import { InterruptedError } from "../../http/errors.ts";
 import { Link, type LinkOwner } from "../../http/internal.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
@@ -13,6 +16,7 @@ import { Receiver, type ReceiverSink } from "./receiver.ts";
 import { Sender, type SenderOwner } from "./sender.ts";
 import type { Settings } from "./settings.ts";
 import { hasTime, resumeLater } from "./slices.ts";
+import { adoptExtension } from "./user_extension.ts";
 import {
   CloseCode,
   closedByError,
@@ -81,6 +85,8 @@ export class Driver
   #link: Link | undefined;
   /** How it ends, once nothing more will be read. */
   #outcome: CloseInfo | undefined;
+  /** The outcome after `closeNow`, whatever the peer goes on to do. */
+  #ownOutcome: CloseInfo | undefined;
   #closeSent = false;
   /** Whether `#outcome` was acted on. */
   #concluded = false;
@@ -94,10 +100,12 @@ export class Driver
   #isHttp2 = false;
   #peerEnded = false;
   /** For `REPLY_GRACE` or `LINGER`, which never overlap. */
-  #timer: ReturnType<typeof startTimer>;
-  #paceTimer: ReturnType<typeof startTimer>;
+  #timer: Timeout | undefined;
+  #paceTimer: Timer | undefined;
   #deadline = Infinity;
-  #deadlineTimer: ReturnType<typeof startTimer>;
+  #deadlineTimer: Timeout | undefined;
+  /** Whether the caller set the deadline, so that nothing extends it. */
+  #isDeadlineFixed = false;
 
   constructor(
     role: Role,
@@ -105,6 +113,10 @@ export class Driver
     extensions: readonly ActiveExtension[],
   ) {
     this.#role = role;
+    if (extensions.length > 0) {
+      const onRejection = this.#fail.bind(this);
+      extensions = extensions.map((each) => adoptExtension(each, onRejection));
+    }
     this.#extensions = extensions;
     this.settings = settings;
     this.#receiver = new Receiver(this, role, settings, extensions);
@@ -161,15 +173,20 @@ export class Driver
     this.sendClose(code, reason);
     this.inbox.clear();
     this.inbox.end();
-    this.#outcome ??= { ...status, wasClean: false, error: undefined };
+    this.#ownOutcome ??= { ...status, wasClean: false, error: undefined };
+    // A pong that met a closed socket would reset the connection, and the peer
+    // would lose the messages that it has yet to read.
+    if (this.sender.pings.areAwaited) return this.shutdown(code, reason);
+    this.#outcome ??= this.#ownOutcome;
     this.#conclude();
   }
 
   /** Sends our close frame, and discards messages until the reply. */
-  shutdown(code: number, reason: string, timeout: number): void {
+  shutdown(code: number, reason: string, timeout?: number): void {
     this.closeWrite(code, reason);
     this.#draining = true;
-    this.#closeWithin(timeout);
+    this.#isDeadlineFixed ||= timeout !== undefined;
+    this.#closeWithin(timeout ?? this.settings.closeTimeout);
     if (this.#outcome !== undefined) this.#conclude();
     else this.onDemand();
   }
@@ -247,7 +264,7 @@ export class Driver
 
   receive(bytes: Uint8Array | null): void {
     if (bytes !== null) {
-      this.heartbeat.hear();
+      this.heartbeat.hear(bytes.length);
       if (this.#outcome === undefined) this.#parse(bytes);
       return;
     }
@@ -271,7 +288,9 @@ export class Driver
     if (opcode === Opcode.PING) this.heartbeat.receivePing(payload);
     else if (opcode === Opcode.PONG) this.heartbeat.receivePong(payload);
     else this.#endReading(closedByPeer(decodeClose(payload)));
-    if (!this.settings.reassemble) this.onData(frame, payload.length);
+    if (this.settings.reassemble) return;
+    // A copy, since the pong that needs the payload may have to wait.
+    this.onData({ ...frame, payload: payload.slice() }, payload.length);
   }
 
   onDemand(): void {
@@ -306,8 +325,8 @@ export class Driver
   close(cause: Error | undefined): void {
     if (this.#released) return;
     this.#released = true;
-    clearTimeout(this.#timer);
-    clearTimeout(this.#deadlineTimer);
+    this.#timer?.clear();
+    this.#deadlineTimer?.clear();
     if (this.#pause === undefined || !(cause instanceof InterruptedError)) {
       return this.#release(cause);
     }
@@ -320,7 +339,8 @@ export class Driver
   #release(cause: Error | undefined): void {
     this.#finishClosing = undefined;
     clearTimeout(this.#paceTimer);
-    const info = this.#outcome ??= closedByError(toLoss(cause));
+    const info = this.#outcome ??= this.#ownOutcome ??
+      closedByError(toLoss(cause));
     this.sender.end(info.error ?? info);
     this.sender.frames.clear(() => this.sender.refusal!);
     this.#receiver.clear();
@@ -364,17 +384,21 @@ export class Driver
     try {
       this.#receiver.run(bytes);
     } catch (cause) {
-      this.#endReading(closedByError(
-        cause instanceof WebSocketError ? cause : new WebSocketError(
-          "closed",
-          `Cannot read from the WebSocket: ${toError(cause).message}`,
-          { code: CloseCode.INTERNAL_ERROR, cause },
-        ),
-      ));
+      this.#fail(cause);
     }
     if (this.#outcome === undefined) return;
     this.#receiver.clear();
     this.#allowance.settle(this.inbox.size);
+  }
+
+  #fail(cause: unknown): void {
+    this.#endReading(closedByError(
+      cause instanceof WebSocketError ? cause : new WebSocketError(
+        "closed",
+        `Cannot read from the WebSocket: ${toError(cause).message}`,
+        { code: CloseCode.INTERNAL_ERROR, cause },
+      ),
+    ));
   }
 
   /**
@@ -383,12 +407,12 @@ export class Driver
    */
   #endReading(outcome: CloseInfo): void {
     if (this.#outcome !== undefined) return;
-    this.#outcome = outcome;
+    this.#outcome = this.#ownOutcome ?? outcome;
     atTurnEnd({
       onTurnEnd: () => {
         if (this.#concluded || this.#released) return;
         if (this.#closeSent || !this.inbox.busy) this.#conclude();
-        else this.#timer = startTimer(() => this.#conclude(), REPLY_GRACE);
+        else this.#timer = startTimeout(() => this.#conclude(), REPLY_GRACE);
       },
     });
   }
@@ -396,7 +420,7 @@ export class Driver
   #conclude(): void {
     if (this.#concluded || this.#released) return;
     this.#concluded = true;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#timer = undefined;
     const { code, reason, error } = this.#outcome!;
     if (code !== CloseCode.ABNORMAL) this.sendClose(code, reason);
@@ -416,20 +440,31 @@ export class Driver
     this.#owesHangUp = this.sender.frames.hasDeferred;
     if (this.#owesHangUp) return;
     if (this.#role === "server" || this.#peerEnded) return link.end(LINGER);
-    this.#timer = startTimer(() => link.end(0), LINGER);
+    this.#timer = startTimeout(() => link.end(0), LINGER);
     link.read();
   }
 
+  /** The time starts again if the peer was still reading what came before. */
   #closeWithin(timeout: number): void {
     const deadline = performance.now() + timeout;
     if (this.#released || deadline >= this.#deadline) return;
     this.#deadline = deadline;
-    clearTimeout(this.#deadlineTimer);
-    this.#deadlineTimer = startTimer(() => {
+    const { answered } = this.sender.pings;
+    this.#deadlineTimer?.clear();
+    this.#deadlineTimer = startTimeout(() => {
+      if (this.sender.pings.answered > answered && !this.#isDeadlineFixed) {
+        this.#deadline = Infinity;
+        return this.#closeWithin(timeout);
+      }
       const message = `The peer did not close the WebSocket in ${timeout} ms`;
       this.drop(new WebSocketError("timeout", message));
     }, timeout);
   }
+}
+
+/** Any request may close a socket, and the timer must not keep its context. */
+function startTimeout(onExpiry: () => void, milliseconds: number): Timeout {
+  return withoutContext(() => new Timeout(onExpiry, milliseconds));
 }
 
 function toLoss(cause: Error | undefined): WebSocketError {

@@ -2,10 +2,14 @@ import { WriteQueue } from "../../_internal/write_queue.ts";
 import { headerSize, writeHeader } from "../_frames/header.ts";
 import { copyMasked, randomKey } from "../_frames/mask.ts";
 import { DONE, quiet } from "./promises.ts";
-import { encodeUtf8, utf8Length, writeUtf8 } from "../_frames/utf8.ts";
+import { utf8Length, writeUtf8 } from "../_frames/utf8.ts";
 
 /** With this many bytes waiting, a sender waits. */
 export const WRITE_AHEAD = 64 * 1024;
+
+export function isShortText(text: string): boolean {
+  return text.length * 3 < WRITE_AHEAD;
+}
 
 interface Waiter extends PromiseWithResolvers<void> {
   readonly from: number;
@@ -41,24 +45,29 @@ export class FrameQueue {
     return this.queued - this.written;
   }
 
+  /** How many bytes are written, or being written. */
+  get taken(): number {
+    return this.written + this.#writing;
+  }
+
   /** Whether a frame from `pushLater` has yet to be taken. */
   get hasDeferred(): boolean {
     return this.#stretches !== undefined;
   }
 
   /**
-   * Keeps the place of a frame, which counts as `size` bytes. Gives the
-   * function that takes its payload. Later frames wait for that.
+   * Keeps the place of a frame, which counts as `size` bytes. Gives a function
+   * whose callback pushes it into that place. Later frames wait for that.
    */
-  pushLater(first: number, size: number): (payload: Uint8Array) => void {
+  pushLater(size: number): (push: () => void) => void {
     const stretch = { queue: this.#queue, surplus: size, isComplete: false };
     (this.#stretches ??= []).push(stretch);
     this.#queue = new WriteQueue();
     this.queued += size;
-    return (payload) => {
+    return (push) => {
       const [latest, queued] = [this.#queue, this.queued];
       this.#queue = stretch.queue;
-      this.push(first, payload);
+      push();
       const surplus = size - (this.queued - queued);
       [this.#queue, this.queued] = [latest, queued];
       // `written` must never run ahead, or a sender would reuse its bytes early.
@@ -88,11 +97,8 @@ export class FrameQueue {
     this.#queue.pushByReference(payload);
   }
 
-  /** Encodes short text in place, which saves it a buffer of its own. */
+  /** Encodes text that `isShortText` in place, which saves it a buffer of its own. */
   pushText(first: number, text: string): void {
-    if (text.length * 3 >= WRITE_AHEAD) {
-      return this.push(first, encodeUtf8(text));
-    }
     const length = utf8Length(text);
     const key = this.#masks ? randomKey() : undefined;
     const at = this.#start(first, length, key, length);

@@ -1,5 +1,6 @@
-import { abortable, startTimer } from "../../_internal/async.ts";
+import { abortable } from "../../_internal/async.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { WRITE_AHEAD } from "./frame_queue.ts";
 import type { Sender } from "./sender.ts";
 import type { Settings } from "./settings.ts";
@@ -16,6 +17,8 @@ export class Heartbeat {
   /** Set by each read. The sweep notes the time, so that reads need no clock. */
   #heard = true;
   #silentSince = 0;
+  /** When a sweep first saw the keep-alive ping written, or 0. */
+  #waitingSince = 0;
   /** Where in the output the keep-alive ping ends, or 0 if none is out. */
   #probe = 0;
   #owed: Uint8Array | undefined;
@@ -29,8 +32,9 @@ export class Heartbeat {
     this.#settings = settings;
   }
 
-  hear(): void {
+  hear(size: number): void {
     this.#heard = true;
+    this.#sender.pings.hear(size);
   }
 
   /**
@@ -40,20 +44,18 @@ export class Heartbeat {
   sweep(now: number, listening: boolean): WebSocketError | undefined {
     const { pingInterval, pingTimeout } = this.#settings;
     const { frames } = this.#sender;
-    if (this.#heard || this.#probe > frames.written) {
-      // Start the timeout only once the ping is written.
-      if (this.#heard) this.#probe = 0;
+    if (this.#heard) {
       this.#heard = false;
-      this.#silentSince = now;
+      this.#probe = this.#waitingSince = 0;
+      this.#silentSince = performance.now();
     } else if (this.#probe === 0) {
       if (now - this.#silentSince < pingInterval) return;
-      this.#silentSince = now;
       this.#sender.sendControl(Opcode.PING, EMPTY);
       this.#probe = frames.queued;
-    } else if (!listening) {
-      this.#heard = true;
-    } else if (now - this.#silentSince >= pingTimeout) {
-      return this.#timedOut();
+    } else if (this.#probe <= frames.written) {
+      this.#waitingSince ||= performance.now();
+      if (!listening) this.#heard = true;
+      else if (now - this.#waitingSince >= pingTimeout) return this.#timedOut();
     }
   }
 
@@ -65,7 +67,7 @@ export class Heartbeat {
     const pong = Promise.withResolvers<void>();
     const pings = this.#pings ??= new Map();
     pings.set(id, pong);
-    const timer = startTimer(
+    const timeout = new Timeout(
       () => pong.reject(this.#timedOut()),
       this.#settings.pingTimeout,
     );
@@ -76,7 +78,7 @@ export class Heartbeat {
       await abortable(pong.promise, signal);
       return performance.now() - start;
     } finally {
-      clearTimeout(timer);
+      timeout.clear();
       pings.delete(id);
     }
   }
@@ -101,6 +103,7 @@ export class Heartbeat {
 
   /** A pong answers its ping and all before it. Others are ignored. */
   receivePong(payload: Uint8Array): void {
+    this.#sender.pings.receivePong(payload);
     if (this.#pings === undefined || payload.length !== 8) return;
     const [answered] = new Float64Array(payload.buffer);
     if (!Number.isInteger(answered) || answered > this.#lastId) return;

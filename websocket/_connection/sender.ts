@@ -1,9 +1,11 @@
 import { ignore } from "../../_internal/async.ts";
+import { watchSignal } from "../../_internal/signals.ts";
 import { StateError } from "../../http/errors.ts";
 import { type DeferFrame, DeflateExtension } from "../_deflate/codec.ts";
 import { type Fragments, pumpFragments } from "../_frames/fragments.ts";
 import { FIN, firstByte, isControl } from "../_frames/header.ts";
-import { FrameQueue } from "./frame_queue.ts";
+import { FrameQueue, isShortText } from "./frame_queue.ts";
+import { ProgressPings } from "./progress_pings.ts";
 import { quiet, quietUntil } from "./promises.ts";
 import type { Settings } from "./settings.ts";
 import { encodeUtf8 } from "../_frames/utf8.ts";
@@ -40,6 +42,7 @@ const HELD_OVERHEAD = 512;
  */
 export class Sender {
   readonly frames: FrameQueue;
+  readonly pings: ProgressPings;
   readonly #owner: SenderOwner;
   readonly #limit: number;
   readonly #writer: MessageWriter | undefined;
@@ -61,15 +64,16 @@ export class Sender {
     extensions: readonly ActiveExtension[],
   ) {
     this.frames = new FrameQueue(role === "client");
+    this.pings = new ProgressPings(this.frames, settings);
     this.#owner = owner;
     this.#limit = settings.maxBufferedAmount;
     if (extensions.length === 0) return;
     const context = { role, maxMessageSize: settings.maxMessageSize };
     const toFrames: MessageWriter = ({ isText, rsv, payload, first, fin }) =>
-      this.frames.push(firstByteOf(isText, rsv, first, fin), payload);
+      this.pings.pushData(firstByteOf(isText, rsv, first, fin), payload);
     const defer: DeferFrame = ({ isText, rsv, payload, first, fin }) => {
       const head = firstByteOf(isText, rsv, first, fin);
-      const fill = this.frames.pushLater(head, payload.length);
+      const fill = this.pings.pushLater(head, payload.length);
       return (compressed) => {
         fill(compressed);
         owner.flush();
@@ -135,6 +139,7 @@ export class Sender {
           throw new StateError("Cannot write the frame: it is out of sequence");
         }
         this.#unfinished = first < FIN;
+        this.pings.sendIfDue();
       }
       this.frames.push(first, frame.payload);
       this.#owner.flush();
@@ -178,7 +183,8 @@ export class Sender {
   #sendNow(message: OutgoingMessage, options?: SendOptions): Promise<void> {
     this.#checkFinished();
     const prepared = message instanceof PreparedMessage;
-    if (typeof message === "string" && this.#writer === undefined) {
+    if (typeof message === "string" && !this.#writer && isShortText(message)) {
+      this.pings.sendIfDue();
       this.frames.pushText(FIN | Opcode.TEXT, message);
     } else if (typeof message === "string") {
       this.#write(true, encodeUtf8(message), true, options);
@@ -211,10 +217,11 @@ export class Sender {
     options: SendOptions | undefined,
   ): Promise<void> {
     this.#checkFinished();
-    const { signal: ended } = this.#fragmenting = new AbortController();
-    const signal = options?.signal
-      ? AbortSignal.any([ended, options.signal])
-      : ended;
+    const controller = this.#fragmenting = new AbortController();
+    const { signal } = controller;
+    if (options?.signal?.aborted) controller.abort(options.signal.reason);
+    const unwatch = options?.signal &&
+      watchSignal(options.signal, (reason) => controller.abort(reason));
     try {
       await pumpFragments(fragments, signal, (isText, payload, fin) => {
         signal.throwIfAborted();
@@ -229,6 +236,7 @@ export class Sender {
       }
       throw error;
     } finally {
+      unwatch?.();
       this.#fragmenting = undefined;
     }
   }
@@ -259,8 +267,9 @@ export class Sender {
     cache?: Map<string, Uint8Array>,
   ): void {
     const first = !this.#unfinished;
+    this.pings.sendIfDue();
     if (this.#writer === undefined) {
-      this.frames.push(firstByteOf(isText, 0, first, fin), payload);
+      this.pings.pushData(firstByteOf(isText, 0, first, fin), payload);
     } else {
       const compress = options?.compress !== false;
       this.#writer({ isText, rsv: 0, payload, first, fin, compress, cache });

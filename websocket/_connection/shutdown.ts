@@ -24,5 +24,5 @@ function goAway(driver: Driver): void {
   const reason = "The server is stopping";
   // The close frame must not wait for a message in fragments, which may never end.
   driver.sendClose(CloseCode.GOING_AWAY, reason);
-  driver.shutdown(CloseCode.GOING_AWAY, reason, driver.settings.closeTimeout);
+  driver.shutdown(CloseCode.GOING_AWAY, reason);
 }

@@ -8,9 +8,8 @@
  *
  * @module
  */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
-import { socketsPolled } from "../../_internal/poll.ts";
+import { afterPoll } from "../../_internal/poll.ts";
 import { Queue } from "../../_internal/queue.ts";
 import { TIME_SLICE } from "../../http/internal.ts";
 
@@ -32,7 +31,7 @@ export function hasTime(): boolean {
 /** Calls `job`, which must not throw, when it may take at least one step. */
 export function resumeLater(job: () => void): void {
   waiting.push(job);
-  if (waiting.size === 1 && mayStep === undefined) runAfterPoll();
+  if (waiting.size === 1 && mayStep === undefined) afterPoll(runJobs);
 }
 
 function isInSlice(): boolean {
@@ -44,11 +43,6 @@ function isInSlice(): boolean {
   return now < sliceEnd;
 }
 
-// Otherwise every job would inherit the context of whoever queued the first.
-const runAfterPoll = AsyncLocalStorage.bind(() => {
-  socketsPolled().then(runJobs);
-});
-
 function runJobs(): void {
   isInSlice();
   do {
@@ -56,5 +50,5 @@ function runJobs(): void {
     waiting.shift()!();
   } while (waiting.size > 0 && isInSlice());
   mayStep = undefined;
-  if (waiting.size > 0) runAfterPoll();
+  if (waiting.size > 0) afterPoll(runJobs);
 }

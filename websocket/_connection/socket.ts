@@ -102,9 +102,8 @@ export class Socket implements WebSocketConnection {
 
   async shutdown(options: ShutdownOptions = {}): Promise<CloseInfo> {
     const driver = this.#driver;
-    const { code = CloseCode.NORMAL, reason = "", signal } = options;
-    const { timeout = driver.settings.closeTimeout } = options;
-    if (!(timeout >= 0)) {
+    const { code = CloseCode.NORMAL, reason = "", signal, timeout } = options;
+    if (timeout !== undefined && !(timeout >= 0)) {
       throw new RangeError(
         `Cannot use timeout ${timeout}: it must be 0 or more`,
       );

@@ -1,5 +1,6 @@
-import { abortable, ignore } from "../../_internal/async.ts";
+import { abortable } from "../../_internal/async.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
+import { toSource } from "../../_internal/source.ts";
 import { encodeUtf8 } from "./utf8.ts";
 import { type MessageData, toBytes } from "../message.ts";
 
@@ -29,15 +30,13 @@ export async function pumpFragments(
       "Cannot send fragments: they must be an iterable object",
     );
   }
-  const iterator = Symbol.asyncIterator in fragments
-    ? fragments[Symbol.asyncIterator]()
-    : fragments[Symbol.iterator]();
+  const source = toSource(fragments);
   let isText: boolean | undefined;
   let held = "";
   try {
     while (true) {
       signal?.throwIfAborted();
-      const next = Promise.resolve(iterator.next());
+      const next = Promise.resolve(source.next());
       const { done, value } = await abortable(next, signal);
       if (done) break;
       if (
@@ -57,7 +56,7 @@ export async function pumpFragments(
       await abortable(Promise.resolve(sink(isText, payload, false)), signal);
     }
   } catch (error) {
-    Promise.try(() => iterator.return?.()).catch(ignore);
+    source.close();
     throw error;
   }
   if (isText === undefined) return;

@@ -4,9 +4,13 @@ import { DONE } from "../_connection/promises.ts";
 import { CloseCode, type CloseInfo, encodeClose } from "../close.ts";
 import { type Message, toBytes } from "../message.ts";
 import type { WebSocketConnection } from "../socket.ts";
+import { guardListener } from "./listeners.ts";
 import { wrappedSockets } from "./wrapped.ts";
 
 type Listener = ((event: Event) => unknown) | null;
+
+/** Not `super`: on Bun, a WebSocket's event methods take no other object. */
+const events = EventTarget.prototype;
 
 /** The standard event interface on a socket, which it reads from then on. */
 export class StandardSocket extends EventTarget {
@@ -78,6 +82,31 @@ export class StandardSocket extends EventTarget {
 
   get bufferedAmount(): number {
     return this.#socket.bufferedAmount + this.#held;
+  }
+
+  override addEventListener(
+    type: string,
+    listener: EventListenerOrEventListenerObject | null,
+    options?: boolean | AddEventListenerOptions,
+  ): void {
+    events.addEventListener.call(this, type, guardListener(listener), options);
+  }
+
+  override removeEventListener(
+    type: string,
+    listener: EventListenerOrEventListenerObject | null,
+    options?: boolean | EventListenerOptions,
+  ): void {
+    events.removeEventListener.call(
+      this,
+      type,
+      guardListener(listener),
+      options,
+    );
+  }
+
+  override dispatchEvent(event: Event): boolean {
+    return events.dispatchEvent.call(this, event);
   }
 
   send(data: string | Blob | ArrayBuffer | ArrayBufferView): void {
@@ -192,16 +221,5 @@ let inherits = false;
 function inheritFromWebSocket(): void {
   if (inherits || typeof WebSocket !== "function") return;
   inherits = true;
-  const events = EventTarget.prototype;
-  // On Bun, a WebSocket has event methods of its own, which take no other object.
-  for (
-    const name of [
-      "addEventListener",
-      "removeEventListener",
-      "dispatchEvent",
-    ] as const
-  ) {
-    StandardSocket.prototype[name] = events[name] as never;
-  }
   Object.setPrototypeOf(StandardSocket.prototype, WebSocket.prototype);
 }

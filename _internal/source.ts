@@ -1,0 +1,30 @@
+import { ignore } from "./async.ts";
+import { cancelSoon } from "./cancel.ts";
+
+/** A user's iterable or stream, which can be closed during a read. */
+export interface Source<T = unknown> {
+  /** Returns no promise if the iterator is synchronous. */
+  next(): IteratorResult<T> | Promise<IteratorResult<T>>;
+  /** Ends the iterator, so that its `finally` blocks run. Never rejects. */
+  close(): Promise<unknown>;
+}
+
+export function toSource<T>(items: Iterable<T> | AsyncIterable<T>): Source<T> {
+  // A stream's own iterator would delay cancelling until a pending read ends.
+  if (items instanceof ReadableStream) {
+    const reader = items.getReader();
+    return {
+      next: () => reader.read() as Promise<IteratorResult<T>>,
+      close: () => cancelSoon(reader),
+    };
+  }
+  const iterator = Symbol.asyncIterator in items
+    ? items[Symbol.asyncIterator]()
+    : items[Symbol.iterator]();
+  return {
+    next: Symbol.asyncIterator in items
+      ? () => Promise.resolve(iterator.next())
+      : () => iterator.next(),
+    close: () => Promise.try(() => iterator.return?.()).catch(ignore),
+  };
+}

@@ -1,0 +1,95 @@
+/**
+ * Puts pings among the messages, so that a slow reader can show that it is alive.
+ *
+ * Megabytes of output can wait in the kernel's buffers and in proxies, and a
+ * keep-alive ping waits behind all of it. A ping that was sent along with that
+ * output is answered as soon as the peer has read up to it (RFC 6455 §5.5.2).
+ *
+ * @module
+ */
+import { MAX_WRITE } from "../../_internal/write_queue.ts";
+import { FIN } from "../_frames/header.ts";
+import { Opcode } from "../frame.ts";
+import type { FrameQueue } from "./frame_queue.ts";
+import type { Settings } from "./settings.ts";
+
+/** Bytes of output between two pings. */
+const SPACING = 32 * 1024;
+/** A longer payload goes in fragments, since no ping can go inside a frame. */
+const LONGEST_FRAME = 1024 * 1024;
+/** Its length tells the pongs from those of keep-alive and of `ping()`. */
+const PAYLOAD = Uint8Array.of(0);
+
+export class ProgressPings {
+  /** How many of the pings have had their pong. */
+  answered = 0;
+  readonly #frames: FrameQueue;
+  #sent = 0;
+  /** Where in the output the next ping is due, or `Infinity` without keep-alive. */
+  #dueAt: number;
+
+  constructor(frames: FrameQueue, { pingInterval, pingTimeout }: Settings) {
+    this.#frames = frames;
+    this.#dueAt = pingInterval + pingTimeout === Infinity ? Infinity : SPACING;
+  }
+
+  /** Whether pongs are still to come. */
+  get areAwaited(): boolean {
+    return this.answered < this.#sent;
+  }
+
+  /** Call it before each data frame is queued. */
+  sendIfDue(): void {
+    if (this.#frames.queued < this.#dueAt) return;
+    this.#send();
+    this.#dueAt = this.#frames.queued + SPACING;
+  }
+
+  /** Queues a data frame, or if it is long, its fragments with pings between. */
+  pushData(first: number, payload: Uint8Array): void {
+    const frames = this.#frames;
+    if (payload.length <= LONGEST_FRAME || this.#dueAt === Infinity) {
+      return frames.push(first, payload);
+    }
+    let head = first & ~FIN;
+    for (; payload.length > MAX_WRITE; head = Opcode.CONTINUATION) {
+      frames.push(head, payload.subarray(0, MAX_WRITE));
+      payload = payload.subarray(MAX_WRITE);
+      this.#send();
+    }
+    frames.push(first & FIN | Opcode.CONTINUATION, payload);
+  }
+
+  /**
+   * Keeps the place of a data frame while its `size` bytes are compressed. Gives
+   * the function that takes the result, whose size is the one that counts.
+   */
+  pushLater(first: number, size: number): (payload: Uint8Array) => void {
+    const fill = this.#frames.pushLater(size);
+    this.#dueAt += size;
+    return (payload) =>
+      fill(() => {
+        this.sendIfDue();
+        this.#dueAt -= payload.length;
+        this.pushData(first, payload);
+      });
+  }
+
+  /**
+   * The peer has sent `size` bytes, which put the next ping off by as many. That
+   * saves a dialogue any pings. They cannot answer output that has yet to leave.
+   */
+  hear(size: number): void {
+    const most = this.#frames.taken + SPACING;
+    if (this.#dueAt < most) this.#dueAt = Math.min(this.#dueAt + size, most);
+  }
+
+  receivePong(payload: Uint8Array): void {
+    if (payload.length === PAYLOAD.length && this.areAwaited) this.answered++;
+  }
+
+  #send(): void {
+    this.#frames.push(FIN | Opcode.PING, PAYLOAD);
+    this.#sent++;
+  }
+}
