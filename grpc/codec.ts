@@ -1,4 +1,5 @@
 import { decodeJson, encodeText } from "./_wire/json.ts";
+import { borrowing } from "./_wire/own_bytes.ts";
 
 /**
  * Turns messages into bytes and back. `Init` is what may be sent, where that is
@@ -14,7 +15,7 @@ export interface Codec<Message, Init = Message> {
   readonly json?: Codec<Message, Init> | undefined;
   /** The bytes of a message. */
   serialize(message: Init): Uint8Array;
-  /** The message in these bytes, which may be kept. */
+  /** The message in these bytes, which may be kept or transferred. */
   deserialize(bytes: Uint8Array): Message;
 }
 
@@ -38,9 +39,9 @@ export function jsonCodec<Message>(
       if (text !== undefined) return encodeText(text);
       throw new TypeError(`Cannot write ${typeof message} as JSON`);
     },
-    deserialize(bytes) {
+    deserialize: borrowing((bytes: Uint8Array) => {
       const value = decodeJson(bytes);
       return validate ? validate(value) : value as Message;
-    },
+    }),
   };
 }

@@ -5,7 +5,9 @@
  *
  * @module
  */
-import { ignore, startTimer } from "../_internal/async.ts";
+import { ignore, notify } from "../_internal/async.ts";
+import { watchSignal } from "../_internal/signals.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { ADAPTER, type AdapterOptions } from "./_client/channel_settings.ts";
 import { parseTarget } from "./_client/target.ts";
 import { GrpcJsCall } from "./_grpc_js/call.ts";
@@ -185,17 +187,18 @@ class Adapter implements GrpcJsChannel {
   ): void {
     this.#checkOpen();
     const { state } = this.#channel;
-    if (STATES[state] !== from) return queueMicrotask(callback);
-    const late = new AbortController();
-    const timer = startTimer(
-      () => late.abort(),
-      Math.max(0, +deadline - Date.now()),
-    );
-    const signal = AbortSignal.any([late.signal, this.#closing.signal]);
-    this.#channel.stateChange(state, { signal }).catch(ignore).then(() => {
-      clearTimeout(timer);
-      if (!late.signal.aborted) return callback();
-      callback(new Error("Cannot wait for a change: the deadline has passed"));
+    if (STATES[state] !== from) return queueMicrotask(() => notify(callback));
+    const wait = new AbortController();
+    let late: Error | undefined;
+    const timeout = new Timeout(() => {
+      late = new Error("Cannot wait for a change: the deadline has passed");
+      wait.abort();
+    }, Math.max(0, +deadline - Date.now()));
+    const unwatch = watchSignal(this.#closing.signal, () => wait.abort());
+    this.#channel.stateChange(state, wait).catch(ignore).then(() => {
+      timeout.clear();
+      unwatch();
+      notify(callback, late);
     });
   }
 

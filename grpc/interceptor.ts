@@ -1,3 +1,5 @@
+import { quietIfPromise } from "./_wire/failures.ts";
+
 /**
  * Sees each message of a call, in its decoded form. A hook replaces a message
  * by returning another, and fails the call by throwing.
@@ -53,7 +55,7 @@ export function hookRequest(
   message: unknown,
 ): unknown {
   for (let i = 0; i < hooks.length; i++) {
-    message = hooks[i].request?.(message) ?? message;
+    message = quietIfPromise(hooks[i].request?.(message)) ?? message;
   }
   return message;
 }
@@ -64,7 +66,7 @@ export function hookResponse(
   message: unknown,
 ): unknown {
   for (let i = hooks.length - 1; i >= 0; i--) {
-    message = hooks[i].response?.(message) ?? message;
+    message = quietIfPromise(hooks[i].response?.(message)) ?? message;
   }
   return message;
 }

@@ -65,7 +65,7 @@ export class MessageDecoderStream<Message>
   implements ReadableWritablePair<Message, Uint8Array> {
   /** The messages. */
   readonly readable: ReadableStream<Message>;
-  /** The body, whose chunks must not change afterwards. */
+  /** The body. A chunk may be refilled once its write has resolved. */
   readonly writable: WritableStream<Uint8Array>;
 
   /**
@@ -78,7 +78,10 @@ export class MessageDecoderStream<Message>
     const compression = options?.compression ?? "identity";
     const limit = sizeLimit(options?.maxMessageSize, DEFAULT_MAX_RECEIVE);
     checkCompression(compression);
-    const body = new TransformStream<Uint8Array, Uint8Array>();
+    const body = new TransformStream<Uint8Array, Uint8Array>({
+      transform: (chunk, controller) =>
+        controller.enqueue(new Uint8Array(chunk)),
+    });
     const chunks = body.readable.getReader();
     const reader = new MessageReader({
       poll: () => undefined,

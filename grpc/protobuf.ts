@@ -28,6 +28,7 @@ import {
 import type * as es from "npm:@bufbuild/protobuf@^2.2.0";
 import { FileDescriptorProtoSchema } from "npm:@bufbuild/protobuf@^2.2.0/wkt";
 import { decodeJson, encodeText, MalformedMessage } from "./_wire/json.ts";
+import { borrowing } from "./_wire/own_bytes.ts";
 import type { Codec } from "./codec.ts";
 import type { ErrorDetail, GrpcError } from "./errors.ts";
 import { defineService, type Service } from "./service.ts";
@@ -79,6 +80,9 @@ const KINDS = {
   client_streaming: "client-streaming",
   bidi_streaming: "bidi",
 } as const;
+
+/** `ScalarType.BYTES`. */
+const BYTES = 12;
 
 /** By the numbers of `MethodOptions.IdempotencyLevel`. */
 const IDEMPOTENCIES = [undefined, "no-side-effects", "idempotent"] as const;
@@ -161,17 +165,18 @@ function makeCodec<Schema extends DescMessage>(
     }
     return create(schema, message);
   };
+  const parse = (bytes: Uint8Array) => fromBinary(schema, bytes);
   return {
     format: "proto",
     serialize: (message) => toBinary(schema, complete(message)),
-    deserialize: (bytes) => fromBinary(schema, bytes),
+    deserialize: hasBytes(schema) ? parse : borrowing(parse),
     json: {
       format: "json",
       serialize: (message) =>
         encodeText(
           toJsonString(schema, complete(message), { registry: registry() }),
         ),
-      deserialize(bytes) {
+      deserialize: borrowing((bytes: Uint8Array) => {
         const json = decodeJson(bytes) as es.JsonValue;
         try {
           // As in binary, a newer peer's fields must not fail the call.
@@ -184,9 +189,22 @@ function makeCodec<Schema extends DescMessage>(
             cause,
           });
         }
-      },
+      }),
     },
   };
+}
+
+/** Whether a message can hold `bytes`, which protobuf-es gives as views of its input. */
+function hasBytes(schema: DescMessage): boolean {
+  const reached = new Set([schema]);
+  for (const { fields, proto } of reached) {
+    if (proto.extensionRange.length > 0) return true;
+    for (const { scalar, message } of fields) {
+      if (scalar === BYTES) return true;
+      if (message) reached.add(message);
+    }
+  }
+  return false;
 }
 
 /** A registry is built on first use, since only JSON needs one. */

@@ -115,7 +115,10 @@ function decodeDetails(code: Status, trailers: Metadata): ErrorDetail[] {
     const status = new WireMessage(trailers.getBinary(DETAILS) ?? EMPTY);
     if (status.integer(1) !== code) return [];
     return status.messages(3)
-      .map((any) => ({ typeUrl: any.text(1), value: any.bytes(2) ?? EMPTY }));
+      .map((any) => ({
+        typeUrl: any.text(1),
+        value: (any.bytes(2) ?? EMPTY).slice(),
+      }));
   } catch {
     return [];
   }

@@ -1,3 +1,4 @@
+import { withoutContext } from "../../_internal/context.ts";
 import { type Link, Queue } from "../../_internal/queue.ts";
 import { setTimerRef, type Timer } from "../../_runtime/host.ts";
 import type { ChannelState } from "../channel_options.ts";
@@ -33,7 +34,8 @@ interface Entry {
  * `idleTimeout` without calls it stops everything and is as new.
  *
  * Every event ends in `#update`, which derives what to do from the present
- * state.
+ * state. A call may be what sets that off, so each way in leaves the call's async
+ * context. Otherwise lookups, timers and connections would keep it.
  */
 export class Balancer implements Picker, SubchannelOwner {
   unserved = 0;
@@ -109,9 +111,9 @@ export class Balancer implements Picker, SubchannelOwner {
 
   connect(): void {
     if (this.#closed) return;
-    this.#activate();
+    withoutContext(this.#activate, this);
     this.#seeking = true;
-    this.#update();
+    this.onChange();
   }
 
   /** Calls `watcher` after `state` may have changed, until it is removed. */
@@ -131,13 +133,13 @@ export class Balancer implements Picker, SubchannelOwner {
       this.#remove(entry);
       entry.waiter.fail(channelClosed());
     }
-    const closing = this.#backends.close();
+    const closing = withoutContext(() => this.#backends.close());
     this.#announce();
     await closing;
   }
 
   onChange(): void {
-    if (!this.#closed) this.#update();
+    if (!this.#closed) withoutContext(this.#update, this);
   }
 
   onRoom(): void {
@@ -159,7 +161,7 @@ export class Balancer implements Picker, SubchannelOwner {
       this.#index++;
       const line = subchannel.pick();
       if (line !== undefined) return line;
-      if (!subchannel.trying) subchannel.connect();
+      if (!subchannel.trying) withoutContext(() => subchannel.connect());
     }
   }
 

@@ -1,6 +1,12 @@
-import { startTimer } from "../../_internal/async.ts";
 import type { Address } from "../../_internal/connection.ts";
+import {
+  captureContext,
+  type Context,
+  runInContext,
+} from "../../_internal/context.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import type { Fields } from "../../http/fields.ts";
+import { Countdown } from "../_wire/countdown.ts";
 import { deadlineExceeded } from "../_wire/failures.ts";
 import type { ClientCall } from "../call_options.ts";
 import type { GrpcError } from "../errors.ts";
@@ -22,9 +28,12 @@ export class CallState implements ClientCall {
   trailerFields: Fields | undefined = undefined;
   /** Why our side ended the call. */
   failure: GrpcError | undefined = undefined;
+  /** The call's async context, which `fail` enters whoever calls it. */
+  context: Context = captureContext();
   readonly #onFailure: (failure: GrpcError) => void;
   #deadline = Infinity;
-  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #countdown: Countdown | undefined = undefined;
+  #timer: Timeout | undefined = undefined;
   #timing = true;
   #controller: AbortController | undefined = undefined;
   #interruptWait: (() => void) | undefined = undefined;
@@ -70,25 +79,33 @@ export class CallState implements ClientCall {
       throw new TypeError("Cannot use the deadline: it is no valid time");
     }
     if (deadline === this.#deadline || !this.#timing) return;
-    clearTimeout(this.#timer);
-    this.#deadline = deadline;
-    const left = Math.max(0, deadline - Date.now());
-    this.#timer = startTimer(() => this.fail(deadlineExceeded()), left);
+    this.#startClock(deadline, new Countdown(deadline - Date.now()));
+  }
+
+  /** Milliseconds until the deadline, however the system's clock has been set since. */
+  get timeLeft(): number {
+    return this.#countdown?.left ?? Infinity;
+  }
+
+  copyDeadline(from: CallState): void {
+    if (from.#countdown) this.#startClock(from.#deadline, from.#countdown);
   }
 
   /** From now on the deadline cannot fail the call. */
   stopClock(): void {
     this.#timing = false;
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#timer?.clear();
   }
 
   fail(failure: GrpcError): void {
     if (this.failure) return;
     this.failure = failure;
     this.stopClock();
-    this.#interruptWait?.();
-    this.#onFailure(failure);
-    this.#controller?.abort(failure);
+    runInContext(this.context, () => {
+      this.#interruptWait?.();
+      this.#onFailure(failure);
+      this.#controller?.abort(failure);
+    });
   }
 
   /**
@@ -111,5 +128,15 @@ export class CallState implements ClientCall {
       this.#interruptWait = interrupt;
       if (this.failure) interrupt();
     });
+  }
+
+  #startClock(deadline: number, countdown: Countdown): void {
+    this.#deadline = deadline;
+    this.#countdown = countdown;
+    this.#timer?.clear();
+    this.#timer = new Timeout(
+      () => this.fail(deadlineExceeded()),
+      countdown.left,
+    );
   }
 }

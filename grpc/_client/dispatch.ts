@@ -3,6 +3,7 @@
  *
  * @module
  */
+import { bindContext } from "../../_internal/context.ts";
 import type { Field } from "../../http/fields.ts";
 import { callersFault, deadlineExceeded } from "../_wire/failures.ts";
 import { GrpcError } from "../errors.ts";
@@ -61,7 +62,9 @@ function onLine<T>(attempt: Attempt, use: (line: Line) => T): T | Promise<T> {
   return state.wait<T>((resolve, reject) =>
     picker.wait({
       waitForReady,
-      take: (line) => void Promise.try(use, line).then(resolve, reject),
+      take: bindContext((line) =>
+        void Promise.try(use, line).then(resolve, reject)
+      ),
       fail: reject,
     })
   );
@@ -93,7 +96,7 @@ function send(
 }
 
 function timeLeft(state: CallState): number {
-  const left = state.deadline - Date.now();
+  const left = state.timeLeft;
   if (left > 0) return left;
   state.fail(deadlineExceeded());
   throw state.failure;

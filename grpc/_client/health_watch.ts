@@ -7,7 +7,7 @@
 import { ignore, toError } from "../../_internal/async.ts";
 import { backoffAfter, GRPC_JITTER } from "../../_internal/backoff.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
-import type { Timer } from "../../_runtime/host.ts";
+import type { Timeout } from "../../_internal/timeout.ts";
 import { MessageIterator } from "../_wire/message_iterator.ts";
 import { GrpcError } from "../errors.ts";
 import { HealthService, type ServingStatus } from "../health_service.ts";
@@ -35,7 +35,7 @@ class HealthWatch {
   readonly #service: string;
   readonly #carrier: Carrier;
   #failures = 0;
-  #timer: Timer | undefined;
+  #timer: Timeout | undefined;
 
   constructor(line: Line, settings: ChannelSettings) {
     this.#line = line;
@@ -51,7 +51,7 @@ class HealthWatch {
       track: () => ignore,
       background: true,
     };
-    line.ended.addEventListener("abort", () => clearTimeout(this.#timer));
+    line.ended.addEventListener("abort", () => this.#timer?.clear());
   }
 
   async start(): Promise<void> {
@@ -72,7 +72,7 @@ class HealthWatch {
       }
       this.#report(`failed: ${toError(error).message}`);
     }
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     if (!line.open) return;
     // Counted from the start, so a watch that ran for a while restarts at once.
     const backoff = backoffAfter(++this.#failures, reconnect, GRPC_JITTER);
@@ -99,7 +99,7 @@ class HealthWatch {
     let last: ServingStatus | undefined;
     for await (const report of new MessageIterator(call)) {
       const { status } = report as { status: ServingStatus };
-      clearTimeout(this.#timer);
+      this.#timer?.clear();
       this.#failures = 0;
       if (status !== last) {
         if (status === "SERVING") this.#line.setHealth("serving");
@@ -117,7 +117,7 @@ class HealthWatch {
   }
 
   #unimplemented(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     const { destination } = this.#line;
     // Once for an address, and not for each of its connections.
     if (!warned.has(destination)) {

@@ -116,7 +116,7 @@ class Race {
 
   async #send(earlier: number): Promise<void> {
     const call = this.#call;
-    const { method, authority, ownMetadata, deadline } = call.state;
+    const { method, authority, ownMetadata } = call.state;
     const onFailure = (failure: GrpcError) => copy.exchange?.abort(failure);
     const state = new CallState(method, authority, ownMetadata, onFailure);
     const copy: Copy = { state };
@@ -128,7 +128,7 @@ class Race {
         this.#sender?.attach(exchange);
       },
     };
-    state.deadline = deadline;
+    state.copyDeadline(call.state);
     this.#running.add(copy);
     try {
       // A failure at once must not end the race while `next` is still running.

@@ -1,5 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
-import { socketsPolled } from "../../_internal/poll.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import { InterruptedError } from "../../http/errors.ts";
 import type { Http2ClientSession } from "../../http2/client_session.ts";
 import { ErrorCode } from "../../http2/errors.ts";
@@ -17,8 +17,10 @@ export class Keepalive {
   readonly #options: Required<KeepaliveOptions>;
   /** The interval when this connection began. */
   readonly #firstInterval: number;
-  /** When the timeout began to run, or 0. */
+  /** When the silence brought a ping, or 0. */
   #askedAt = 0;
+  /** When the timeout began to run: at the next sweep, with the ping written. */
+  #waitingSince = 0;
   #awaitingAck = false;
 
   constructor(
@@ -38,14 +40,13 @@ export class Keepalive {
   sweep(now: number): void {
     const session = this.#session;
     const { timeout, withoutCalls } = this.#options;
-    if (session.active > 0 || withoutCalls) this.#pingIfQuiet(now);
-    const late = () => this.#unanswered && now - this.#askedAt >= timeout;
-    if (!late()) return;
-    // If our own event loop was held up, the answer may be in the socket.
-    socketsPolled().then(() => {
+    if (this.#unanswered) {
+      if (now - (this.#waitingSince ||= performance.now()) < timeout) return;
       const why = `A keepalive ping had no answer in ${timeout} ms`;
-      if (late()) session.close(new InterruptedError("timeout", why));
-    });
+      session.close(new InterruptedError("timeout", why));
+    } else if (session.active > 0 || withoutCalls) {
+      this.#pingIfQuiet(now);
+    }
   }
 
   /** Doubles the interval if the server's GOAWAY complains of the pings. */
@@ -71,10 +72,13 @@ export class Keepalive {
     const session = this.#session;
     if (now - session.receivedAt < this.#options.interval) return;
     if (this.#unanswered) return;
-    this.#askedAt = now;
+    this.#askedAt = performance.now();
+    this.#waitingSince = 0;
     // One ping at a time, so that a server that acknowledges none costs nothing.
     if (this.#awaitingAck) return;
     this.#awaitingAck = true;
-    session.ping().then(() => this.#awaitingAck = false, ignore);
+    withoutContext(() =>
+      session.ping().then(() => this.#awaitingAck = false, ignore)
+    );
   }
 }

@@ -1,4 +1,5 @@
 import type { Connection } from "../../_internal/connection.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import {
   startSweeping,
   stopSweeping,
@@ -160,7 +161,7 @@ export class Line implements Swept {
   sweep(now: number): void {
     this.#keepalive?.sweep(now);
     if (this.calls > 0) return;
-    this.#idleSince ||= now;
+    this.#idleSince ||= performance.now();
     if (now - this.#idleSince >= this.#idleTimeout) this.retire();
   }
 
@@ -172,12 +173,15 @@ export class Line implements Swept {
       return this.#observer?.onRoom();
     }
     this.#keepalive?.heedGoAway();
-    if (!this.#over) {
-      this.#over = true;
-      this.#ended.abort();
-      this.#observer?.onEnd(!this.#wasFree && !this.#retired);
-    }
+    // A call that is cancelled can be what ends the connection.
+    if (!this.#over) withoutContext(this.#end, this);
     if (this.#retired && !busy) this.session.shutdown();
+  }
+
+  #end(): void {
+    this.#over = true;
+    this.#ended.abort();
+    this.#observer?.onEnd(!this.#wasFree && !this.#retired);
   }
 
   #reference(wanted: boolean): void {

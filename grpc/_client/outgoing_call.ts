@@ -1,7 +1,9 @@
-import { ignore, startTimer } from "../../_internal/async.ts";
+import { ignore, notify, startTimer } from "../../_internal/async.ts";
+import { captureContext, runInContext } from "../../_internal/context.ts";
 import { watchSignal } from "../../_internal/signals.ts";
 import { StateError } from "../../http/errors.ts";
 import type { ClientExchange } from "../../http/exchange.ts";
+import type { Fields } from "../../http/fields.ts";
 import { aborted, callersFault, cancelled } from "../_wire/failures.ts";
 import type { Inbox } from "../_wire/message_iterator.ts";
 import {
@@ -72,7 +74,7 @@ export class OutgoingCall implements Attempt, Inbox {
   readonly background: boolean;
   body: Uint8Array | undefined = undefined;
   readonly #options: CallOptions;
-  readonly #input: unknown;
+  #input: unknown;
   readonly #sender: RequestSender | undefined;
   readonly #outcome = Promise.withResolvers<unknown>();
   readonly #untrack: () => void;
@@ -161,7 +163,12 @@ export class OutgoingCall implements Attempt, Inbox {
     return null;
   }
 
+  /** Any context may read the responses, but codecs and hooks get the call's. */
   decode(bytes: Uint8Array): unknown {
+    return runInContext(this.state.context, this.#decode, this, bytes);
+  }
+
+  #decode(bytes: Uint8Array): unknown {
     const message = deserialize(this.state.method.response, bytes);
     try {
       return hookResponse(this.#hooks, message);
@@ -210,10 +217,12 @@ export class OutgoingCall implements Attempt, Inbox {
   async #run(hooks: readonly MessageHooks[]): Promise<void> {
     const { state } = this;
     if (state.failure) throw state.failure;
-    if (this.#running || !this.#repeatable) {
+    if (this.#running || this.#over || !this.#repeatable) {
       throw new StateError("Cannot call next again: the call is committed");
     }
     this.#hooks = hooks;
+    // An interceptor may have entered a context, as for a span.
+    if (this.settings.interceptors.length > 0) state.context = captureContext();
     if (this.#sender === undefined) this.body = this.#encode(this.#input);
     this.#running = true;
     try {
@@ -290,17 +299,23 @@ export class OutgoingCall implements Attempt, Inbox {
     this.settings.throttle?.countSuccess();
     if (this.#readable) return;
     if (only === undefined) throw wrongCount("none");
-    this.#response = { value: this.decode(only) };
+    this.#response = { value: this.#decode(only) };
   }
 
   #commit(): void {
     this.#committed = this.#gaveHeaders = true;
     this.#sender?.commit();
     try {
-      this.#options.onHeaders?.(this.state.responseHeaders!);
+      this.#tell("onHeaders", this.state.headerFields!);
     } catch (error) {
       throw callersFault(Status.CANCELLED, "take the headers", error);
     }
+  }
+
+  /** Throws what the callback throws. A rejection comes too late, and is logged. */
+  #tell(name: "onHeaders" | "onTrailers", fields: Fields): void {
+    const result = this.#options[name]?.(Metadata.fromFields(fields));
+    if (result !== undefined) notify(() => result);
   }
 
   /** Resolves once the application has read the stream of responses. */
@@ -355,6 +370,10 @@ export class OutgoingCall implements Attempt, Inbox {
     if (this.#over) return;
     const { state } = this;
     this.#over = true;
+    // The error's stack trace refers to this call for as long as it is kept.
+    this.#input = this.body = undefined;
+    // An interceptor may throw without waiting for the attempt.
+    if (this.#running) state.fail(cancelled());
     state.stopClock();
     this.#untrack();
     this.#unwatch?.();
@@ -365,11 +384,9 @@ export class OutgoingCall implements Attempt, Inbox {
     this.#readable?.resolve();
     try {
       if (state.headerFields && !this.#gaveHeaders) {
-        this.#options.onHeaders?.(state.responseHeaders!);
+        this.#tell("onHeaders", state.headerFields);
       }
-      if (state.trailerFields) {
-        this.#options.onTrailers?.(state.responseTrailers!);
-      }
+      if (state.trailerFields) this.#tell("onTrailers", state.trailerFields);
     } catch (fault) {
       return this.#outcome.reject(fault);
     }

@@ -1,6 +1,7 @@
 import { abortable, toError } from "../../_internal/async.ts";
 import { backoffAfter, GRPC_JITTER } from "../../_internal/backoff.ts";
-import { inspect, type Timer } from "../../_runtime/host.ts";
+import type { Timeout } from "../../_internal/timeout.ts";
+import { inspect } from "../../_runtime/host.ts";
 import { lookupAll } from "../../endpoint/internal.ts";
 import type { LookupAddress } from "../channel_options.ts";
 import { HEAD_START, startBackgroundTimer } from "./timers.ts";
@@ -26,7 +27,7 @@ export class Resolver {
   readonly #onResult: (addresses: HostAndPort[] | undefined) => void;
   #started = false;
   #lookup: AbortController | undefined;
-  #timer: Timer | undefined;
+  #timer: Timeout | undefined;
   #finishedAt = 0;
   #failures = 0;
   #refreshWanted = false;
@@ -68,14 +69,14 @@ export class Resolver {
     this.#lookup?.abort();
     this.#lookup = this.error = undefined;
     this.#failures = 0;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
   }
 
   async #resolve(): Promise<void> {
     const { connectTimeout } = this.#settings;
     const lookup = this.#lookup = new AbortController();
     this.#refreshWanted = false;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#timer = startBackgroundTimer(
       () => lookup.abort(new Error(`no answer in ${connectTimeout} ms`)),
       connectTimeout,
@@ -93,7 +94,7 @@ export class Resolver {
       const why = `${this.#name.hostname}: ${toError(cause).message}`;
       error = new Error(`Cannot look up ${why}`, { cause });
     }
-    clearTimeout(headStart);
+    headStart.clear();
     if (this.#lookup !== lookup) return;
     this.#lookup = undefined;
     this.#finishedAt = performance.now();
@@ -131,7 +132,7 @@ export class Resolver {
   }
 
   #schedule(wait: number): void {
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#timer = startBackgroundTimer(() => this.#resolve(), wait);
   }
 }

@@ -66,7 +66,7 @@ export function attemptFailure(state: CallState, thrown: unknown): GrpcError {
   const error = transportFailure(thrown);
   // Some servers reset a stream whose deadline they saw pass first.
   const late = error.code === Status.CANCELLED &&
-    Date.now() + 1 >= state.deadline;
+    state.timeLeft <= 1;
   return late ? deadlineExceeded(thrown) : error;
 }
 

@@ -1,7 +1,7 @@
 import { ignore, toError } from "../../_internal/async.ts";
 import { backoffAfter, GRPC_JITTER } from "../../_internal/backoff.ts";
+import type { Timeout } from "../../_internal/timeout.ts";
 import { errors } from "../../_runtime/errors.ts";
-import type { Timer } from "../../_runtime/host.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
 import { HEAD_START, startBackgroundTimer } from "./timers.ts";
 import type { ChannelSettings } from "./channel_settings.ts";
@@ -28,7 +28,7 @@ export interface SubchannelOwner {
 
 interface Attempt {
   readonly controller: AbortController;
-  readonly timers: (Timer | undefined)[];
+  readonly timers: Timeout[];
   /** When the next attempt may begin: the backoff counts from this one's start. */
   readonly nextAt: number;
   readonly backoff: number;
@@ -63,7 +63,7 @@ export class Subchannel {
   #error: Error | undefined;
   #failures = 0;
   #backingOff = false;
-  #timer: Timer | undefined;
+  #timer: Timeout | undefined;
   #patience = PATIENCE;
   #unserved: number;
   #retired = false;
@@ -124,7 +124,7 @@ export class Subchannel {
     if (open >= this.#settings.maxConnections) return;
     this.trying = true;
     if (this.#backingOff && (this.#error || !urgent)) return;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#backingOff = false;
     const attempt = this.#connect();
     this.#attemptsOver = Promise.all([this.#attemptsOver, attempt]).then(
@@ -143,7 +143,7 @@ export class Subchannel {
   async retire(): Promise<void> {
     this.#retired = true;
     this.stop();
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     const lines = [...this.lines];
     for (const line of lines) line.retire();
     await Promise.all([
@@ -201,7 +201,7 @@ export class Subchannel {
   #endAttempt(): Attempt | undefined {
     const attempt = this.#attempt;
     this.#attempt = undefined;
-    for (const timer of attempt?.timers ?? []) clearTimeout(timer);
+    for (const timer of attempt?.timers ?? []) timer.clear();
     return attempt;
   }
 
@@ -254,7 +254,7 @@ export class Subchannel {
 
   #backOff(wait: number): void {
     this.#backingOff = true;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     this.#timer = startBackgroundTimer(() => {
       this.#backingOff = false;
       // An extra connection is tried again only if calls still queue.

@@ -1,5 +1,4 @@
-import { startTimer } from "../../_internal/async.ts";
-import { setTimerRef, type Timer } from "../../_runtime/host.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 
 /**
  * The milliseconds that pick-first gives a lookup or a connect before it tries
@@ -14,8 +13,6 @@ export const HEAD_START = 250;
 export function startBackgroundTimer(
   callback: () => void,
   milliseconds: number,
-): Timer | undefined {
-  const timer = startTimer(callback, milliseconds);
-  if (timer !== undefined) setTimerRef(timer, false);
-  return timer;
+): Timeout {
+  return new Timeout(callback, milliseconds).unref();
 }

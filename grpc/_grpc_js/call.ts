@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { ignore, startTimer, toError } from "../../_internal/async.ts";
+import { ignore, notify, startTimer, toError } from "../../_internal/async.ts";
 import type {
   JsCallCredentials,
   JsListener,
@@ -7,6 +7,7 @@ import type {
   JsMetadata,
   JsMetadataClass,
 } from "./types.ts";
+import { Countdown } from "../_wire/countdown.ts";
 import type { CredentialsContext } from "../call_options.ts";
 import type { Channel } from "../channel.ts";
 import { GrpcError } from "../errors.ts";
@@ -34,6 +35,7 @@ export class GrpcJsCall {
   /** Called once the status is given. */
   onEnd: () => void = ignore;
   readonly #setup: CallSetup;
+  readonly #countdown: Countdown;
   readonly #number = ++calls;
   readonly #controller = new AbortController();
   readonly #outgoing: [JsMessageContext, Uint8Array][] = [];
@@ -47,19 +49,15 @@ export class GrpcJsCall {
 
   constructor(setup: CallSetup) {
     this.#setup = setup;
+    this.#countdown = new Countdown(setup.deadline - Date.now());
   }
 
   start(metadata: JsMetadata, listener: JsListener): void {
-    // A listener that throws is an uncaught exception in grpc-js too.
-    this.#run(metadata, listener).catch((error) =>
-      queueMicrotask(() => {
-        throw error;
-      })
-    );
+    notify(() => this.#run(metadata, listener));
   }
 
   sendMessageWithContext(context: JsMessageContext, message: Buffer): void {
-    if (this.#ended) return queueMicrotask(() => context.callback?.());
+    if (this.#ended) return queueMicrotask(() => notify(context.callback));
     this.#outgoing.push([context, message]);
     this.#wakeSender();
   }
@@ -133,8 +131,10 @@ export class GrpcJsCall {
     this.#wakeSender();
     this.onEnd();
     const outcome = this.#cancelledWith ?? status;
-    listener.onReceiveStatus({ ...outcome, metadata: convert(trailers) });
-    for (const [{ callback }] of this.#outgoing.splice(0)) callback?.();
+    notify(() =>
+      listener.onReceiveStatus({ ...outcome, metadata: convert(trailers) })
+    );
+    for (const [{ callback }] of this.#outgoing.splice(0)) notify(callback);
   }
 
   /** Waits until grpc-js asks for a message. */
@@ -147,7 +147,7 @@ export class GrpcJsCall {
             Status.DEADLINE_EXCEEDED,
             "The deadline has passed",
           ),
-        Math.max(0, this.#setup.deadline - Date.now()),
+        this.#countdown.left,
       );
       await new Promise<void>((resolve) => this.#wakeReceiver = resolve);
       clearTimeout(timer);
@@ -163,7 +163,7 @@ export class GrpcJsCall {
         try {
           yield next[1];
         } finally {
-          next[0].callback?.();
+          notify(next[0].callback);
         }
       } else if (this.#halfClosed) {
         return;

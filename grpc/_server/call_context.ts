@@ -5,6 +5,7 @@ import type { RequestHead } from "../../http/head.ts";
 import { createRequest } from "../../server/internal.ts";
 import type { Responder } from "./responder.ts";
 import type { Arrival } from "./arrival.ts";
+import { Countdown } from "../_wire/countdown.ts";
 import type { GrpcProtocol } from "../call_head.ts";
 import type { GrpcError } from "../errors.ts";
 import { Metadata } from "../metadata.ts";
@@ -17,6 +18,7 @@ export class CallContext implements ServerCall {
   readonly protocol: GrpcProtocol;
   readonly info: HandlerInfo;
   readonly deadline: number;
+  readonly #countdown: Countdown | undefined;
   readonly #head: RequestHead;
   readonly #responder: Responder;
   #request: Request | undefined;
@@ -36,6 +38,7 @@ export class CallContext implements ServerCall {
     this.protocol = protocol;
     this.info = arrival.info;
     this.deadline = timeout === Infinity ? Infinity : Date.now() + timeout;
+    this.#countdown = timeout === Infinity ? undefined : new Countdown(timeout);
     this.#head = arrival.head;
     this.#request = arrival.request;
     this.#responder = responder;
@@ -73,7 +76,7 @@ export class CallContext implements ServerCall {
   }
 
   get timeLeft(): number {
-    return Math.max(0, this.deadline - Date.now());
+    return this.#countdown?.left ?? Infinity;
   }
 
   get signal(): AbortSignal {

@@ -1,5 +1,6 @@
-import { ignore, toError } from "../../_internal/async.ts";
+import { toError } from "../../_internal/async.ts";
 import { concat } from "../../_internal/bytes.ts";
+import { cancelSoon } from "../../_internal/cancel.ts";
 import { InterruptedError } from "../../http/errors.ts";
 import { type Fields, toFields, toHeaders } from "../../http/fields.ts";
 import type { HandlerInfo } from "../../http/handler.ts";
@@ -158,7 +159,7 @@ export class RequestExchange implements CallExchange {
     this.#readable?.resolve();
     this.#writable?.reject(this.#whyClosed());
     this.onClose?.(error);
-    this.#reader?.cancel(error).catch(ignore);
+    if (this.#reader) cancelSoon(this.#reader, error);
   }
 
   #whyClosed(): Error {

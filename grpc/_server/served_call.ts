@@ -1,5 +1,11 @@
-import { ignore, startTimer, toError } from "../../_internal/async.ts";
+import { ignore, toError } from "../../_internal/async.ts";
+import {
+  captureContext,
+  type Context,
+  runInContext,
+} from "../../_internal/context.ts";
 import { InflationAccount } from "../../_internal/inflation_account.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { StateError } from "../../http/errors.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import type { Compression } from "../_wire/compression.ts";
@@ -91,7 +97,9 @@ export class ServedCall implements Inbox {
   /** The only response. It waits for the interceptors, which may still fail it. */
   #reply: Uint8Array | undefined = undefined;
   #source: Source | undefined = undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #timer: Timeout | undefined = undefined;
+  /** The handler's async context. A call that ends at once needs none. */
+  #scope: Context | undefined = undefined;
   #wake: ((error: GrpcError) => void) | undefined = undefined;
   #overdue: { count: number } | undefined = undefined;
 
@@ -160,6 +168,10 @@ export class ServedCall implements Inbox {
   }
 
   decode(bytes: Uint8Array): unknown {
+    return runInContext(this.#scope!, this.#decode, this, bytes);
+  }
+
+  #decode(bytes: Uint8Array): unknown {
     const codec = codecFor(this.#route.method.request, this.#format)!;
     // gRPC prescribes INTERNAL. With Connect that would be an HTTP 500.
     const connect = this.#context.protocol === "connect";
@@ -178,14 +190,15 @@ export class ServedCall implements Inbox {
   #watch(): void {
     const exchange = this.#exchange;
     const context = this.#context;
+    this.#scope ??= captureContext();
     const onClose = (cause?: Error) =>
       cause && this.#interrupt(cancelled(cause));
-    const onPeerEnd = () => CallContext.abort(context, cancelled());
+    const onPeerEnd = () => this.#abort(cancelled());
     exchange.onClose = onClose;
     exchange.onPeerEnd = onPeerEnd;
     if (exchange.error) return this.#interrupt(cancelled(exchange.error));
     if (context.deadline === Infinity) return;
-    this.#timer = startTimer(
+    this.#timer = new Timeout(
       () => this.#interrupt(deadlineExceeded()),
       context.timeLeft,
     );
@@ -198,6 +211,7 @@ export class ServedCall implements Inbox {
     }
     this.#started = true;
     this.#hooks = hooks;
+    this.#scope = captureContext();
     try {
       if (this.#failure === undefined) await this.#run();
     } catch (error) {
@@ -209,6 +223,7 @@ export class ServedCall implements Inbox {
 
   #run(): void | Promise<void> {
     if (streamsRequests(this.#route.method)) {
+      this.#scope ??= captureContext();
       return this.#handle(new MessageIterator(this));
     }
     const only = this.#reader.only();
@@ -218,7 +233,7 @@ export class ServedCall implements Inbox {
 
   #handleOnly(bytes: Uint8Array | undefined): void | Promise<void> {
     if (bytes === undefined) throw wrongCount("none");
-    return this.#handle(this.decode(bytes));
+    return this.#handle(this.#decode(bytes));
   }
 
   #handle(input: unknown): void | Promise<void> {
@@ -241,6 +256,7 @@ export class ServedCall implements Inbox {
 
   async #stream(source: Source): Promise<void> {
     this.#source = source;
+    this.#scope ??= captureContext();
     try {
       while (this.#failure === undefined && !this.#finished) {
         let step: ReturnType<Source["next"]> | undefined = source.next();
@@ -317,11 +333,15 @@ export class ServedCall implements Inbox {
     this.#failure = failure;
     this.#responder.record(failure.code);
     this.#reader.abandoned = true;
-    clearTimeout(this.#timer);
+    this.#timer?.clear();
     if (!this.#exchange.closed && this.#mayBeOverdue()) this.#end(failure);
     this.#wake?.(failure);
-    CallContext.abort(this.#context, failure);
-    this.#closeSource();
+    this.#abort(failure);
+    runInContext(this.#scope!, this.#closeSource, this);
+  }
+
+  #abort(reason: GrpcError): void {
+    runInContext(this.#scope!, () => CallContext.abort(this.#context, reason));
   }
 
   #mayBeOverdue(): boolean {
@@ -337,7 +357,7 @@ export class ServedCall implements Inbox {
 
   /** The handler has returned, so a stream that was reset can be released. */
   #finish(error: GrpcError | undefined): void {
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#timer?.clear();
     if (this.#overdue) this.#overdue.count--;
     error = this.#failure ?? error;
     if (!error && !this.#reply && !streamsResponses(this.#route.method)) {

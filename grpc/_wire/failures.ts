@@ -1,4 +1,4 @@
-import { toError } from "../../_internal/async.ts";
+import { ignore, toError } from "../../_internal/async.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 
@@ -24,6 +24,15 @@ export function aborted(reason: unknown): GrpcError {
     ? reason.code === Status.DEADLINE_EXCEEDED
     : (reason as Error)?.name === "TimeoutError";
   return late ? deadlineExceeded(reason) : cancelled(reason);
+}
+
+/**
+ * Codecs and hooks are not awaited, so a promise from one passes for a message.
+ * This keeps its rejection from ending the process if nobody awaits it.
+ */
+export function quietIfPromise<T>(result: T): T {
+  if (result instanceof Promise) result.catch(ignore);
+  return result;
 }
 
 /** The status for an error that the caller's own code threw during a call. */

@@ -9,6 +9,7 @@ import {
 } from "../../_internal/inflation_account.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import { compress, type Compression } from "./compression.ts";
+import { quietIfPromise } from "./failures.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 
@@ -104,6 +105,7 @@ export function checkOutgoing(
   limit: number,
 ): boolean {
   if (!(bytes instanceof Uint8Array)) {
+    quietIfPromise(bytes);
     throw new TypeError(
       `Cannot send message: it serialised to ${typeof bytes}, not Uint8Array`,
     );

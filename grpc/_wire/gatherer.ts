@@ -29,8 +29,12 @@ export class Gatherer {
     return true;
   }
 
+  /** The bytes in a buffer of their own size, so that keeping them keeps no more. */
   take(): Uint8Array {
-    const whole = this.#bytes.subarray(0, this.length);
+    const bytes = this.#bytes;
+    const whole = this.length === bytes.length
+      ? bytes
+      : new Uint8Array(bytes.buffer.transfer(this.length));
     this.#bytes = EMPTY;
     this.length = 0;
     return whole;

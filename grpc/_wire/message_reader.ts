@@ -21,9 +21,10 @@ import {
   mostInflated,
 } from "./compression.ts";
 import { decodeEndStream } from "./connect_status.ts";
-import { cancelled } from "./failures.ts";
+import { cancelled, quietIfPromise } from "./failures.ts";
 import { MalformedMessage } from "./json.ts";
 import { COMPRESSED, END_STREAM, TRAILERS } from "./framing.ts";
+import { bytesFor, ownBytes } from "./own_bytes.ts";
 import {
   BareSplitter,
   FrameSplitter,
@@ -172,7 +173,10 @@ export class MessageReader {
   }
 
   async #awaitOnly(): Promise<Uint8Array | undefined> {
-    for (let message; (message = await this.read());) this.#keep(message);
+    // The body may refill the message's chunk when it is read again.
+    for (let message; (message = await this.read());) {
+      this.#keep(ownBytes(message));
+    }
     return this.#takeOnly();
   }
 
@@ -308,7 +312,7 @@ export function deserialize<Message>(
   code: Status = Status.INTERNAL,
 ): Message {
   try {
-    return codec.deserialize(bytes);
+    return quietIfPromise(codec.deserialize(bytesFor(codec, bytes)));
   } catch (error) {
     if (error instanceof GrpcError) throw error;
     const why = error instanceof MalformedMessage ? `: ${error.message}` : "";

@@ -1,38 +1,10 @@
-import { ignore } from "../../_internal/async.ts";
+import { type Source, toSource } from "../../_internal/source.ts";
 import type { MessageSource } from "../service.ts";
 
-type Step = IteratorResult<unknown>;
+export type { Source };
 
-/** The application's stream of messages, which can be closed during a read. */
-export interface Source {
-  /** Returns no promise if the iterator is synchronous. */
-  next(): Step | Promise<Step>;
-  /** Ends the iterator, so that its `finally` blocks run. Never rejects. */
-  close(): Promise<unknown>;
-}
-
+/** @throws {TypeError} Unless it is a stream of messages. */
 export function openSource(messages: MessageSource<unknown>): Source {
-  // A stream's own iterator would delay cancelling until a pending read ends.
-  if (messages instanceof ReadableStream) {
-    const reader = messages.getReader();
-    return {
-      next: () => reader.read() as Promise<Step>,
-      close: () => reader.cancel().catch(ignore),
-    };
-  }
-  checkSource(messages);
-  const iterator = Symbol.asyncIterator in messages
-    ? messages[Symbol.asyncIterator]()
-    : messages[Symbol.iterator]();
-  return {
-    next: Symbol.asyncIterator in messages
-      ? () => Promise.resolve(iterator.next())
-      : () => iterator.next(),
-    close: () => Promise.try(() => iterator.return?.()).catch(ignore),
-  };
-}
-
-function checkSource(messages: unknown): void {
   if (
     typeof messages !== "object" || messages === null ||
     messages instanceof Uint8Array ||
@@ -42,4 +14,5 @@ function checkSource(messages: unknown): void {
       "Cannot stream messages: this needs an iterable or async iterable of them",
     );
   }
+  return toSource(messages);
 }

@@ -28,7 +28,10 @@ export interface Splitter {
   readonly flags: number;
   /** Whether `next` left bytes unread, because it was refused the memory. */
   readonly blocked: boolean;
-  /** Takes a chunk to keep, once `next` has given nothing and is not blocked. */
+  /**
+   * Takes a chunk, once `next` has given nothing and is not blocked. It is lent
+   * until that is so again.
+   */
   push(chunk: Uint8Array): void;
   /** The next whole payload, if there is one. */
   next(reserve: Reserve): Uint8Array | undefined;
@@ -62,7 +65,7 @@ export class BareSplitter implements Splitter {
     if (first.length > 0 || chunk.length > FIRST_CAPACITY / 2) {
       (this.#parts ??= new Gatherer()).add(first, limit);
     }
-    this.#chunk = chunk;
+    this.#chunk = this.#parts ? chunk : new Uint8Array(chunk);
   }
 
   next(reserve: Reserve): undefined {
@@ -96,7 +99,6 @@ export class FrameSplitter implements Splitter {
     this.#knownFlags = knownFlags;
   }
 
-  /** Takes a chunk to keep, once `next` has given nothing. */
   push(chunk: Uint8Array): void {
     this.#chunk = chunk;
     this.#offset = 0;
@@ -125,6 +127,8 @@ export class FrameSplitter implements Splitter {
     this.#offset += count;
     if (count < missing) return undefined;
     if (count < length) payload = this.#parts!.take();
+    // A payload that fills the chunk's buffer would pass for one that is not lent.
+    else if (count === chunk.length) payload = new Uint8Array(payload);
     this.#prefixSeen = 0;
     return payload;
   }
