@@ -42,6 +42,23 @@ func skipFrame(reader *bufio.Reader) {
 	reader.Discard(length)
 }
 
+// Fills got with frames of text, and answers the pings that Tercel puts among
+// them. A ping has three bytes, and its first occurs in no such frame.
+func receive(socket net.Conn, got []byte) error {
+	_, err := io.ReadFull(socket, got)
+	for err == nil {
+		at := bytes.IndexByte(got, 0x89)
+		if at < 0 {
+			break
+		}
+		rest := append(bytes.Clone(got[at:]), 0, 0, 0)
+		_, err = io.ReadFull(socket, rest[len(rest)-3:])
+		copy(got[at:], rest[3:])
+		socket.Write([]byte{0x8a, 0x81, 0, 0, 0, 0, rest[2]})
+	}
+	return err
+}
+
 func open() net.Conn {
 	socket, err := net.Dial("tcp", fmt.Sprintf("127.0.0.1:%d", *port))
 	if err != nil {
@@ -86,7 +103,7 @@ func main() {
 		sockets[0].Write(sent)
 		got := make([]byte, len(expected))
 		for _, socket := range sockets {
-			if _, err := io.ReadFull(socket, got); err != nil || !bytes.Equal(got, expected) {
+			if err := receive(socket, got); err != nil || !bytes.Equal(got, expected) {
 				failures++
 			}
 		}
