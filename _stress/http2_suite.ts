@@ -142,6 +142,29 @@ memoryScenario(
   },
 );
 
+const WAITING_LOOPS = {
+  gRPC: [grpcHead("Chat"), grpcMessage(4 * MiB)],
+  WebSocket: [socketHead("/socket/size"), socketMessage(4 * MiB, true)],
+};
+
+for (const [name, [head, message]] of Object.entries(WAITING_LOOPS)) {
+  if (SHORT) break;
+  scenario(
+    `256 ${name} loops that wait after a message of 4 MiB`,
+    async (target) => {
+      const idle = await target.held();
+      await using session = new Http2ClientSession(await target.connect());
+      const exchanges = await send(session, head, () => message);
+      await Promise.all(exchanges.map((exchange) => exchange.read()));
+      await untilQuiet(target, session);
+      const live = (await target.held()).memory - idle.memory;
+      console.log(`${mebibytes(live)} stay in use`);
+      // The message that passes the limit is still delivered.
+      assert(live < MOST_MEMORY + 16 * MiB);
+    },
+  );
+}
+
 for (const path of SHORT ? [] : ["/relay", "/events"]) {
   for (const size of [8 * KiB, 40 * KiB, 768 * KiB, 4 * MiB]) {
     memoryScenario(

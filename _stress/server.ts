@@ -129,6 +129,8 @@ async function route(request: Request): Promise<Response> {
     case "relay": {
       const { socket, response } = net.upgradeWebSocket(request, {
         compression: true,
+        maxInflationPerConnection: Infinity,
+        maxInflationPerProcess: Infinity,
       });
       // Unlike a `for await` loop, this keeps no message while it waits.
       const answer = (message: string | Uint8Array | null) =>

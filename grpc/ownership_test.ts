@@ -113,11 +113,13 @@ for (const wrapped of [false, true]) {
   Deno.test(`a cancellation reaches both ends in their interceptors' contexts${wrapped ? ", behind middleware" : ""}`, async () => {
     const seen = [];
     const note = (what) => void seen.push(`${what} ${tenant.getStore()}`);
-    const within = (name) => [(call, next) =>
-      tenant.run(name, () => {
+    const within = (name) => [async (call, next) => {
+      await nextTurn();
+      await tenant.run(name, () => {
         call.signal.addEventListener("abort", () => note("abort"));
         return next();
-      })];
+      });
+    }];
     const cancelled = Promise.withResolvers();
     const Count = () =>
       new ReadableStream({
@@ -266,7 +268,8 @@ Deno.test("callbacks, hooks and codecs that reject do not end the process", asyn
 
 Deno.test("a Node stream of requests survives a call that is refused at once", async () => {
   await using t = await startProbe();
-  const stream = Readable.from(["a", "b"]);
+  const stream = new Readable({ objectMode: true, read: ignore });
+  stream.push("a");
   const closed = new Promise((resolve) => stream.once("close", resolve));
   await failsWith(
     Status.CANCELLED,

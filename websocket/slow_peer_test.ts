@@ -49,10 +49,10 @@ async function sendAll(socket) {
 }
 
 /** Takes about three times as long as `IMPATIENT` allows for silence. */
-async function readSlowly(socket) {
-  for (let i = 0; i < COUNT; i++) {
+async function readSlowly(socket, count = COUNT, pause = 15) {
+  for (let i = 0; i < count; i++) {
     assertEquals((await socket.receive()).length, MESSAGE.length);
-    await delay(15);
+    await delay(pause);
   }
 }
 
@@ -104,9 +104,10 @@ Deno.test("a peer that sends all at once may read its echo slowly", async () => 
 for (const end of ["close", "shutdown"]) {
   Deno.test(`${end}() lets a slow reader have all that was sent`, async () => {
     await using t = await meet("server", { closeTimeout: 500 });
-    for (let i = 0; i < COUNT; i++) t.ours.send(MESSAGE);
+    // More than the reader's own buffers take in.
+    for (let i = 0; i < 6 * COUNT; i++) t.ours.send(MESSAGE);
     t.ours[end]();
-    await readSlowly(t.theirs);
+    await readSlowly(t.theirs, 6 * COUNT, 2);
     assertEquals(await t.theirs.receive(), null);
     const { code, wasClean, error } = await t.ours.closed;
     assertEquals([code, wasClean, error], [
