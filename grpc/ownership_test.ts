@@ -126,12 +126,13 @@ for (const wrapped of [false, true]) {
         start: (output) => output.enqueue("a"),
         cancel: () => cancelled.resolve(note("cancel")),
       });
-    await using t = await startProbe({
-      wrapped,
-      handlers: { Count },
-      grpc: { interceptors: within("server") },
-      channel: { interceptors: within("client") },
-    });
+    await using t = await tenant.run("serve", () =>
+      startProbe({
+        wrapped,
+        handlers: { Count },
+        grpc: { interceptors: within("server") },
+        channel: { interceptors: within("client") },
+      }));
     await t.client.Count("").next();
     await collectGarbage();
     await tenant.run("other", () => t.channel.close());
@@ -266,15 +267,20 @@ Deno.test("callbacks, hooks and codecs that reject do not end the process", asyn
   assertEquals(logged, ["headers", "trailers"]);
 });
 
-Deno.test("a Node stream of requests survives a call that is refused at once", async () => {
+Deno.test("a Node stream of requests survives a call that is cancelled as it reads", async () => {
   await using t = await startProbe();
   const stream = new Readable({ objectMode: true, read: ignore });
-  stream.push("a");
+  for (let i = 0; i < 100; i++) stream.push("a");
   const closed = new Promise((resolve) => stream.once("close", resolve));
-  await failsWith(
-    Status.CANCELLED,
-    t.client.Join(Readable.toWeb(stream), { signal: AbortSignal.abort() }),
-  );
+  const controller = new AbortController();
+  const join = t.channel.method("/test.Probe/Join", {
+    kind: "client-streaming",
+    serialize(word) {
+      controller.abort();
+      return text.serialize(word);
+    },
+  });
+  await failsWith(Status.CANCELLED, join(Readable.toWeb(stream), controller));
   await closed;
 });
 
