@@ -113,6 +113,8 @@ for (
         assertEquals((await exchange.read()).at(-1), count % 256);
       }
     },
+    // The handler keeps no message, which Tercel cannot know.
+    { grpc: { maxInflationPerConnection: 512 * MiB } },
   );
   memoryScenario(
     `256 streams of compressed WebSocket messages of ${size / KiB} KiB`,

@@ -1,6 +1,6 @@
 /**
  * The server under stress. Its argument is JSON with `cert`, `key`, `limits`,
- * `watchStalls` and `register`.
+ * `grpc`, `watchStalls` and `register`.
  * SIGUSR2 makes it print what it holds, and SIGTERM shuts it down.
  *
  * @module
@@ -15,7 +15,9 @@ import { StallMeter } from "./stall_meter.ts";
 
 declare const gc: () => void;
 
-const { cert, key, limits, watchStalls, register } = JSON.parse(Deno.args[0]);
+const { cert, key, limits, grpc, watchStalls, register } = JSON.parse(
+  Deno.args[0],
+);
 const stalls = new StallMeter();
 if (watchStalls) stalls.start();
 const timers = trackTimers();
@@ -173,7 +175,7 @@ const calls = net.grpcHandler([net.implement(Stress, {
       counts.tasks--;
     }
   },
-})]);
+})], grpc);
 
 const server = await net.serve({
   endpoint: net.named({

@@ -9,6 +9,7 @@ import { Program } from "../_testing/program.ts";
 import { FramePeer, TextPeer } from "../_testing/raw_peer.ts";
 import { delay } from "../_testing/streams.ts";
 import { type Connection, tcp, tls } from "../endpoint/mod.ts";
+import type { GrpcHandlerOptions } from "../grpc/mod.ts";
 import type { Limits } from "../http/mod.ts";
 import { type FrameOf, PREFACE } from "../http2/mod.ts";
 
@@ -23,6 +24,8 @@ const MEMORY_SLACK = 6 * MiB;
 
 export interface TargetOptions {
   limits?: Partial<Limits>;
+  /** Options of the gRPC handler, as far as JSON can hold them. */
+  grpc?: GrpcHandlerOptions;
   /** How many descriptors the process may have. */
   descriptors?: number;
   /** Whether to measure `Held.stall`, which keeps the server from idling. */
@@ -63,7 +66,7 @@ export class Target implements AsyncDisposable {
   #start!: Held;
 
   private constructor(
-    { limits, descriptors = 8192, watchStalls, register }: TargetOptions,
+    { limits, grpc, descriptors = 8192, watchStalls, register }: TargetOptions,
   ) {
     this.program = new Program("prlimit", [
       `--nofile=${descriptors}`,
@@ -75,7 +78,7 @@ export class Target implements AsyncDisposable {
       `${import.meta.dirname}/server.ts`,
       // JSON has no Infinity, which is the default wherever it is given.
       JSON.stringify(
-        { ...certificates.server, limits, watchStalls, register },
+        { ...certificates.server, limits, grpc, watchStalls, register },
         (_, value) => value === Infinity ? undefined : value,
       ),
     ], { env: { DENO_NO_UPDATE_CHECK: "1" } });

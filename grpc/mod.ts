@@ -6,6 +6,7 @@
  *
  * @module
  */
+export type { InflationLimits } from "../_internal/inflation_account.ts";
 export type { Compression } from "./_wire/compression.ts";
 export type { MessageLimits } from "./_wire/framing.ts";
 export {

@@ -4,6 +4,7 @@
  *
  * @module
  */
+export type { InflationLimits } from "../_internal/inflation_account.ts";
 export { broadcast } from "./broadcast.ts";
 export {
   CloseCode,

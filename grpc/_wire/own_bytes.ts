@@ -5,7 +5,6 @@
  *
  * @module
  */
-import type { Codec } from "../codec.ts";
 
 const BORROWS = Symbol("borrows");
 
@@ -18,7 +17,7 @@ export function borrowing<F extends Deserialize>(deserialize: F): F {
 
 /** The bytes to give this codec: any that it could keep have their own buffer. */
 export function bytesFor(
-  codec: Codec<unknown, never>,
+  codec: { deserialize: Deserialize },
   bytes: Uint8Array,
 ): Uint8Array {
   return BORROWS in codec.deserialize ? bytes : ownBytes(bytes);

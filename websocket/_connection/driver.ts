@@ -173,6 +173,7 @@ export class Driver
     this.sendClose(code, reason);
     this.inbox.clear();
     this.inbox.end();
+    this.#allowance.endGain();
     this.#ownOutcome ??= { ...status, wasClean: false, error: undefined };
     // A pong that met a closed socket would reset the connection, and the peer
     // would lose the messages that it has yet to read.
