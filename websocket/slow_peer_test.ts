@@ -87,6 +87,14 @@ for (const role of ["server", "client"]) {
   });
 }
 
+Deno.test("a write has not stalled while its peer reads what came before", async () => {
+  await using t = await meet("server", { stallTimeout: 400 });
+  for (let i = 0; i < 20 * COUNT; i++) t.ours.send(MESSAGE);
+  await readSlowly(t.theirs);
+  assert(t.ours.bufferedAmount > 0);
+  assertEquals(t.ours.state, "open");
+});
+
 Deno.test("a peer that sends all at once may read its echo slowly", async () => {
   await using t = await meet("server", IMPATIENT);
   const echoed = (async () => {

@@ -316,6 +316,12 @@ export class Driver
     return bytes;
   }
 
+  /** A write resumes only once megabytes have been read, so pongs count as progress. */
+  writeTimeout(): number | undefined {
+    const silence = performance.now() - this.sender.pings.answeredAt;
+    return silence < this.settings.stallTimeout ? Infinity : undefined;
+  }
+
   sweep(now: number): void {
     if (this.#outcome !== undefined) return;
     const dead = this.heartbeat.sweep(now, this.#pause === undefined);
@@ -450,10 +456,10 @@ export class Driver
     const deadline = performance.now() + timeout;
     if (this.#released || deadline >= this.#deadline) return;
     this.#deadline = deadline;
-    const { answered } = this.sender.pings;
+    const { answeredAt } = this.sender.pings;
     this.#deadlineTimer?.clear();
     this.#deadlineTimer = startTimeout(() => {
-      if (this.sender.pings.answered > answered && !this.#isDeadlineFixed) {
+      if (this.sender.pings.answeredAt > answeredAt && !this.#isDeadlineFixed) {
         this.#deadline = Infinity;
         return this.#closeWithin(timeout);
       }

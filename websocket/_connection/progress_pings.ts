@@ -21,10 +21,11 @@ const LONGEST_FRAME = 1024 * 1024;
 const PAYLOAD = Uint8Array.of(0);
 
 export class ProgressPings {
-  /** How many of the pings have had their pong. */
-  answered = 0;
+  /** When a ping was last answered, on the `performance.now()` clock. */
+  answeredAt = -Infinity;
   readonly #frames: FrameQueue;
   #sent = 0;
+  #answered = 0;
   /** Where in the output the next ping is due, or `Infinity` without keep-alive. */
   #dueAt: number;
 
@@ -35,7 +36,7 @@ export class ProgressPings {
 
   /** Whether pongs are still to come. */
   get areAwaited(): boolean {
-    return this.answered < this.#sent;
+    return this.#answered < this.#sent;
   }
 
   /** Call it before each data frame is queued. */
@@ -85,7 +86,9 @@ export class ProgressPings {
   }
 
   receivePong(payload: Uint8Array): void {
-    if (payload.length === PAYLOAD.length && this.areAwaited) this.answered++;
+    if (payload.length !== PAYLOAD.length || !this.areAwaited) return;
+    this.#answered++;
+    this.answeredAt = performance.now();
   }
 
   #send(): void {
