@@ -1,9 +1,10 @@
+import type { InflationLimits } from "../_internal/inflation_account.ts";
 import type { CloseInfo } from "./close.ts";
 import type { Frame, FrameInit } from "./frame.ts";
 import type { Message, MessageData, OutgoingMessage } from "./message.ts";
 
 /** Options of a WebSocket in either role. `Infinity` turns a limit off. */
-export interface WebSocketOptions {
+export interface WebSocketOptions extends InflationLimits {
   /** The most bytes in a message that is read, once inflated. Default 32 MiB. */
   maxMessageSize?: number;
   /**
@@ -17,7 +18,10 @@ export interface WebSocketOptions {
   pingTimeout?: number;
   /** Milliseconds that a write may make no progress. Default 60,000. */
   stallTimeout?: number;
-  /** Milliseconds that closing may take. Default 5,000. */
+  /**
+   * Milliseconds that closing may take. They start again while the peer is still
+   * reading earlier messages. Default 5,000.
+   */
   closeTimeout?: number;
   /** `false` delivers frames, through `readFrame`, in place of messages. Default `true`. */
   reassemble?: boolean;
@@ -37,7 +41,7 @@ export interface ShutdownOptions {
   code?: number;
   /** The close reason, cut to 123 bytes. Default none. */
   reason?: string;
-  /** Milliseconds to wait for the reply. Default `closeTimeout`. */
+  /** Milliseconds to wait for the reply. By default `closeTimeout` applies. */
   timeout?: number;
   /** Drops the connection, as the timeout does. */
   signal?: AbortSignal;

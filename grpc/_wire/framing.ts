@@ -3,8 +3,13 @@
  *
  * @module
  */
+import {
+  type InflationLimits,
+  resolveInflationLimits,
+} from "../../_internal/inflation_account.ts";
 import { DEFAULT_LIMITS } from "../../http/limits.ts";
 import { compress, type Compression } from "./compression.ts";
+import { quietIfPromise } from "./failures.ts";
 import { GrpcError } from "../errors.ts";
 import { Status } from "../status.ts";
 
@@ -22,8 +27,8 @@ export const PREFIX = 5;
 const WORTH_COMPRESSING = 64;
 const SLAB_SIZE = 8 * 1024;
 
-/** Limits on the size of one message, in bytes before compression. */
-export interface MessageLimits {
+/** Limits on messages. The size of one is in bytes before compression. */
+export interface MessageLimits extends InflationLimits {
   /** A larger message fails its call with RESOURCE_EXHAUSTED. Default 4 MiB. */
   maxReceiveMessageSize?: number;
   /** The same for sending. Default 4 GiB, the most that a frame can hold. */
@@ -43,6 +48,7 @@ export function resolveMessageLimits(
   given: MessageLimits,
 ): Required<MessageLimits> {
   return {
+    ...resolveInflationLimits(given),
     maxReceiveMessageSize: sizeLimit(
       given.maxReceiveMessageSize,
       DEFAULT_MAX_RECEIVE,
@@ -99,6 +105,7 @@ export function checkOutgoing(
   limit: number,
 ): boolean {
   if (!(bytes instanceof Uint8Array)) {
+    quietIfPromise(bytes);
     throw new TypeError(
       `Cannot send message: it serialised to ${typeof bytes}, not Uint8Array`,
     );
