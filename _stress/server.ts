@@ -6,7 +6,7 @@
  * @module
  */
 import { ignore } from "../_internal/async.ts";
-import { acquireBuffer } from "../_internal/buffer_pool.ts";
+import { acquireBuffer } from "../_internal/buffers/buffer_pool.ts";
 import { aborted, delay } from "../_testing/streams.ts";
 import { proxyProtocol } from "../endpoint/proxy_protocol.ts";
 import * as net from "../mod.ts";

@@ -1,4 +1,7 @@
-import { acquireBuffer, releaseBuffer } from "../_internal/buffer_pool.ts";
+import {
+  acquireBuffer,
+  releaseBuffer,
+} from "../_internal/buffers/buffer_pool.ts";
 import { EMPTY } from "../_internal/bytes.ts";
 import type { Address, Connection } from "../_internal/connection.ts";
 import {

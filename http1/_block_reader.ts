@@ -1,5 +1,5 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
-import type { InputBuffer } from "../_internal/input_buffer.ts";
+import type { InputBuffer } from "../_internal/buffers/input_buffer.ts";
 import { ProtocolError } from "../http/errors.ts";
 import type { Limits } from "../http/limits.ts";
 import { binaryRequest, checkResponseStart, fieldFault } from "./_faults.ts";

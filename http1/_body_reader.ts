@@ -1,5 +1,5 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
-import type { InputBuffer } from "../_internal/input_buffer.ts";
+import type { InputBuffer } from "../_internal/buffers/input_buffer.ts";
 import { quote } from "../_internal/quote.ts";
 import { ProtocolError } from "../http/errors.ts";
 import { type Field, isForbiddenTrailer } from "../http/fields.ts";

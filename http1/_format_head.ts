@@ -1,4 +1,4 @@
-import type { OutputBuffer } from "../_internal/output_buffer.ts";
+import type { OutputBuffer } from "../_internal/buffers/output_buffer.ts";
 import {
   checkOutgoingField,
   checkOutgoingLength,

@@ -1,4 +1,4 @@
-import { WriteQueue } from "../_internal/write_queue.ts";
+import { WriteQueue } from "../_internal/buffers/write_queue.ts";
 import { bodyTooLong, bodyTooShort, type Fields } from "../http/fields.ts";
 import { MAX_LENT } from "../http/internal.ts";
 import { formatLastChunk, HeadWriter } from "./_format_head.ts";

@@ -24,7 +24,7 @@
  *
  * @module
  */
-import { InputBuffer } from "../_internal/input_buffer.ts";
+import { InputBuffer } from "../_internal/buffers/input_buffer.ts";
 import { quote } from "../_internal/quote.ts";
 import { InterruptedError, ProtocolError, StateError } from "../http/errors.ts";
 import type { Fields } from "../http/fields.ts";

@@ -1,4 +1,4 @@
-import { OutputBuffer } from "../_internal/output_buffer.ts";
+import { OutputBuffer } from "../_internal/buffers/output_buffer.ts";
 import type { Frame, StreamDependency } from "./frame.ts";
 import {
   ACK,

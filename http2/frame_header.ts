@@ -1,4 +1,4 @@
-import { OutputBuffer } from "../_internal/output_buffer.ts";
+import { OutputBuffer } from "../_internal/buffers/output_buffer.ts";
 
 export const FRAME_HEADER_SIZE = 9;
 /** The largest stream id, window and increment. */

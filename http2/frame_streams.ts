@@ -1,4 +1,4 @@
-import { InputBuffer } from "../_internal/input_buffer.ts";
+import { InputBuffer } from "../_internal/buffers/input_buffer.ts";
 import { InterruptedError } from "../http/errors.ts";
 import { readFrameHeader } from "./_connection/frame_reader.ts";
 import { decodePayload } from "./decode_frame.ts";

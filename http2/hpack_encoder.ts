@@ -1,4 +1,4 @@
-import { OutputBuffer } from "../_internal/output_buffer.ts";
+import { OutputBuffer } from "../_internal/buffers/output_buffer.ts";
 import type { Fields } from "../http/fields.ts";
 import { FieldWriter } from "./_hpack/field_writer.ts";
 

@@ -5,7 +5,7 @@
  */
 import { abortable } from "../_internal/async.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
-import { GrowingBytes } from "../_internal/growing_bytes.ts";
+import { GrowingBytes } from "../_internal/buffers/growing_bytes.ts";
 import { nextTurn } from "../_internal/turn.ts";
 import { inspect } from "../_runtime/host.ts";
 import { limitError } from "./_faults.ts";

@@ -1,6 +1,6 @@
 import { decodeLatin1 } from "../_internal/bytes.ts";
 import { checkLimit } from "../_internal/checks.ts";
-import { GrowingBytes } from "../_internal/growing_bytes.ts";
+import { GrowingBytes } from "../_internal/buffers/growing_bytes.ts";
 import { socketsPolled } from "../_internal/poll.ts";
 import { quote } from "../_internal/quote.ts";
 import { reportOldMemory } from "../_runtime/garbage.ts";

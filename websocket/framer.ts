@@ -1,7 +1,7 @@
 import { abortable, ignore } from "../_internal/async.ts";
 import type { ByteStream, Connection } from "../_internal/connection.ts";
 import { checkGuardedOptions } from "../_internal/guard_options.ts";
-import { InputBuffer } from "../_internal/input_buffer.ts";
+import { InputBuffer } from "../_internal/buffers/input_buffer.ts";
 import { toConnection } from "../endpoint/to_connection.ts";
 import { StateError } from "../http/errors.ts";
 import { FrameHeader } from "./_frames/header.ts";

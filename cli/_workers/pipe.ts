@@ -7,8 +7,8 @@
 import { Buffer } from "node:buffer";
 import { ignore } from "../../_internal/async.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
-import { InputBuffer } from "../../_internal/input_buffer.ts";
-import { OutputBuffer } from "../../_internal/output_buffer.ts";
+import { InputBuffer } from "../../_internal/buffers/input_buffer.ts";
+import { OutputBuffer } from "../../_internal/buffers/output_buffer.ts";
 import type { ProcessChannel } from "../../_runtime/process_child.ts";
 import type { Credentials } from "../_credentials.ts";
 

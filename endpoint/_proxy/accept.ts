@@ -1,7 +1,7 @@
 import { abortable } from "../../_internal/async.ts";
 import type { Connection } from "../../_internal/connection.ts";
 import { createConnection } from "../../_internal/create_connection.ts";
-import { InputBuffer } from "../../_internal/input_buffer.ts";
+import { InputBuffer } from "../../_internal/buffers/input_buffer.ts";
 import { parseHeader, type ProxyHeader, ProxyProtocolError } from "./header.ts";
 
 /** The peer left without a byte, as a TCP health check does. Not reported. */

@@ -1,4 +1,4 @@
-import { freeBuffer } from "../../_internal/buffer_pool.ts";
+import { freeBuffer } from "../../_internal/buffers/buffer_pool.ts";
 import type { HandlerInfo } from "../../http/handler.ts";
 import { memoryAccount } from "../../http/internal.ts";
 import { compress, compressInSteps, STEP_INPUT } from "../_wire/compression.ts";

@@ -1,5 +1,5 @@
 import type { Transform } from "node:stream";
-import { freeBuffer } from "../../_internal/buffer_pool.ts";
+import { freeBuffer } from "../../_internal/buffers/buffer_pool.ts";
 import { socketsPolled } from "../../_internal/poll.ts";
 import { quote } from "../../_internal/quote.ts";
 import { nodeZlib } from "../../_runtime/builtins.ts";

@@ -1,4 +1,4 @@
-import { freeBuffer } from "../../_internal/buffer_pool.ts";
+import { freeBuffer } from "../../_internal/buffers/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 
 /** The first buffer for a message. A length that is only declared gets no more. */

@@ -1,4 +1,4 @@
-import { ChunkQueue } from "../../_internal/chunk_queue.ts";
+import { ChunkQueue } from "../../_internal/buffers/chunk_queue.ts";
 
 const GATHER_SIZE = 4096;
 

@@ -1,4 +1,4 @@
-import type { InputBuffer } from "../../_internal/input_buffer.ts";
+import type { InputBuffer } from "../../_internal/buffers/input_buffer.ts";
 import { ErrorCode, Http2Error } from "../errors.ts";
 import {
   decodeFrameHeader,

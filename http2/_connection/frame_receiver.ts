@@ -1,6 +1,6 @@
 import { decodeLatin1 } from "../../_internal/bytes.ts";
-import { InputBuffer } from "../../_internal/input_buffer.ts";
-import { OutputBuffer } from "../../_internal/output_buffer.ts";
+import { InputBuffer } from "../../_internal/buffers/input_buffer.ts";
+import { OutputBuffer } from "../../_internal/buffers/output_buffer.ts";
 import { quote } from "../../_internal/quote.ts";
 import { Cost } from "./budget.ts";
 import { ControlReceiver } from "./control_receiver.ts";

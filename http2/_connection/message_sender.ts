@@ -1,4 +1,4 @@
-import { WriteQueue } from "../../_internal/write_queue.ts";
+import { WriteQueue } from "../../_internal/buffers/write_queue.ts";
 import { StateError } from "../../http/errors.ts";
 import {
   bodyTooLong,

@@ -1,4 +1,4 @@
-import type { WriteQueue } from "../../_internal/write_queue.ts";
+import type { WriteQueue } from "../../_internal/buffers/write_queue.ts";
 import type { Fields } from "../../http/fields.ts";
 import { DEFAULT_URGENCY } from "./priority.ts";
 import type { StreamState } from "../events.ts";

@@ -1,4 +1,4 @@
-import type { OutputBuffer } from "../../_internal/output_buffer.ts";
+import type { OutputBuffer } from "../../_internal/buffers/output_buffer.ts";
 import type { Field, Fields } from "../../http/fields.ts";
 import { DynamicTable, fieldSize, STATIC_TABLE } from "./table.ts";
 import { huffmanSize, prepareHuffman, writeHuffman } from "./huffman.ts";

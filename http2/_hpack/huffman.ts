@@ -5,7 +5,7 @@
  * @module
  */
 import { decodeLatin1 } from "../../_internal/bytes.ts";
-import type { OutputBuffer } from "../../_internal/output_buffer.ts";
+import type { OutputBuffer } from "../../_internal/buffers/output_buffer.ts";
 
 // deno-fmt-ignore
 const LENGTHS = Uint8Array.of(

@@ -1,7 +1,7 @@
 import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
 import { quote } from "../../_internal/quote.ts";
-import { SMALL_CHUNK } from "../../_internal/write_queue.ts";
+import { SMALL_CHUNK } from "../../_internal/buffers/write_queue.ts";
 import { reportLargeBuffers } from "../../_runtime/garbage.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";

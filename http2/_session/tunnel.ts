@@ -1,4 +1,4 @@
-import { freeBuffer } from "../../_internal/buffer_pool.ts";
+import { freeBuffer } from "../../_internal/buffers/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 import type { Connection, ConnectionInfo } from "../../_internal/connection.ts";
 import {
@@ -7,7 +7,7 @@ import {
   type SteppedTransport,
   type Steps,
 } from "../../_internal/create_connection.ts";
-import { GivenBytes } from "../../_internal/write_queue.ts";
+import { GivenBytes } from "../../_internal/buffers/write_queue.ts";
 import { type ExchangeState, shareConnection } from "../../http/internal.ts";
 
 /** How much of a write is copied at a time while the memory budget is spent. */

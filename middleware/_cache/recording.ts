@@ -1,5 +1,5 @@
 import { ignore } from "../../_internal/async.ts";
-import { GrowingBytes } from "../../_internal/growing_bytes.ts";
+import { GrowingBytes } from "../../_internal/buffers/growing_bytes.ts";
 import type { HandlerInfo } from "../../http/handler.ts";
 import { tapBody } from "../_common/bodies.ts";
 

@@ -1,4 +1,4 @@
-import { WriteQueue } from "../../_internal/write_queue.ts";
+import { WriteQueue } from "../../_internal/buffers/write_queue.ts";
 import { headerSize, writeHeader } from "../_frames/header.ts";
 import { copyMasked, randomKey } from "../_frames/mask.ts";
 import { DONE, quiet } from "./promises.ts";

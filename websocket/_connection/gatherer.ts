@@ -1,4 +1,4 @@
-import { freeBuffer } from "../../_internal/buffer_pool.ts";
+import { freeBuffer } from "../../_internal/buffers/buffer_pool.ts";
 import { EMPTY } from "../../_internal/bytes.ts";
 import { decodeUtf8, decodeValidUtf8 } from "../_frames/utf8.ts";
 import type { Message } from "../message.ts";

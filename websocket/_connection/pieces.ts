@@ -4,7 +4,10 @@
  *
  * @module
  */
-import { acquireBuffer, releaseBuffer } from "../../_internal/buffer_pool.ts";
+import {
+  acquireBuffer,
+  releaseBuffer,
+} from "../../_internal/buffers/buffer_pool.ts";
 import { concat, EMPTY } from "../../_internal/bytes.ts";
 import { decodeUtf8, lastCharacter } from "../_frames/utf8.ts";
 import type { Message } from "../message.ts";

@@ -7,7 +7,7 @@
  *
  * @module
  */
-import { MAX_WRITE } from "../../_internal/write_queue.ts";
+import { MAX_WRITE } from "../../_internal/buffers/write_queue.ts";
 import { FIN } from "../_frames/header.ts";
 import { Opcode } from "../frame.ts";
 import type { FrameQueue } from "./frame_queue.ts";

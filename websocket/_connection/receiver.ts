@@ -9,7 +9,7 @@
  * @module
  */
 import { gainOf } from "../../_internal/inflation_account.ts";
-import { InputBuffer } from "../../_internal/input_buffer.ts";
+import { InputBuffer } from "../../_internal/buffers/input_buffer.ts";
 import { SMALL_MESSAGE } from "../../_internal/memory_budget.ts";
 import { DeflateExtension } from "../_deflate/codec.ts";
 import type { Inflater } from "../_deflate/inflater.ts";

@@ -1,7 +1,7 @@
 // @ts-nocheck: tests need no types
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
-import { concat } from "./bytes.ts";
+import { concat } from "../bytes.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 import { GivenBytes, MAX_WRITE, WriteQueue } from "./write_queue.ts";
 

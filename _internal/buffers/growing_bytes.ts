@@ -1,4 +1,4 @@
-import { EMPTY } from "./bytes.ts";
+import { EMPTY } from "../bytes.ts";
 
 /**
  * Copies chunks into one buffer that doubles. A list of the chunks themselves

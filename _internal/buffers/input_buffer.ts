@@ -1,5 +1,5 @@
 import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
-import { EMPTY } from "./bytes.ts";
+import { EMPTY } from "../bytes.ts";
 
 /**
  * The bytes that a parser has yet to consume. It parses straight out of the

@@ -1,5 +1,5 @@
 import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
-import { EMPTY } from "./bytes.ts";
+import { EMPTY } from "../bytes.ts";
 
 /** Gathers bytes for one write, in pooled memory. */
 export class OutputBuffer {

@@ -1,5 +1,5 @@
 import { freeBuffer, releaseBuffer } from "./buffer_pool.ts";
-import { EMPTY } from "./bytes.ts";
+import { EMPTY } from "../bytes.ts";
 import { ChunkQueue } from "./chunk_queue.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 
