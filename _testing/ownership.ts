@@ -31,10 +31,13 @@ export async function collectGarbage(): Promise<void> {
   for (let i = 0; i < 3; i++) await delay(5).then(collectNow);
 }
 
-/** How many of the targets are still alive once collecting frees no more. */
-export async function survivors(refs: WeakRef<object>[]): Promise<number> {
+/** Collects until at most `allowed` targets are alive, and gives how many are. */
+export async function survivors(
+  refs: WeakRef<object>[],
+  allowed = 0,
+): Promise<number> {
   let alive = refs.length;
-  for (let i = 0; i < 10 && alive > 0; i++) {
+  for (let i = 0; i < 10 && alive > allowed; i++) {
     await collectGarbage();
     alive = refs.filter((ref) => ref.deref()).length;
   }

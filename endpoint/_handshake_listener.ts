@@ -1,5 +1,6 @@
-import { notify, startTimer, toError } from "../_internal/async.ts";
+import { notify, toError } from "../_internal/async.ts";
 import type { Connection } from "../_internal/connection.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { errors } from "../_runtime/errors.ts";
 import { SourceListener } from "./_listener.ts";
 import type { BindOptions, Listener } from "./endpoint.ts";
@@ -43,7 +44,7 @@ export function handshakeListener(
       if (!full && !accepting && !innerEnded) acceptOne();
       const timer = full ? evictOldest() : undefined;
       await new Promise<void>((resolve) => wake = resolve);
-      clearTimeout(timer);
+      timer?.clear();
     }
     return null;
   }
@@ -65,7 +66,7 @@ export function handshakeListener(
   async function shakeHands(connection: Connection): Promise<void> {
     const controller = new AbortController();
     pending.set(controller, performance.now());
-    const timer = startTimer(() => timeOut(controller), handshakeTimeout);
+    const timer = new Timeout(() => timeOut(controller), handshakeTimeout);
     try {
       const secured = await handshake(connection, controller.signal);
       if (closed) secured.close();
@@ -73,7 +74,7 @@ export function handshakeListener(
     } catch (error) {
       if (!closed) notify(onError, toError(error), connection.remoteAddr);
     }
-    clearTimeout(timer);
+    timer.clear();
     pending.delete(controller);
     wake?.();
   }
@@ -82,10 +83,10 @@ export function handshakeListener(
    * At the limit, the oldest handshake times out after a tenth of the usual
    * time. Otherwise silent peers could keep others out for the whole timeout.
    */
-  function evictOldest(): ReturnType<typeof startTimer> {
+  function evictOldest(): Timeout {
     const [[controller, started]] = pending;
     const left = started + handshakeTimeout / 10 - performance.now();
-    return startTimer(() => timeOut(controller), Math.max(0, left));
+    return new Timeout(() => timeOut(controller), Math.max(0, left));
   }
 
   return new SourceListener({

@@ -3,9 +3,9 @@
  *
  * @module
  */
-import { startTimer } from "../_internal/async.ts";
 import { checkPositive } from "../_internal/checks.ts";
 import type { ConnectionInfo, MemoryAddress } from "../_internal/connection.ts";
+import { Timeout } from "../_internal/timeout.ts";
 import { errors } from "../_runtime/errors.ts";
 import type { ConnectOptions, Endpoint } from "./endpoint.ts";
 
@@ -56,7 +56,7 @@ export async function withConnectTimeout<T>(
   const controller = new AbortController();
   const onAbort = () => controller.abort(signal?.reason);
   signal?.addEventListener("abort", onAbort);
-  const timer = startTimer(() =>
+  const timer = new Timeout(() =>
     controller.abort(
       new errors.TimedOut(
         `Cannot connect to ${endpoint}: no answer in ${connectTimeout} ms`,
@@ -65,7 +65,7 @@ export async function withConnectTimeout<T>(
   try {
     return await connect(controller.signal);
   } finally {
-    clearTimeout(timer);
+    timer.clear();
     signal?.removeEventListener("abort", onAbort);
   }
 }

@@ -1,6 +1,6 @@
 // @ts-nocheck: tests need no types
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { collect, survivors } from "../_testing/collect.ts";
+import { collectGarbage, survivors } from "../_testing/ownership.ts";
 import { settle, until } from "../_testing/hosts.ts";
 import { startServer, TextPeer } from "../_testing/raw_peer.ts";
 import { manualBody } from "../_testing/streams.ts";
@@ -68,7 +68,7 @@ Deno.test("a handler hears that its client left, after collections", async () =>
         }
       }
     }
-    await collect();
+    await collectGarbage();
   }
   await until(() => deaf.size === 0).catch(() => assertEquals([...deaf], []));
 });
@@ -85,7 +85,7 @@ Deno.test("every copy of a request aborts, by its listener or its signal alone",
     signals.push(copyRequest(copyRequest(request, init)).signal);
   }
   const free = copyRequest(request, { signal: null });
-  await collect();
+  await collectGarbage();
   controller.abort("why");
   assertEquals(
     [...reasons, ...signals.map(({ reason }) => reason)],
@@ -125,7 +125,7 @@ Deno.test("a caller who keeps only its controller and the body can abort", async
       await readers.at(-1).read();
     }
   }
-  await collect();
+  await collectGarbage();
   controller.abort(new Error("Stop"));
   for (const reader of readers) await assertRejects(() => reader.read());
 });
@@ -134,7 +134,7 @@ Deno.test("a mock's record of a request aborts with it", async () => {
   const server = m.mock({ "/": m.okay });
   const controller = new AbortController();
   await m.stack().use(server).wrap()(URL, { signal: controller.signal });
-  await collect();
+  await collectGarbage();
   controller.abort();
   assert(server.requests[0].signal.aborted);
 });

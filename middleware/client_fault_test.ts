@@ -41,6 +41,10 @@ testHosts("a client's bad form or query is 4xx, unreported", async (start) => {
     limited: (request) => url.readForm(request.body, options),
     copy: (request) => url.readForm(copyRequest(request), options),
     trailers: (request) => url.readForm(withTrailers(request, {}), options),
+    clone: (request) => url.readForm(request.clone().clone(), options),
+    text: async (request) => url.decodeQuery(await request.text(), options),
+    copyText: async (request) =>
+      url.decodeQuery(await copyRequest(request).clone().text(), options),
     query: (_, search) => url.decodeQuery(search, options),
     pairs: (_, search) => url.scanQuery(search, options),
   });
@@ -54,6 +58,7 @@ testHosts("a client's bad form or query is 4xx, unreported", async (start) => {
       "/limited",
       "/copy",
       "/trailers",
+      "/clone",
     ]
   ) {
     assertEquals(await status(path, "a=1"), 200);
@@ -62,6 +67,8 @@ testHosts("a client's bad form or query is 4xx, unreported", async (start) => {
       assertEquals(await status(path, body), 400, path);
     }
   }
+  assertEquals(await status("/text", "a=%ff"), 400);
+  assertEquals(await status("/copyText", "a=%ff"), 400);
   assertEquals(await status(`/query?${DEEP}`), 400);
   assertEquals(await status("/pairs?a&b&c&d"), 400);
   assertEquals([reported, host.errors], [[], []]);
@@ -79,6 +86,10 @@ Deno.test("the same errors from an upstream or the server's data are 500", async
     outgoing: () => url.readForm(new Request("http://b/", own)),
     replaced: (request) => url.readForm(copyRequest(request, own)),
     recopied: (request) => url.readForm(copyRequest(copyRequest(request, own))),
+    itsClone: (request) => url.readForm(copyRequest(request, own).clone()),
+    itsText: async (request) =>
+      url.decodeQuery(await copyRequest(request, own).text()),
+    sameLength: (request) => request.text().then(() => url.unescape("%ff")),
     itsStream: (request) => url.readForm(copyRequest(request, own).body),
     moved(request) {
       copyRequest(request, { url: "http://b/?a=%ff" });
@@ -99,7 +110,7 @@ Deno.test("the same errors from an upstream or the server's data are 500", async
   }
 });
 
-Deno.test("text is the client's only if it is its whole path or query", async () => {
+Deno.test("text is not the client's for being part of its URL, or as long as its body", async () => {
   const fault = (request, decode) => {
     try {
       decode();
@@ -196,5 +207,17 @@ Deno.test("a body past maxBodySize is the fault of its own request alone", async
       statuses.push((await settle(fetch(site.url, init))).status);
     }
     assertEquals(statuses, [413, 500]);
+  }
+});
+
+Deno.test("without errorHandler, serve blames a clone and the body's text too", async () => {
+  await using site = await startServer(async (request) =>
+    request.url.endsWith("clone")
+      ? await url.readForm(request.clone())
+      : url.decodeQuery(await request.text())
+  );
+  for (const path of ["clone", "text"]) {
+    const init = { method: "POST", headers, body: "a=%ff" };
+    assertEquals((await settle(fetch(site.url + path, init))).status, 400);
   }
 });

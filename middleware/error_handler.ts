@@ -1,6 +1,6 @@
 import { checkOptions } from "./_common/options.ts";
 import type { HandlerInfo } from "../http/handler.ts";
-import { clientFault, reasonPhrase } from "../http/internal.ts";
+import { clientFault, reasonPhrase, traceBody } from "../http/internal.ts";
 import { define, report } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
@@ -78,6 +78,8 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
   }
 
   return define(options, (request, info, next) => {
+    // `serve` has done this already, but another server has not.
+    if (request.method !== "GET") traceBody(request);
     try {
       const answer = next(request, info);
       return answer instanceof Response

@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Readable } from "node:stream";
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { survivors } from "../_testing/collect.ts";
+import { survivors } from "../_testing/ownership.ts";
 import { settle, testHosts, until } from "../_testing/hosts.ts";
 import { aborted, delay, manualBody } from "../_testing/streams.ts";
 import { withTrailers } from "../http/mod.ts";

@@ -20,6 +20,7 @@ import {
   type ServerExchangeState,
   type TakeOverOffer,
   takeOverOffers,
+  traceBody,
 } from "../http/internal.ts";
 import type { Application } from "./_application.ts";
 import { RequestInfo } from "./_info.ts";
@@ -146,9 +147,11 @@ export class Call implements FailureListener {
       this.#refuse(error.status, error.message);
       return false;
     }
-    const { maxBodySize } = this.#peer.site.limits;
-    if (exchange.hasBody && maxBodySize !== Infinity) {
-      noteExchange(exchange, this.#request, this.#info);
+    if (exchange.hasBody) {
+      traceBody(this.#request);
+      if (this.#peer.site.limits.maxBodySize !== Infinity) {
+        noteExchange(exchange, this.#request, this.#info);
+      }
     }
     if (upgrade !== undefined) {
       this.#offer = {

@@ -1,7 +1,7 @@
 // @ts-nocheck: tests need no types
 import { AsyncLocalStorage } from "node:async_hooks";
 import { assert, assertEquals } from "@std/assert";
-import { survivors } from "../_testing/collect.ts";
+import { survivors } from "../_testing/ownership.ts";
 import { until } from "../_testing/hosts.ts";
 import { spawnTask } from "./mod.ts";
 

@@ -60,7 +60,8 @@ export function clientFault(
 function cameFrom(request: Request, input: Input): boolean {
   const family = familyOf(request);
   if (typeof input === "string") {
-    return family.urls.some((url) => partsOf(url).includes(input));
+    return input === family.text ||
+      family.urls.some((url) => partsOf(url).includes(input));
   }
   if (input instanceof Request) {
     return familyOf(input) === family && hasOriginalBody(input);

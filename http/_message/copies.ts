@@ -12,6 +12,8 @@ import { type Hidden, hidden } from "./hidden.ts";
 export interface Family {
   /** The original's URL, and what stripping mounts have left of it. */
   readonly urls: string[];
+  /** The original body, once `text()` has read it. */
+  text?: string;
 }
 
 /** What a copy keeps of its original, although it was given a new one. */
@@ -31,16 +33,21 @@ export const identityHeaders: Hidden<readonly string[]> = hidden();
 
 /** Records a copy. The original keeps it alive until it is copied again. */
 export function noteCopy(original: Request, copy: Request, kept: Kept): void {
-  const family = familyOf(original);
-  families.set(copy, family);
+  noteClone(original, copy);
   latestCopies.set(original, copy);
-  if (!kept.body || !hasOriginalBody(original)) replacedBodies.set(copy, true);
-  const { urls } = family;
+  if (!kept.body) replacedBodies.set(copy, true);
+  const { urls } = familyOf(original);
   if (kept.url && urls.includes(original.url) && !urls.includes(copy.url)) {
     urls.push(copy.url);
   }
+}
+
+/** Records a copy that differs in nothing, and that need not be passed on. */
+export function noteClone(original: Request, clone: Request): void {
+  families.set(clone, familyOf(original));
+  if (!hasOriginalBody(original)) replacedBodies.set(clone, true);
   const names = identityHeaders.get(original);
-  if (names !== undefined) identityHeaders.set(copy, names);
+  if (names !== undefined) identityHeaders.set(clone, names);
 }
 
 /** The same object for a request and all of its copies. */

@@ -8,6 +8,7 @@ import { getTrailerSource } from "./bodies.ts";
 import { type Kept, noteCopy } from "./copies.ts";
 import { type Enter, NEEDS_RELAY, Relay } from "./relay.ts";
 import { takeOverOffers } from "./take_over_store.ts";
+import { isTraced, traceBody } from "./traced_body.ts";
 import { trailerSources } from "./trailer_store.ts";
 import { isByteStream } from "./whole_body.ts";
 
@@ -45,6 +46,7 @@ export function deriveRequest(
   const sameBody = init.body === undefined || init.body === null ||
     init.body === request.body;
   noteCopy(request, copy, { body: sameBody, ...kept });
+  if (isTraced(request)) traceBody(copy);
   const offer = takeOverOffers.get(request);
   if (offer !== undefined) takeOverOffers.set(copy, offer);
   if (trailers !== undefined) {

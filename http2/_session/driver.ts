@@ -1,5 +1,6 @@
 import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
+import { withoutContext } from "../../_internal/context.ts";
 import { quote } from "../../_internal/quote.ts";
 import { SMALL_CHUNK } from "../../_internal/buffers/write_queue.ts";
 import { reportLargeBuffers } from "../../_runtime/garbage.ts";
@@ -188,7 +189,10 @@ export class Driver<Exchange extends ExchangeState> {
   #resetSoon(exchange: ExchangeState): void {
     if (!this.exchanges.has(exchange.id)) return;
     const reset = () => this.reset(exchange, ErrorCode.NO_ERROR);
-    this.#resetTimers.set(exchange.id, setTimeout(reset, RESET_DELAY));
+    this.#resetTimers.set(
+      exchange.id,
+      withoutContext(() => setTimeout(reset, RESET_DELAY)),
+    );
   }
 
   #forget({ id, discarding }: ExchangeState): void {

@@ -10,7 +10,8 @@
  * @module
  */
 import { Buffer } from "node:buffer";
-import { abortable, ignore, sleep, startTimer } from "../../_internal/async.ts";
+import { abortable, ignore, sleep } from "../../_internal/async.ts";
+import { Timeout } from "../../_internal/timeout.ts";
 import { backoffAfter, HALF_JITTER } from "../../_internal/backoff.ts";
 import { quote } from "../../_internal/quote.ts";
 import type { BrokerConnection, BrokerListener } from "../broker.ts";
@@ -219,14 +220,14 @@ export class RedisConnection implements BrokerConnection {
   async #inTime<T>(step: Promise<T>): Promise<T> {
     const session = this.#session;
     const { pingInterval } = this.#settings;
-    const timer = startTimer(
+    const timer = new Timeout(
       () => session.abort(new Error(`no answer in ${pingInterval} ms`)),
       pingInterval,
     );
     try {
       return await abortable(step, session.signal);
     } finally {
-      clearTimeout(timer);
+      timer.clear();
     }
   }
 }
