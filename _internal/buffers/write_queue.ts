@@ -1,4 +1,4 @@
-import { freeBuffer, releaseBuffer } from "./buffer_pool.ts";
+import { acquireBuffer, releaseBuffer } from "./buffer_pool.ts";
 import { EMPTY } from "../bytes.ts";
 import { ChunkQueue } from "./chunk_queue.ts";
 import { OutputBuffer } from "./output_buffer.ts";
@@ -6,14 +6,26 @@ import { OutputBuffer } from "./output_buffer.ts";
 /** The most in one write, so that a slow peer's progress can be seen. */
 export const MAX_WRITE = 256 * 1024;
 /** `push` copies a chunk up to this size, and lets `tail` grow to the next. */
-export const SMALL_CHUNK = 1024;
+const SMALL_CHUNK = 1024;
 const MAX_TAIL = 16 * 1024;
 
+/** The size of a pooled buffer, and of the usual HTTP/2 frame. */
+export const BLOCK = 16 * 1024;
+
+/** Marks a pooled buffer, and the parts that `subarray` gives of it. */
+class Block extends Uint8Array {}
+
 /**
- * Bytes that only the queue refers to, so `moveTo` frees them once it has copied
- * them. The class is just a mark, which the parts from `subarray` inherit.
+ * What to `push` in place of up to `BLOCK` lent bytes. A whole block goes into a
+ * pooled buffer, which `moveTo` gives back. That saves an allocation for each.
  */
-export class GivenBytes extends Uint8Array {}
+export function copyToPush(bytes: Uint8Array): Uint8Array {
+  if (bytes.length <= SMALL_CHUNK) return bytes;
+  if (bytes.length < BLOCK) return new Uint8Array(bytes);
+  const block = new Block(acquireBuffer(BLOCK).buffer);
+  block.set(bytes);
+  return block;
+}
 
 /**
  * Bytes that wait to be written, in order. Small pieces are copied into one
@@ -68,7 +80,9 @@ export class WriteQueue {
         const chunk = this.#chunks.shift(size);
         output.writeBytes(chunk);
         size -= chunk.length;
-        if (chunk instanceof GivenBytes && isLastPart(chunk)) freeBuffer(chunk);
+        if (chunk instanceof Block && isLastPart(chunk)) {
+          releaseBuffer(new Uint8Array(chunk.buffer));
+        }
       } else if (size < tail.length) {
         this.seal();
       } else {

@@ -2,8 +2,9 @@
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { concat } from "../bytes.ts";
+import { acquireBuffer } from "./buffer_pool.ts";
 import { OutputBuffer } from "./output_buffer.ts";
-import { GivenBytes, MAX_WRITE, WriteQueue } from "./write_queue.ts";
+import { BLOCK, copyToPush, MAX_WRITE, WriteQueue } from "./write_queue.ts";
 
 Deno.test("bytes leave in order, however they are pushed and taken", async () => {
   const size = fc.oneof(fc.nat(5), fc.nat(1500), fc.nat(20_000));
@@ -40,16 +41,17 @@ Deno.test("a large chunk is not copied, and costs its size until its last byte l
   assert(queue.cost > chunk.length);
 });
 
-Deno.test("given bytes are freed once all are moved, and others never", () => {
+Deno.test("a copied block goes back to the pool once all of it is moved, and other bytes never", () => {
   const queue = new WriteQueue();
   const output = new OutputBuffer();
-  const given = new GivenBytes(10_000).fill(1);
-  const lent = new Uint8Array(10_000).fill(2);
-  queue.push(given);
-  queue.push(lent);
-  queue.moveTo(output, 9999);
-  assertEquals(given.length, 10_000);
-  queue.moveTo(output, 10_001);
-  assertEquals([given.length, lent.length], [0, 10_000]);
-  assertEquals(output.take(), concat([new Uint8Array(10_000).fill(1), lent]));
+  output.reserve(3 * BLOCK);
+  const source = new Uint8Array(BLOCK).fill(1);
+  const block = copyToPush(source);
+  queue.push(block);
+  queue.push(source.fill(2));
+  queue.moveTo(output, BLOCK - 1);
+  assert(acquireBuffer(BLOCK).buffer !== block.buffer);
+  queue.moveTo(output, BLOCK + 1);
+  assert(acquireBuffer(BLOCK).buffer === block.buffer);
+  assertEquals(output.take(), concat([new Uint8Array(BLOCK).fill(1), source]));
 });

@@ -139,7 +139,7 @@ export abstract class ExchangeState implements Exchange {
     this.#wire.discard(this);
   }
 
-  /** A `lent` chunk is copied, and must not be longer than `MAX_LENT`. */
+  /** A `lent` chunk is copied. On HTTP/1 it must not be longer than `MAX_LENT`. */
   write(chunk: Uint8Array, lent = false): boolean {
     if (this.closed) return false;
     if (this.ended) throw new StateError("Cannot write: the body has ended");

@@ -2,7 +2,7 @@ import { toError } from "../../_internal/async.ts";
 import type { ByteStream } from "../../_internal/connection.ts";
 import { withoutContext } from "../../_internal/context.ts";
 import { quote } from "../../_internal/quote.ts";
-import { SMALL_CHUNK } from "../../_internal/buffers/write_queue.ts";
+import { BLOCK, copyToPush } from "../../_internal/buffers/write_queue.ts";
 import { reportLargeBuffers } from "../../_runtime/garbage.ts";
 import { toConnection } from "../../endpoint/to_connection.ts";
 import { closedEarly, InterruptedError } from "../../http/errors.ts";
@@ -110,9 +110,11 @@ export class Driver<Exchange extends ExchangeState> {
       shared: this.#shared,
       write: (exchange, chunk, lent) => {
         if (!this.prepare(exchange)) return true;
-        // The stream's queue copies only small chunks.
-        if (lent && chunk.length > SMALL_CHUNK) chunk = new Uint8Array(chunk);
-        return core.sendData(exchange.id, chunk);
+        if (!lent) return core.sendData(exchange.id, chunk);
+        for (; chunk.length > BLOCK; chunk = chunk.subarray(BLOCK)) {
+          core.sendData(exchange.id, copyToPush(chunk.subarray(0, BLOCK)));
+        }
+        return core.sendData(exchange.id, copyToPush(chunk));
       },
       end: (exchange, trailers) => {
         if (this.prepare(exchange)) core.sendEnd(exchange.id, trailers);

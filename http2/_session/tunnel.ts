@@ -7,7 +7,6 @@ import {
   type SteppedTransport,
   type Steps,
 } from "../../_internal/create_connection.ts";
-import { GivenBytes } from "../../_internal/buffers/write_queue.ts";
 import { type ExchangeState, shareConnection } from "../../http/internal.ts";
 
 /** How much of a write is copied at a time while the memory budget is spent. */
@@ -21,15 +20,11 @@ export function openTunnel(
   const shared = exchange.shared!;
   /** The part of the write under way that the exchange has not been given. */
   let rest: Uint8Array = EMPTY;
-  // It copies, because the caller may reuse its bytes once its write settles.
+  // The bytes are lent, because the caller may reuse them once its write settles.
   const writeSome = (most: number) => {
     const part = rest.length > most ? rest.subarray(0, most) : rest;
-    // Only with the budget spent does a copy wait long enough to be worth freeing.
-    const copy = most === TIGHT_WRITE
-      ? new GivenBytes(part)
-      : new Uint8Array(part);
     rest = rest.length > most ? rest.subarray(most) : EMPTY;
-    return exchange.write(copy);
+    return exchange.write(part, true);
   };
   const end = () => {
     if (exchange.ended) return;
