@@ -1,5 +1,6 @@
 import { ignore } from "./async.ts";
 import { concat } from "./bytes.ts";
+import { cancelSoon } from "./cancel.ts";
 import { nextTurn } from "./turn.ts";
 
 /**
@@ -34,6 +35,6 @@ export async function gather(
       if (done) controller.close();
       else controller.enqueue(value);
     },
-    cancel: (reason) => reader.cancel(reason),
+    cancel: (reason) => cancelSoon(reader, reason),
   }, { highWaterMark: 0 });
 }

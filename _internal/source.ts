@@ -14,8 +14,12 @@ export function toSource<T>(items: Iterable<T> | AsyncIterable<T>): Source<T> {
   if (items instanceof ReadableStream) {
     const reader = items.getReader();
     return {
-      next: () => reader.read() as Promise<IteratorResult<T>>,
-      close: () => cancelSoon(reader),
+      async next() {
+        const result = await reader.read();
+        if (result.done) reader.releaseLock();
+        return result as IteratorResult<T>;
+      },
+      close: () => cancelSoon(reader).then(() => reader.releaseLock()),
     };
   }
   const iterator = Symbol.asyncIterator in items

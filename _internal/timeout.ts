@@ -21,9 +21,16 @@ export class Timeout {
   /**
    * `onExpiry` runs in the present async context. All that had arrived by
    * `firedAt`, on the `performance.now()` clock, has been delivered.
+   *
+   * A limit that is `firm` only polls. That is for a limit on a whole request,
+   * where our own delay counts too.
    */
-  constructor(onExpiry: (firedAt: number) => void, milliseconds: number) {
-    const due = performance.now() + milliseconds;
+  constructor(
+    onExpiry: (firedAt: number) => void,
+    milliseconds: number,
+    kind?: "firm",
+  ) {
+    const due = kind === "firm" ? Infinity : performance.now() + milliseconds;
     this.#onExpiry = onExpiry;
     this.#timer = startTimer(() => this.#fire(due), milliseconds);
   }

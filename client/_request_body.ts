@@ -6,7 +6,6 @@
 import { ignore } from "../_internal/async.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
 import { gather } from "../_internal/gather.ts";
-import { nextTurn } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
 import { type Field, getField } from "../http/fields.ts";
 import {
@@ -125,8 +124,7 @@ export function cancelUnsent(
   reason?: unknown,
 ): Promise<void> | undefined {
   if (!(body instanceof Response && canSendAgain(body))) return;
-  cancelSoon(body.body, reason);
-  return nextTurn();
+  return cancelSoon(body.body, reason);
 }
 
 /** Sets `content-length`. The caller's own value is kept only for a stream. */

@@ -4,6 +4,7 @@
  * @module
  */
 import { type BodyReader, pollAll, receiveByteStream } from "../http/body.ts";
+import type { ClientExchange } from "../http/exchange.ts";
 import {
   type Fields,
   getField,
@@ -25,7 +26,7 @@ const REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
  * the exchange weakly, since that may refer to the body: through its async
  * context, or through the stack trace of its error.
  */
-const abandoned = new FinalizationRegistry<WeakRef<BodyReader>>((held) => {
+const abandoned = new FinalizationRegistry<WeakRef<ClientExchange>>((held) => {
   const exchange = held.deref();
   if (exchange?.received === false) exchange.discard();
 });

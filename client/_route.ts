@@ -1,3 +1,4 @@
+import { ignore } from "../_internal/async.ts";
 import { checkEndpoint, withConnectTimeout } from "../endpoint/internal.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
 import type { Fields } from "../http/fields.ts";
@@ -38,6 +39,8 @@ export class Route {
     let endpoint = typeof routing.endpoint === "function"
       ? routing.endpoint(new URL(origin))
       : routing.endpoint;
+    // A promise is refused below, and its rejection must not end the process.
+    if (endpoint instanceof Promise) endpoint.catch(ignore);
     if (endpoint !== undefined) checkEndpoint(endpoint, "the endpoint option");
     const proxy = endpoint === undefined ? routing.proxyFor(url) : undefined;
     this.origin = origin;

@@ -29,6 +29,14 @@ const post = (body, rest) => ({
 const quiet = () =>
   new Response(new ReadableStream({ start: (it) => it.enqueue(bytes(".")) }));
 
+Deno.test("an endpoint function that rejects fails only its request", async () => {
+  await using client = new Client({
+    endpoint: () => Promise.reject(new Error("Mine")),
+  });
+  await assertRejects(() => client.fetch("http://localhost/"), TypeError);
+  await delay(0);
+});
+
 for (const protocol of PROTOCOLS) {
   const single = { protocol, maxConnections: 1 };
 

@@ -106,6 +106,44 @@ Deno.test("a server that another library connected to gets the same verdicts", a
   assertEquals(wrong.join("\n"), "");
 });
 
+Deno.test(
+  "another library's ca counts though a default authority has its name",
+  {
+    ignore: !isGranted({ name: "sys" }),
+  },
+  async () => {
+    const pin = () => issue("localhost", { hosts: ["localhost"] });
+    const [{ cert, key }, namesake] = [await pin(), await pin()];
+    await using listener = await tls(tcp("127.0.0.1", 0), { cert, key }).bind();
+    const serving = listener.accept();
+    const before = [...nodeTls.getCACertificates()];
+    nodeTls.setDefaultCACertificates([namesake.cert]);
+    const socket = nodeTls.connect(portOf(listener), "127.0.0.1", {
+      ca: cert,
+      servername: "localhost",
+    });
+    try {
+      await once(socket, "secureConnect");
+      assertEquals(await verifyForeignServer(socket), undefined);
+    } finally {
+      nodeTls.setDefaultCACertificates(before);
+      await once(socket.destroy(), "close");
+      listener.close();
+      (await serving)?.close();
+    }
+  },
+);
+
+Deno.test("a pinned certificate that was renewed is called self-signed", async () => {
+  const old = await issue("localhost", { hosts: ["localhost"] });
+  const { cert, key } = await issue("localhost", {
+    hosts: ["localhost"],
+    keyOf: old,
+  });
+  const { client } = await meet({ cert, key }, { ca: old.cert });
+  assertEquals(client.code, "DEPTH_ZERO_SELF_SIGNED_CERT");
+});
+
 Deno.test("a lower security level of the process lets in no weak root", {
   // Only OpenSSL has such levels.
   ignore: runtime !== "node",

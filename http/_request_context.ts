@@ -1,8 +1,9 @@
 /**
  * The async context of a served request. It starts as that of `serve`. But a
  * handler may run further in, as within a span, and the server cannot see that
- * from outside. So a stack, just before it calls its handler, and middleware
- * that enters a context, say so with {@linkcode keepContext}.
+ * from outside. So middleware that enters a context says so with
+ * {@linkcode keepContext}, and a stack calls its handlers with
+ * {@linkcode callKeepingContext}.
  *
  * @module
  */
@@ -30,6 +31,25 @@ type Info = { readonly [CONTEXT_HOLDER]?: ContextHolder } | undefined;
 export function keepContext(info: unknown): void {
   const holder = (info as Info)?.[CONTEXT_HOLDER];
   if (holder !== undefined) holder.context = captureContext();
+}
+
+/**
+ * Calls a handler, and then keeps the context that it has left, as after
+ * `enterWith`. One that a handler further in has kept meanwhile stays.
+ */
+export function callKeepingContext<Given, Result>(
+  handler: (request: Request, info: Given) => Result,
+  request: Request,
+  info: Given,
+): Result {
+  const holder = (info as Info)?.[CONTEXT_HOLDER];
+  if (holder === undefined) return handler(request, info);
+  const before = holder.context;
+  try {
+    return handler(request, info);
+  } finally {
+    if (holder.context === before) holder.context = captureContext();
+  }
 }
 
 /** Calls `callback` in the request's context, or else in the present one. */

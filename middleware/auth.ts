@@ -2,7 +2,7 @@ import { checkOptions, type Guards } from "./_common/options.ts";
 import { decodeLatin1, encodeLatin1 } from "../_internal/bytes.ts";
 import type { HandlerInfo } from "../http/handler.ts";
 import { define } from "./_common/define.ts";
-import { identifyBy, tellCaches } from "./_common/identity.ts";
+import { identifyBy, noteGuard } from "./_common/identity.ts";
 import { plain } from "./_common/messages.ts";
 import { checkHeaderName } from "./_common/names.ts";
 import { checkLogin, checkToken, matcher } from "./_common/secrets.ts";
@@ -151,8 +151,8 @@ function guard<Credential>(
   scheme: Scheme<Credential>,
 ): Middleware {
   return define(options, (request, info, next) => {
-    tellCaches("guarded");
-    if (scheme.header !== undefined) identifyBy(request, scheme.header);
+    noteGuard(info);
+    if (scheme.header !== undefined) identifyBy(request, info, scheme.header);
     const credential = scheme.read(request.headers);
     const tried = credential !== undefined;
     const decide = (verdict: boolean) =>

@@ -185,3 +185,38 @@ Deno.test("stacks around fetch share one cache's entries", async () => {
   for (const _ of "12") await get(stack().use(both).wrap(page));
   assertEquals(page.count, 1);
 });
+
+Deno.test("a guard is seen through a layer that calls next from another context", async () => {
+  const jobs = [];
+  const queue = (next) => (request, info) =>
+    new Promise((resolve) => jobs.push(() => resolve(next(request, info))));
+  const app = stack().use(cache()).use(queue).use(guard())
+    .run(pageOf("x-token"));
+  const statuses = [];
+  for (const headers of [ANN, {}]) {
+    let answer;
+    get(app, headers).then((it) => answer = it);
+    await until(() => (jobs.shift()?.(), answer));
+    statuses.push(answer.status);
+  }
+  assertEquals(statuses, [200, 401]);
+});
+
+Deno.test("a guard's header keeps entries apart behind a layer that rebuilds the request", async () => {
+  const rebuild = (next) => (request, info) => next(new Request(request), info);
+  const app = stack().use(guard()).use(rebuild).use(cache())
+    .run(pageOf("x-token"));
+  await get(app, ANN);
+  assertEquals((await get(app, BOB)).text, "for bob");
+});
+
+Deno.test("a page is kept although its handler calls a backend with a token", async () => {
+  const page = pageOf("x-none");
+  const backend = stack()
+    .use(credentials({ origin: URL, bearer: () => "token" }))
+    .wrap((request) => Promise.resolve(page(request)));
+  const app = stack().use(cache()).run(() => backend(URL));
+  await get(app);
+  await get(app);
+  assertEquals(page.count, 1);
+});

@@ -4,7 +4,7 @@ import type { Handler, HandlerInfo } from "../http/handler.ts";
 import { newRequest } from "../http/internal.ts";
 import { escapeByte } from "../url/internal.ts";
 import { define } from "./_common/define.ts";
-import { identifyBy, tellCaches } from "./_common/identity.ts";
+import { identifyBy, noteCredentials } from "./_common/identity.ts";
 import {
   discard,
   editRequest,
@@ -74,8 +74,8 @@ export function credentials(options: CredentialsOptions): Middleware {
     next: Handler,
   ): Promise<Response> {
     const copy = editRequest(request, init, { kept: { body: true } });
-    tellCaches(mayDiffer ? "guarded" : "signed");
-    identifyBy(copy, header);
+    noteCredentials(info, mayDiffer);
+    identifyBy(copy, info, header);
     if (!copy.headers.has(header)) copy.headers.set(header, await value(copy));
     return await next(copy, info);
   }

@@ -1,7 +1,12 @@
 import { checkOptions } from "./_common/options.ts";
-import type { HandlerInfo } from "../http/handler.ts";
-import { clientFault, reasonPhrase, traceBody } from "../http/internal.ts";
-import { define, report } from "./_common/define.ts";
+import type { Handler, HandlerInfo } from "../http/handler.ts";
+import {
+  clientFault,
+  forgetText,
+  reasonPhrase,
+  traceBody,
+} from "../http/internal.ts";
+import { after, type Answer, define, report } from "./_common/define.ts";
 import { plain } from "./_common/messages.ts";
 import type { Middleware, PathOptions } from "./types.ts";
 
@@ -77,9 +82,7 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
     return plain(500);
   }
 
-  return define(options, (request, info, next) => {
-    // `serve` has done this already, but another server has not.
-    if (request.method !== "GET") traceBody(request);
+  function guard(request: Request, info: HandlerInfo, next: Handler): Answer {
     try {
       const answer = next(request, info);
       return answer instanceof Response
@@ -88,6 +91,17 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
     } catch (error) {
       return recover(error, request, info);
     }
+  }
+
+  return define(options, (request, info, next) => {
+    // Tercel's `serve` traces a body by itself, but another server does not.
+    if (request.method === "GET" || !traceBody(request)) {
+      return guard(request, info, next);
+    }
+    return after(guard(request, info, next), (response) => {
+      forgetText(request);
+      return response;
+    });
   });
 }
 

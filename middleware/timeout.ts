@@ -63,9 +63,13 @@ export function timeout(options: TimeoutOptions = {}): Middleware {
     abort: (reason: Error) => void,
   ): Promise<Response> {
     const expired = Promise.withResolvers<typeof EXPIRED>();
-    const timer = new Timeout(() => {
-      if (mayExpire()) expired.resolve(EXPIRED);
-    }, Math.max(0, deadline - performance.now()));
+    const timer = new Timeout(
+      () => {
+        if (mayExpire()) expired.resolve(EXPIRED);
+      },
+      Math.max(0, deadline - performance.now()),
+      "firm",
+    );
     try {
       const response = await Promise.race([answer, expired.promise]);
       if (response !== EXPIRED) return response;

@@ -1,7 +1,6 @@
-import { abortable, ignore, toError } from "../_internal/async.ts";
+import { abortable, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
-import { cancelSoon } from "../_internal/cancel.ts";
-import { nextTurn } from "../_internal/turn.ts";
+import { toSource } from "../_internal/source.ts";
 import { pushRepeated } from "./_machine.ts";
 import type { Parser } from "./parser.ts";
 import type { Parsed, ParserOptions } from "./run.ts";
@@ -59,7 +58,7 @@ export async function processChunks<T>(
 ): Promise<ProcessResult<T>> {
   const { signal } = options;
   const run = parser.start(options);
-  const chunks = open(source);
+  const chunks = toSource(source);
   const wait = <R>(step: () => R | PromiseLike<R>): Promise<R> => {
     signal?.throwIfAborted();
     return abortable(Promise.resolve(step()), signal);
@@ -94,10 +93,9 @@ export async function processChunks<T>(
     }
     return { status: "ended", leftover: run.pending };
   } finally {
-    // Not awaited: after an abort, a generator may still be stuck in a read.
-    chunks.close().catch(ignore);
-    // A stream is cancelled at the end of the turn.
-    if (source instanceof ReadableStream) await nextTurn();
+    const closing = chunks.close();
+    // Only for a stream: after an abort, a generator may still be stuck in a read.
+    if (source instanceof ReadableStream) await closing;
   }
 }
 
@@ -107,28 +105,4 @@ function toMarked(chunk: SourceChunk): { bytes: Uint8Array; last: boolean } {
   throw new TypeError(
     `Cannot parse: a chunk is of type ${typeof chunk}, not Uint8Array or { bytes, last }`,
   );
-}
-
-type Read = { done: true } | { done?: false; value: SourceChunk };
-
-interface Chunks {
-  next(): Read | Promise<Read>;
-  close(): Promise<unknown>;
-}
-
-function open(
-  source: Iterable<SourceChunk> | AsyncIterable<SourceChunk>,
-): Chunks {
-  if (source instanceof ReadableStream) {
-    // A stream's iterator would cancel only after the pending read.
-    const reader = source.getReader();
-    return { next: () => reader.read(), close: () => cancelSoon(reader) };
-  }
-  const iterator = Symbol.asyncIterator in source
-    ? source[Symbol.asyncIterator]()
-    : source[Symbol.iterator]();
-  return {
-    next: () => iterator.next(),
-    close: async () => await iterator.return?.(),
-  };
 }

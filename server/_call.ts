@@ -1,7 +1,7 @@
 import { toError } from "../_internal/async.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
 import type { Connection } from "../_internal/connection.ts";
-import { captureContext, runInContext } from "../_internal/context.ts";
+import { runInContext } from "../_internal/context.ts";
 import { InterruptedError, ProtocolError } from "../http/errors.ts";
 import {
   getField,
@@ -12,7 +12,9 @@ import {
 import type { ServeInfo } from "../http/handler.ts";
 import {
   BodySizeError,
+  callKeepingContext,
   clientFault,
+  forgetText,
   messages,
   noteExchange,
   opensTunnel,
@@ -74,10 +76,7 @@ export class Call implements FailureListener {
       if (taken) return;
       if (exchange.request.method === "CONNECT") return void this.#connect();
       if (!this.#prepareRequest()) return;
-      const { context } = exchange;
-      const result = handler(this.#request!, this.#info);
-      // The handler may have called `enterWith`, or else `keepContext`.
-      if (exchange.context === context) exchange.context = captureContext();
+      const result = callKeepingContext(handler, this.#request!, this.#info);
       if (!(result instanceof Promise) && messages.isResponse(result)) {
         return this.#send(result);
       }
@@ -213,6 +212,7 @@ export class Call implements FailureListener {
         return this.#refuse(400, "The upgrade was not accepted");
       }
       this.#expireOffer(status);
+      if (exchange.hasBody && this.#request) forgetText(this.#request);
       if (body !== undefined) return sendWhole(exchange, response, body);
       this.#listen();
       this.#sender = new ResponseSender(exchange, response, this);

@@ -11,6 +11,7 @@
  */
 import { withoutContext } from "../_internal/context.ts";
 import { Timeout } from "../_internal/timeout.ts";
+import { nextTurn } from "../_internal/turn.ts";
 import type { Address } from "../_internal/connection.ts";
 import {
   addressesReleased,
@@ -124,6 +125,8 @@ export class RunningServer implements ListeningServer {
     signal?.removeEventListener("abort", onAbort);
     this.#stopAccepting();
     for (const timer of this.#timers) timer.clear();
+    // Bodies are cancelled at the end of the turn, and may need the handler open.
+    await nextTurn();
     await addressesReleased();
     try {
       await handler.close?.();

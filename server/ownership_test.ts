@@ -7,6 +7,7 @@ import { bytes, PROTOCOLS } from "../_testing/client_peers.ts";
 import { until } from "../_testing/hosts.ts";
 import {
   blockLoop,
+  liveMemory,
   loggedDuring,
   survivors,
   tenant,
@@ -17,6 +18,7 @@ import { Client } from "../client/mod.ts";
 import { memoryPair } from "../endpoint/mod.ts";
 import { keepContext } from "../http/internal.ts";
 import { Http2ClientSession, Http2ServerSession } from "../http2/mod.ts";
+import { compress, limiter, stack, timeout } from "../middleware/mod.ts";
 
 const GET = "GET / HTTP/1.1\r\nhost: a\r\n\r\n";
 
@@ -36,6 +38,12 @@ const WAYS_TO_ENTER = {
     tenant.enterWith(name);
     return handle();
   },
+  "enterWith in a stack's handler": (name, info, handle) =>
+    stack().use((next) => (...args) => delay(0).then(() => next(...args)))
+      .run(() => (tenant.enterWith(name), handle()))(
+        new Request("http://a/"),
+        info,
+      ),
   keepContext: (name, info, handle) =>
     tenant.run(name, async () => {
       await delay(0);
@@ -140,7 +148,11 @@ for (const protocol of PROTOCOLS) {
       (await message.bytes()).fill(0).buffer.transfer();
       for await (const chunk of clone.body) chunk.fill(0).buffer.transfer();
       const reader = second.body.getReader({ mode: "byob" });
-      return [...(await reader.read(new Uint8Array(9))).value];
+      const { value } = await reader.read(new Uint8Array(1));
+      reader.releaseLock();
+      return [value, ...await Array.fromAsync(second.body)].flatMap((
+        it,
+      ) => [...it]);
     }
     await using site = await startServer(async (request) =>
       new Response(new Uint8Array(await spoilOriginal(request)))
@@ -305,4 +317,63 @@ Deno.test("after the loop was held up, a timeout first looks at what has arrived
     using _ = peer;
     assert((await peer.until("<ab>")).includes(" 200 "));
   }
+});
+
+Deno.test("bodies are cancelled before the handler is closed, behind any middleware", async () => {
+  const order = [];
+  const handler = () => {
+    const body = new ReadableStream({
+      start: (controller) => controller.enqueue(bytes("a".repeat(2000))),
+      cancel: () => void order.push("cancel"),
+    });
+    return new Response(body, { headers: { "content-type": "text/plain" } });
+  };
+  handler.close = () => void order.push("close");
+  const app = stack().use(limiter()).use(compress()).run(handler);
+  await using site = await startServer(app);
+  using peer = await site.http1();
+  await peer.send("GET / HTTP/1.1\r\nhost: a\r\naccept-encoding: gzip\r\n\r\n");
+  await peer.until("gzip");
+  await site.server.close();
+  assertEquals(order, ["cancel", "close"]);
+});
+
+Deno.test("cancelling a body does not wait for a source that is stuck", async () => {
+  const stuck = Promise.withResolvers();
+  const source = new ReadableStream({ cancel: () => stuck.promise });
+  const app = stack().use(limiter()).run(() => new Response(source));
+  const { body } = await app(new Request("http://a/"));
+  // A wait would hang here.
+  assertEquals(await body.cancel(), undefined);
+  stuck.resolve();
+});
+
+Deno.test("an open response does not keep the text of its request", async () => {
+  const SIZE = 16 * 1024 * 1024;
+  await using site = await startServer(async (request) => {
+    await request.text();
+    return new Response(quietBody());
+  });
+  using peer = await site.http1();
+  const before = await liveMemory();
+  await peer.send(
+    `POST / HTTP/1.1\r\nhost: a\r\ncontent-length: ${SIZE}\r\n\r\n`,
+  );
+  for (let i = 0; i < 256; i++) await peer.send("a".repeat(SIZE / 256));
+  await peer.until("\r\n.");
+  const growth = await liveMemory() - before;
+  assert(growth < SIZE / 2, `${growth} bytes more are in use`);
+});
+
+Deno.test("timeout() does not forgive a handler for holding the loop up", async () => {
+  const app = stack().use(timeout({ duration: 50 })).run(async () => {
+    await delay(0);
+    blockLoop(600);
+    await (working = delay(300));
+    return new Response();
+  });
+  let working;
+  const info = { reportError() {} };
+  assertEquals((await app(new Request("http://a/"), info)).status, 503);
+  await working;
 });

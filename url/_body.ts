@@ -6,7 +6,6 @@
 import { abortable } from "../_internal/async.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
 import { GrowingBytes } from "../_internal/buffers/growing_bytes.ts";
-import { nextTurn } from "../_internal/turn.ts";
 import { inspect } from "../_runtime/host.ts";
 import { limitError } from "./_faults.ts";
 
@@ -74,9 +73,7 @@ export class BodyChunks {
 
   /** Resolves once the source has been told, without waiting for its answer. */
   cancel(reason?: unknown): Promise<void> {
-    if (this.#ended) return Promise.resolve();
-    cancelSoon(this.#reader, reason);
-    return nextTurn();
+    return this.#ended ? Promise.resolve() : cancelSoon(this.#reader, reason);
   }
 }
 

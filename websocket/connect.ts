@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { abortable, toError } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { checkChoice } from "../_internal/checks.ts";
-import { bindContext } from "../_internal/context.ts";
+import { bindContext, withoutContext } from "../_internal/context.ts";
 import { quote } from "../_internal/quote.ts";
 import { watchSignal } from "../_internal/signals.ts";
 import { Timeout } from "../_internal/timeout.ts";
@@ -110,13 +110,17 @@ export async function connectWebSocket(
   }, connectTimeout);
   let session: ClientSession | undefined;
   try {
-    ({ session } = await dial(endpoint, {
-      protocol: httpVersion,
-      signal,
-      connectTimeout: Infinity,
-      notHttp2: (cause) => failed(cause, "the server does not speak HTTP/2: "),
-    }));
-    const exchange = request(session, target, headers);
+    // A socket may outlive the request that opens it.
+    ({ session } = await withoutContext(() =>
+      dial(endpoint, {
+        protocol: httpVersion,
+        signal,
+        connectTimeout: Infinity,
+        notHttp2: (cause) =>
+          failed(cause, "the server does not speak HTTP/2: "),
+      })
+    ));
+    const exchange = withoutContext(() => request(session!, target, headers));
     const head = await abortable(exchange.response, signal);
     if (!exchange.switched) throw await refusal(exchange, head, signal);
     const answer = toHeaders(head.fields);

@@ -171,3 +171,15 @@ for (const httpVersion of ["http1", "http2"]) {
     assertEquals(getEventListeners(signal, "abort").length, 0);
   });
 }
+
+Deno.test("an open socket keeps neither its opener's context nor a stream that it has sent", async () => {
+  await using server = await serve(LOCAL, accepting({}).handler);
+  const stores = [];
+  await using socket = await tenant.run({}, () => {
+    stores.push(new WeakRef(tenant.getStore()));
+    return connectWebSocket(`ws://127.0.0.1:${server.addr.port}`);
+  });
+  const fragments = ReadableStream.from(["a", "b"]);
+  await socket.sendFragments(fragments);
+  assertEquals([await survivors(stores), fragments.locked], [0, false]);
+});

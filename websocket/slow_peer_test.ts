@@ -137,14 +137,32 @@ Deno.test("a shutdown's own timeout holds however well the peer reads", async ()
   await reading;
 });
 
-Deno.test("pongs that answer no ping do not extend closing", async () => {
+Deno.test("pongs from a peer that reads nothing do not extend closing", async () => {
   await using t = rawPeer({ closeTimeout: 50 });
-  const pong = { opcode: Opcode.PONG, payload: Uint8Array.of(0) };
-  const timer = setInterval(() => t.write(pong).catch(ignore), 5);
+  for (let i = 0; i < 20 * COUNT; i++) t.socket.send(MESSAGE);
+  const pong = { opcode: Opcode.PONG, payload: new Uint8Array(4) };
+  let pongs = 0;
+  const timer = setInterval(() => (pongs++, t.write(pong).catch(ignore)), 5);
   const { error } = await t.socket.shutdown();
   clearInterval(timer);
   assertEquals(error.kind, "timeout");
+  assert(pongs < 100, `It stayed for ${pongs} pongs`);
 });
+
+for (const role of ["server", "client"]) {
+  for (const version of ["http1", "http2"]) {
+    Deno.test(`a ${role} on ${version} that has closed lets a reader who paused have all`, async () => {
+      await using t = await meet(role, { closeTimeout: 50 }, version);
+      // More than the reader takes in unasked, and less than can be on its way.
+      const count = version === "http1" ? 60 : 18;
+      for (let i = 0; i < count; i++) await t.ours.send(MESSAGE);
+      t.ours.close();
+      await t.ours.closed;
+      await readSlowly(t.theirs, count, 2);
+      assertEquals(await t.theirs.receive(), null);
+    });
+  }
+}
 
 Deno.test("a very large message has pings between its fragments", async () => {
   await using t = rawPeer();

@@ -125,6 +125,11 @@ function refusal(paths: Path[], peer: Presentation): TlsError {
     paths[0];
   if (!path.links[0].isVersion3) return refused("UNSUPPORTED_CERT_VERSION");
   const fault = pathFault(path, role);
+  const [{ subject, issuer }] = path.links;
+  // Such as a pinned certificate that has been renewed under the same name.
+  if (fault?.code === "INVALID_CA" && subject.key === issuer.key) {
+    return refused("DEPTH_ZERO_SELF_SIGNED_CERT");
+  }
   if (fault !== undefined) return refused(fault.code, fault.detail);
   const feature = unsupportedFeature(path);
   if (feature !== undefined && path.isAnchored) {

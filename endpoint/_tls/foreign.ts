@@ -21,15 +21,18 @@ export async function verifyForeignServer(stream: Duplex): Promise<void> {
   if (socket._rejectUnauthorized === false) return;
   const peer = readPeer(socket);
   if (peer === undefined) throw refused("CERT_REJECTED");
-  const authorities = trustOf(socket);
   await proveVerifier("server");
-  await verifyChain({ ...peer, role: "server", authorities });
+  const verify = (authorities: Authorities) =>
+    verifyChain({ ...peer, role: "server", authorities });
+  if (IS_DENO) return await verify(trustOf(socket));
+  // The context may trust the runtime's authorities, or others that we cannot
+  // see. Bun lists a chain up to the one it took, or on past a public root.
+  await verify(Authorities.ofRuntime())
+    .catch(() => verify(new Authorities([], false)));
 }
 
 /** Only Deno shows what a context trusts. */
 function trustOf({ ssl }: EngineSocket): Authorities {
-  // Bun's chain may run on past a public root, through an old cross-signature.
-  if (!IS_DENO) return Authorities.ofRuntime();
   const { ca, useDefaultCA } = ssl._secureContext!.context;
   return ca === undefined
     ? Authorities.ofRuntime()

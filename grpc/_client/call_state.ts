@@ -137,6 +137,7 @@ export class CallState implements ClientCall {
     this.#timer = new Timeout(
       () => this.fail(deadlineExceeded()),
       countdown.left,
+      "firm",
     );
   }
 }

@@ -201,6 +201,7 @@ export class ServedCall implements Inbox {
     this.#timer = new Timeout(
       () => this.#interrupt(deadlineExceeded()),
       context.timeLeft,
+      "firm",
     );
   }
 

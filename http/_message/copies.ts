@@ -59,6 +59,10 @@ export function familyOf(request: Request): Family {
   return family;
 }
 
+/** Like {@linkcode familyOf}, but it makes none. */
+export const knownFamilyOf: (request: Request) => Family | undefined =
+  families.get;
+
 /** Whether no copy on the way to this request was given other bytes as its body. */
 export function hasOriginalBody(request: Request): boolean {
   return replacedBodies.get(request) === undefined;

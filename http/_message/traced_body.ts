@@ -5,18 +5,33 @@
  *
  * @module
  */
-import { familyOf, hasOriginalBody, noteClone } from "./copies.ts";
+import {
+  familyOf,
+  hasOriginalBody,
+  knownFamilyOf,
+  noteClone,
+} from "./copies.ts";
 import { hidden } from "./hidden.ts";
 
 /** The `clone` that each traced request had before. */
 const cloners = hidden<() => Request>();
 
-/** Starts recording for this request alone. No prototype is changed. */
-export function traceBody(request: Request): void {
-  if (isTraced(request) || !Object.isExtensible(request)) return;
+/**
+ * Starts recording for this request alone, and says whether it did so now. No
+ * prototype is changed.
+ */
+export function traceBody(request: Request): boolean {
+  if (isTraced(request) || !Object.isExtensible(request)) return false;
   cloners.set(request, request.clone);
   Object.defineProperty(request, "clone", CLONE);
   Object.defineProperty(request, "text", TEXT);
+  return true;
+}
+
+/** The handler has answered, and a long response must not keep the text alive. */
+export function forgetText(request: Request): void {
+  const family = knownFamilyOf(request);
+  if (family !== undefined) family.text = undefined;
 }
 
 export function isTraced(request: Request): boolean {

@@ -10,6 +10,16 @@ import type { Message } from "./access.ts";
 
 type Stream = ReadableStream<Uint8Array>;
 
+const STREAM_METHODS = [
+  "getReader",
+  "cancel",
+  "pipeThrough",
+  "pipeTo",
+  "tee",
+  "values",
+  Symbol.asyncIterator,
+] as const;
+
 let makesByteStreams: boolean | undefined;
 
 /** Whether a stream that is not locked takes a BYOB reader. */
@@ -48,14 +58,24 @@ const BODY: PropertyDescriptor = {
   get(this: Message): Stream {
     const body: Stream = Reflect.get(Object.getPrototypeOf(this), "body", this);
     if (Object.hasOwn(body, "getReader")) return body;
-    let bytes: Stream | undefined;
-    const getReader = (options?: ReadableStreamGetReaderOptions) => {
-      if (options?.mode === "byob") bytes ??= toByteStream(body.getReader());
-      return ReadableStream.prototype.getReader.call(bytes ?? body, options);
-    };
-    return Object.defineProperty(body, "getReader", method(getReader));
+    return Object.defineProperty(body, "getReader", GET_READER);
   },
 };
+
+/** At the first BYOB reader, a byte stream takes the place of the runtime's. */
+const GET_READER = method(function (
+  this: Stream,
+  options?: ReadableStreamGetReaderOptions,
+) {
+  const { getReader } = ReadableStream.prototype;
+  if (options?.mode !== "byob") return getReader.call(this, options);
+  const bytes = toByteStream(this.getReader());
+  for (const name of STREAM_METHODS) {
+    Object.defineProperty(this, name, method(bytes[name].bind(bytes)));
+  }
+  Object.defineProperty(this, "locked", { get: () => bytes.locked });
+  return getReader.call(bytes, options);
+});
 
 function toByteStream(reader: ReadableStreamDefaultReader<Uint8Array>): Stream {
   return new ReadableStream({

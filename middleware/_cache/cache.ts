@@ -18,7 +18,7 @@ import type { Handler, HandlerInfo } from "../../http/handler.ts";
 import { identityHeaders, newRequest } from "../../http/internal.ts";
 import { readTrailers } from "../../http/trailers.ts";
 import { contextOf, isOutgoing, report } from "../_common/define.ts";
-import { type Passage, trace } from "../_common/identity.ts";
+import { identityOf, type Passage, trace } from "../_common/identity.ts";
 import {
   declaredLength,
   discard,
@@ -131,7 +131,7 @@ export class Cache {
       url,
       request,
       asker: { headers: request.headers, place, outgoing },
-      identity: identityHeaders.get(request) ?? [],
+      identity: identityOf(request, info),
       policy: { shared, heuristic },
       directives,
       info,
@@ -234,7 +234,7 @@ export class Cache {
       !NARROWING.some((name) => request.headers.has(name));
     const flight = this.#flights.start(key, url, leads);
     const asker = { ...lookup.asker, headers: new Headers(request.headers) };
-    const passage = { guarded: false, signed: false };
+    const passage = { guarded: false, signed: false, outgoing: asker.outgoing };
     const ticket = this.#store.ticket();
     const fetching = { ...lookup, asker, passage, ticket, flight };
     // Looked up again, since a write may have dropped the entry meanwhile.
@@ -264,6 +264,7 @@ export class Cache {
     const validation = stale && validationOf(stale, request);
     const response = await trace(
       passage,
+      info,
       () => next(validation ?? request, info),
     );
     const { status, headers } = response;

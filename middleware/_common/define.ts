@@ -10,8 +10,8 @@
 import { captureContext, runInContext } from "../../_internal/context.ts";
 import type { Handler, HandlerInfo } from "../../http/handler.ts";
 import {
+  callKeepingContext,
   inRequestContext,
-  keepContext,
   tryShortCut,
 } from "../../http/internal.ts";
 import { coverage } from "./paths.ts";
@@ -78,8 +78,7 @@ export function checked(handler: Handler): Handler {
   if (directs.has(handler)) return promising(handler);
   const call: Handler = (request, info = {}) => {
     // A layer further out may have entered an async context.
-    keepContext(info);
-    const answer = handler(request, info);
+    const answer = callKeepingContext(handler, request, info);
     return answer instanceof Response
       ? answer
       : Promise.resolve(answer).then(checkResponse);

@@ -175,8 +175,7 @@ export class Driver
     this.inbox.end();
     this.#allowance.endGain();
     this.#ownOutcome ??= { ...status, wasClean: false, error: undefined };
-    // A pong that met a closed socket would reset the connection, and the peer
-    // would lose the messages that it has yet to read.
+    // The peer is still reading, and its pongs must not meet a closed socket.
     if (this.sender.pings.areAwaited) return this.shutdown(code, reason);
     this.#outcome ??= this.#ownOutcome;
     this.#conclude();
@@ -464,8 +463,24 @@ export class Driver
         return this.#closeWithin(timeout);
       }
       const message = `The peer did not close the WebSocket in ${timeout} ms`;
-      this.drop(new WebSocketError("timeout", message));
+      this.#giveUp(new WebSocketError("timeout", message));
     }, timeout);
+  }
+
+  /**
+   * Ends the socket. If the peer has yet to read what was written, the connection
+   * lingers, so that its pongs do not cause a reset that loses those messages.
+   */
+  #giveUp(error: WebSocketError): void {
+    const { sender: { pings, frames }, settings, onRelease } = this;
+    const link = this.#link;
+    if (!link?.open || !pings.areAwaited || frames.length > 0) {
+      return this.drop(error);
+    }
+    link.end(settings.pingInterval + settings.pingTimeout, error, true);
+    this.onRelease = undefined;
+    link.closed.then(onRelease);
+    this.close(error);
   }
 }
 

@@ -9,6 +9,7 @@
  */
 import { MAX_WRITE } from "../../_internal/buffers/write_queue.ts";
 import { FIN } from "../_frames/header.ts";
+import { randomKey } from "../_frames/mask.ts";
 import { Opcode } from "../frame.ts";
 import type { FrameQueue } from "./frame_queue.ts";
 import type { Settings } from "./settings.ts";
@@ -17,15 +18,17 @@ import type { Settings } from "./settings.ts";
 const SPACING = 32 * 1024;
 /** A longer payload goes in fragments, since no ping can go inside a frame. */
 const LONGEST_FRAME = 1024 * 1024;
-/** Its length tells the pongs from those of keep-alive and of `ping()`. */
-const PAYLOAD = Uint8Array.of(0);
+/** The length of a ping's token, which differs from keep-alive's and `ping()`'s. */
+const TOKEN_SIZE = 4;
+/** Older tokens are forgotten. This many stand for 128 MiB of output. */
+const MAX_TOKENS = 4096;
 
 export class ProgressPings {
   /** When a ping was last answered, on the `performance.now()` clock. */
   answeredAt = -Infinity;
   readonly #frames: FrameQueue;
-  #sent = 0;
-  #answered = 0;
+  /** Of the unanswered pings. They are random, so only a reader can know them. */
+  #tokens: number[] | undefined;
   /** Where in the output the next ping is due, or `Infinity` without keep-alive. */
   #dueAt: number;
 
@@ -36,7 +39,7 @@ export class ProgressPings {
 
   /** Whether pongs are still to come. */
   get areAwaited(): boolean {
-    return this.#answered < this.#sent;
+    return this.#tokens !== undefined;
   }
 
   /** Call it before each data frame is queued. */
@@ -85,14 +88,20 @@ export class ProgressPings {
     if (this.#dueAt < most) this.#dueAt = Math.min(this.#dueAt + size, most);
   }
 
+  /** A pong answers its ping and all before it. */
   receivePong(payload: Uint8Array): void {
-    if (payload.length !== PAYLOAD.length || !this.areAwaited) return;
-    this.#answered++;
+    const tokens = this.#tokens;
+    if (tokens === undefined || payload.length !== TOKEN_SIZE) return;
+    const token = payload.reduce((sum, byte) => sum << 8 | byte, 0);
+    if (tokens.splice(0, tokens.indexOf(token) + 1).length === 0) return;
+    if (tokens.length === 0) this.#tokens = undefined;
     this.answeredAt = performance.now();
   }
 
   #send(): void {
-    this.#frames.push(FIN | Opcode.PING, PAYLOAD);
-    this.#sent++;
+    const token = randomKey() | 0;
+    if ((this.#tokens ??= []).push(token) > MAX_TOKENS) this.#tokens.shift();
+    const payload = Uint8Array.of(token >> 24, token >> 16, token >> 8, token);
+    this.#frames.push(FIN | Opcode.PING, payload);
   }
 }
