@@ -122,10 +122,11 @@ export class Attempt implements Borrower, TurnJob {
     this.#body = "unread";
     // An upload may have put its own listener there.
     const { onClose } = exchange;
-    exchange.onClose = (error) => {
+    const stopCounting = (error: Error | undefined) => {
       this.noteRead();
       onClose?.(error);
     };
+    exchange.onClose = stopCounting;
     this.pooled.countUnread(1);
   }
 

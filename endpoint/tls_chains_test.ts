@@ -134,14 +134,14 @@ Deno.test(
   },
 );
 
-Deno.test("a pinned certificate that was renewed is called self-signed", async () => {
+Deno.test("a pinned certificate that was renewed is refused, and the error says so", async () => {
   const old = await issue("localhost", { hosts: ["localhost"] });
   const { cert, key } = await issue("localhost", {
     hosts: ["localhost"],
     keyOf: old,
   });
   const { client } = await meet({ cert, key }, { ca: old.cert });
-  assertEquals(client.code, "DEPTH_ZERO_SELF_SIGNED_CERT");
+  assertMatch(client.message, /differs from the pinned certificate/);
 });
 
 Deno.test("a lower security level of the process lets in no weak root", {

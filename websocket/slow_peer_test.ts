@@ -154,12 +154,13 @@ for (const role of ["server", "client"]) {
     Deno.test(`a ${role} on ${version} that has closed lets a reader who paused have all`, async () => {
       await using t = await meet(role, { closeTimeout: 50 }, version);
       // More than the reader takes in unasked, and less than can be on its way.
-      const count = version === "http1" ? 60 : 18;
-      for (let i = 0; i < count; i++) await t.ours.send(MESSAGE);
+      const count = version === "http1" ? 300 : 180;
+      for (let i = 0; i < count; i++) await t.ours.send(new Uint8Array(1000));
       t.ours.close();
       await t.ours.closed;
-      await readSlowly(t.theirs, count, 2);
-      assertEquals(await t.theirs.receive(), null);
+      let received = 0;
+      for await (const _ of t.theirs) await delay(received++ % 2);
+      assertEquals(received, count);
     });
   }
 }

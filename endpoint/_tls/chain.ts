@@ -126,9 +126,11 @@ function refusal(paths: Path[], peer: Presentation): TlsError {
   if (!path.links[0].isVersion3) return refused("UNSUPPORTED_CERT_VERSION");
   const fault = pathFault(path, role);
   const [{ subject, issuer }] = path.links;
-  // Such as a pinned certificate that has been renewed under the same name.
   if (fault?.code === "INVALID_CA" && subject.key === issuer.key) {
-    return refused("DEPTH_ZERO_SELF_SIGNED_CERT");
+    return refused(
+      fault.code,
+      ": it differs from the pinned certificate of its name",
+    );
   }
   if (fault !== undefined) return refused(fault.code, fault.detail);
   const feature = unsupportedFeature(path);

@@ -111,7 +111,11 @@ function sentChain(socket: EngineSocket): readonly Uint8Array[] {
   if (IS_DENO) return socket.ssl.getPeerCertificateChain!()?.certificates ?? [];
   const chain: Uint8Array[] = [];
   let next = socket.getPeerX509Certificate();
-  for (; next; next = next.issuerCertificate) chain.push(next.raw);
+  for (; next; next = next.issuerCertificate) {
+    chain.push(next.raw);
+    // Bun would go on to a default authority that merely has the same name.
+    if (next.subject === next.issuer && next.verify(next.publicKey)) break;
+  }
   return chain;
 }
 
