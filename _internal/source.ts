@@ -32,3 +32,13 @@ export function toSource<T>(items: Iterable<T> | AsyncIterable<T>): Source<T> {
     close: () => Promise.try(() => iterator.return?.()).catch(ignore),
   };
 }
+
+/** Whether a stream that is not locked takes a BYOB reader. */
+export function isByteStream(stream: ReadableStream): boolean {
+  try {
+    stream.getReader({ mode: "byob" }).releaseLock();
+    return true;
+  } catch {
+    return false;
+  }
+}

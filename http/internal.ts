@@ -38,7 +38,7 @@ export { lastReadAt, Link, type LinkOwner, TIME_SLICE } from "./_link.ts";
 export { getTrailerSource, isFixed, mayBeFixed } from "./_message/bodies.ts";
 export { forgetText, traceBody } from "./_message/traced_body.ts";
 export { streamLengths } from "./_message/stream_lengths.ts";
-export { allowByob, isByteStream } from "./_message/whole_body.ts";
+export { allowByob } from "./_message/whole_body.ts";
 export { IDEMPOTENT_METHODS } from "./_methods.ts";
 export {
   callKeepingContext,

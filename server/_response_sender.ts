@@ -2,6 +2,7 @@ import { ignore } from "../_internal/async.ts";
 import { concat } from "../_internal/bytes.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
 import type { MemoryAccount } from "../_internal/memory_budget.ts";
+import { isByteStream } from "../_internal/source.ts";
 import { atTurnEnd, cancelJob, type TurnJob } from "../_internal/turn.ts";
 import { encodeUtf8 } from "../_internal/utf8.ts";
 import { checkChunk, pumpBody } from "../http/body.ts";
@@ -12,7 +13,6 @@ import {
   correctCoding,
   doubtfulCoding,
   getTrailerSource,
-  isByteStream,
   isFixed,
   mayBeFixed,
   memoryAccount,

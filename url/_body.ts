@@ -6,6 +6,7 @@
 import { abortable } from "../_internal/async.ts";
 import { cancelSoon } from "../_internal/cancel.ts";
 import { GrowingBytes } from "../_internal/buffers/growing_bytes.ts";
+import { isByteStream } from "../_internal/source.ts";
 import { inspect } from "../_runtime/host.ts";
 import { limitError } from "./_faults.ts";
 
@@ -40,6 +41,9 @@ export class BodyChunks {
   readonly #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   readonly #maxSize: number;
   readonly #signal: AbortSignal | undefined;
+  /** A byte stream takes each buffer away from its source. */
+  readonly #ownsChunks: boolean;
+  #buffer: ArrayBufferLike | undefined;
   #size = 0;
   #ended = false;
 
@@ -48,6 +52,7 @@ export class BodyChunks {
     maxSize: number,
     signal: AbortSignal | undefined,
   ) {
+    this.#ownsChunks = body !== null && isByteStream(body);
     this.#reader = body?.getReader();
     this.#maxSize = maxSize;
     this.#signal = signal;
@@ -64,11 +69,22 @@ export class BodyChunks {
         `Cannot read form: a chunk is of type ${typeof value}, not Uint8Array`,
       );
     }
+    if (this.#ownsChunks) this.#buffer = value.buffer;
     if ((this.#size += value.length) <= this.#maxSize) return value;
     throw limitError(
       `Cannot read form: it is longer than ${this.#maxSize} bytes`,
       413,
     );
+  }
+
+  /**
+   * Bytes of the last chunk that the application may keep or transfer. They are
+   * copied if the source may refill them, or their buffer holds other bytes too.
+   */
+  giveAway(bytes: Uint8Array): Uint8Array {
+    const { buffer, length } = bytes;
+    const isOwn = buffer === this.#buffer && length === buffer.byteLength;
+    return isOwn ? bytes : new Uint8Array(bytes);
   }
 
   /** Resolves once the source has been told, without waiting for its answer. */

@@ -4,11 +4,11 @@
  * @module
  */
 import { ignore } from "../../_internal/async.ts";
+import { isByteStream } from "../../_internal/source.ts";
 import { IS_DENO } from "../../_runtime/host.ts";
 import type { Message } from "./access.ts";
 import { messages } from "./chosen_access.ts";
 import { type TrailerSource, trailerSources } from "./trailer_store.ts";
-import { isByteStream } from "./whole_body.ts";
 
 /**
  * Whether an unread body is nothing, a string or bytes rather than a stream.

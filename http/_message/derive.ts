@@ -3,6 +3,7 @@
  *
  * @module
  */
+import { isByteStream } from "../../_internal/source.ts";
 import { IS_BUN, IS_DENO } from "../../_runtime/host.ts";
 import { getTrailerSource } from "./bodies.ts";
 import { type Kept, noteCopy } from "./copies.ts";
@@ -10,7 +11,6 @@ import { type Enter, NEEDS_RELAY, Relay } from "./relay.ts";
 import { takeOverOffers } from "./take_over_store.ts";
 import { isTraced, traceBody } from "./traced_body.ts";
 import { trailerSources } from "./trailer_store.ts";
-import { isByteStream } from "./whole_body.ts";
 
 /** What Tercel's own code may ask of a copy, beyond a `RequestInit`. */
 export interface Derivation {

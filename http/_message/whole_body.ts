@@ -6,6 +6,7 @@
  *
  * @module
  */
+import { isByteStream } from "../../_internal/source.ts";
 import type { Message } from "./access.ts";
 
 type Stream = ReadableStream<Uint8Array>;
@@ -21,16 +22,6 @@ const STREAM_METHODS = [
 ] as const;
 
 let makesByteStreams: boolean | undefined;
-
-/** Whether a stream that is not locked takes a BYOB reader. */
-export function isByteStream(stream: ReadableStream): boolean {
-  try {
-    stream.getReader({ mode: "byob" }).releaseLock();
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** Gives a request that was made from `bytes` clones with bytes of their own. */
 export function completeRequest(request: Request, bytes: BodyInit): Request {

@@ -98,6 +98,11 @@ export class Parts {
     });
   }
 
+  /** What `read` gave, in a buffer of its own. */
+  giveAway(bytes: Uint8Array): Uint8Array {
+    return this.#chunks.giveAway(bytes);
+  }
+
   /** A part's bytes as text, in its own charset or else the form's. */
   decode({ name, type }: PartHead, bytes: Uint8Array): string {
     try {
@@ -197,8 +202,7 @@ class Part implements MultipartPart {
         const bytes = await this.#parts.read(this.#head);
         if (cancelled) return;
         if (bytes === undefined) controller.close();
-        // A copy: the source's chunk may be refilled, and holds later parts too.
-        else controller.enqueue(new Uint8Array(bytes));
+        else controller.enqueue(this.#parts.giveAway(bytes));
       },
       cancel: () => void (this.#used = cancelled = true),
     }, { highWaterMark: 0 });
